@@ -85,7 +85,7 @@ class Batch:
             self._layout, self._threads = Layout(Mesh(np.array(devices), ("runs",)), vectorized), 1
         # The last group is filled up with copies of the last run.
         self._members = np.minimum(np.arange(job.runs + -job.runs % size), job.runs - 1).reshape(-1, size)
-        self._problem, self._stop = self._placed((job.problem, job.stop), PartitionSpec())
+        self._problem, self._stop = self._placed((job.problem._unlabelled(), job.stop), PartitionSpec())
         self._algorithms = self._algorithms_by_group()
         self._groups: list[Run] = []
 

@@ -158,6 +158,10 @@ class Problem(Pytree):
             raise ValueError("with_data needs a problem that was made with data=..., and new data")
         return self._replace(data=_checked_data(data) if self.traceable else data)
 
+    def _unlabelled(self) -> Self:
+        """Without what a run never reads, so that problems that differ only there share a program."""
+        return self._replace(name="", objective_names=(), variable_names=())
+
     def evaluate(self, x: Any, key: jax.Array | None = None) -> jax.Array:
         """(n, D) -> (n, M): the objectives, in their own signs. A noisy problem needs a `key`."""
         return self._values(x, key)[0]

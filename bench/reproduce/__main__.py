@@ -1,53 +1,45 @@
-"""Rerun a paper's tables, and set our figures beside its own. Run: python -m bench.reproduce [PAPER ...]
+"""Rerun the papers' tables, and set our figures beside theirs. Run: python -m bench.reproduce [PART ...]
 
-Finished cells are kept, so an interrupted call goes on where it stopped. A whole paper's cells are written to
+Finished cells are kept, so an interrupted call goes on where it stopped. A whole part's cells are written to
 bench/reproduce/results/.
 """
 
 import argparse
-import sys
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 import jaxmoea as jm
-from bench.reproduce import hfidea, leaf
+from bench.reproduce import hfidea, hs_moea, leaf, thesis, verdicts
+from bench.reproduce.runner import Runner
 
-PAPERS = {"hfidea": hfidea, "leaf": leaf}
+PAPERS = {"hfidea": hfidea, "leaf": leaf, "hs-moea": hs_moea, "thesis": thesis}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("papers", nargs="*", help=", ".join(PAPERS))
-    parser.add_argument("--quick", action="store_true", help="only DTLZ2 and WFG7 with 3 objectives")
+    parser.add_argument("parts", nargs="*", help=f"{', '.join(PAPERS)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="DTLZ2 and WFG7, 2 or 3 objectives, 3 runs")
     parser.add_argument("--problems", nargs="+")
     parser.add_argument("--objectives", nargs="+", type=int)
     parser.add_argument("--directory", type=Path, default=Path("build/reproduce"), help="for finished cells")
     options = parser.parse_args()
-    for unknown in set(options.papers) - set(PAPERS):
-        parser.error(f"unknown paper {unknown!r}; choose from {', '.join(PAPERS)}")
+    for unknown in set(options.parts) - set(PAPERS):
+        parser.error(f"unknown part {unknown!r}; choose from {', '.join(PAPERS)}")
+    runner = Runner(options.directory, options.problems, options.objectives)
     if options.quick:
-        options.problems, options.objectives = ["dtlz2", "wfg7"], [3]
+        runner = Runner(options.directory, ["dtlz2", "wfg7"], [2, 3], most_runs=3)
+    jm.enable_compilation_cache(options.directory / "compiled")
 
-    def study(*arguments: Any, **settings: Any) -> pd.DataFrame:
-        frame = jm.study(*arguments, directory=options.directory, **settings)
-        if frame["status"].isin(["interrupted", "error"]).any():
-            sys.exit("Some cells are not finished; call again to go on.")
-        return frame
-
-    for name in options.papers or PAPERS:
-        paper = PAPERS[name]
-        problems = [problem for problem in paper.PROBLEMS if problem in (options.problems or paper.PROBLEMS)]
-        objectives = [
-            n_obj for n_obj in paper.OBJECTIVES if n_obj in (options.objectives or paper.OBJECTIVES)
-        ]
-        cells = paper.cells(study, problems, objectives).set_index("table")
-        if options.problems or options.objectives:
-            print(cells.drop(columns=["least", "most"]).to_string(float_format="{:.5g}".format))
+    for name in options.parts or PAPERS:
+        cells = PAPERS[name].cells(runner)
+        if cells.empty:
+            print(f"{name} has none of the chosen instances.")
+            continue
+        if runner.is_whole:
+            path = Path(__file__).parent / "results" / f"{name}.csv"
+            cells.set_index("table").to_csv(path, float_format="%.7g")
         else:
-            cells.to_csv(Path(__file__).parent / "results" / f"{name}.csv", float_format="%.6g")
-        print(cells.groupby(["table", "algorithm", "verdict"]).size().unstack(fill_value=0))
+            print(cells.set_index("table").to_string(float_format="{:.7g}".format, na_rep=""))
+        print(verdicts.totals(cells))
 
 
 if __name__ == "__main__":

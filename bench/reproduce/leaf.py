@@ -1,6 +1,6 @@
-"""LEAF's Tables 5 to 8: LEAF on 65 instances with 20 runs, and its rivals at 3 and 5 objectives with 5."""
+"""LEAF's Tables 4 to 8: LEAF on 65 instances, its rivals at 3 and 5 objectives, and NNSGA-III."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,59 +8,97 @@ import pandas as pd
 
 import jaxmoea as jm
 from bench.reproduce import verdicts
+from bench.reproduce.runner import Runner, is_wfg1
 
 PROBLEMS = (*(f"dtlz{i}" for i in range(1, 5)), *(f"wfg{i}" for i in range(1, 10)))
+TABLE_4 = ("scaled-dtlz1", "scaled-dtlz2", "convex-dtlz2")
 OBJECTIVES = (3, 5, 8, 10, 15)
+RUNS, RIVALS_RUNS = 20, 5
 RIVALS = ("nsga3", "moead", "spea2-sde", "spea-r", "vaea", "grea")
-# Table 3, for each of the OBJECTIVES.
+# Table 3, for each of the OBJECTIVES. Table 4 has the budgets of Deb and Jain (2014).
 GENERATIONS = {
     "dtlz1": (400, 600, 750, 1000, 1500),
     "dtlz2": (250, 350, 500, 750, 1000),
     "dtlz3": (1000, 1000, 1000, 1500, 2000),
     "dtlz4": (600, 1000, 1250, 2000, 3000),
     "wfg": (1000, 1250, 1500, 2000, 3000),
+    "convex-dtlz2": (250, 750, 2000, 4000, 4500),
 }
 # The paper defines IGD's reference points only for planes and spheres.
 NO_REFERENCE_SET = ("wfg1", "wfg2", "wfg3")
 
 
-def _entry(name: str, problem: jm.Problem) -> dict[str, Any] | None:
-    if name != "leaf" and (problem.n_obj > 5 or (name == "nsga3" and problem.name.startswith("wfg"))):
-        return None
+def _directions(problem: jm.Problem) -> Any:
+    return jm.algorithms.LEAF().resolve(problem.n_obj).directions
+
+
+def _algorithm(name: str, problem: jm.Problem) -> Any:
     settings: dict[str, Any] = {"variation": jm.variation.Genetic(crossover_eta=30, bounded=True)}
-    leaf = jm.algorithms.LEAF().resolve(problem.n_obj)
     if name not in ("moead", "spea-r"):
-        settings["pop_size"] = leaf.pop_size
-    settings |= {"leaf": {"directions": leaf.directions}, "nsga3": {"directions": leaf.directions}}.get(
-        name, {}
-    )
-    settings |= {"divisions": 10} if name == "grea" else {}
-    return {"algorithm": jm.algorithms.get(name, **settings), "runs": 20 if name == "leaf" else 5}
+        settings["pop_size"] = jm.algorithms.LEAF().resolve(problem.n_obj).pop_size
+    if name in ("leaf", "nsga3", "nnsga3"):
+        settings["directions"] = _directions(problem)
+    if name == "grea":
+        settings["divisions"] = 10
+    return jm.algorithms.get(name, **settings)
 
 
-def _scale(problem: Any) -> Any:
-    return 2 * np.arange(1, problem.n_obj + 1) if problem.name.startswith("wfg") else 1
+def _generations(problem: jm.Problem) -> int:
+    by_objectives = GENERATIONS.get(problem.name.removeprefix("scaled-"), GENERATIONS["wfg"])
+    return by_objectives[OBJECTIVES.index(problem.n_obj)]
 
 
-def _front(problem: Any) -> Any:
+def _scaling(problem: Any) -> tuple[Any, Any]:
+    if problem.name.startswith("scaled"):
+        return 0, problem.nadir / problem.nadir[0]
+    return 0, 2 * np.arange(1, problem.n_obj + 1) if problem.name.startswith("wfg") else 1
+
+
+def _front(name: str, problem: Any) -> Any:
+    """IGD's points lie on the algorithm's own lines, which for SPEA/R are not LEAF's."""
     if problem.name in NO_REFERENCE_SET:
         return "auto"
-    return problem.pareto_front(directions=jm.algorithms.LEAF().resolve(problem.n_obj).directions)
+    owner = jm.algorithms.get("spea-r" if name == "spea-r" else "leaf")
+    return problem.pareto_front(directions=owner.resolve(problem.n_obj).directions)
 
 
-def cells(study: Callable[..., pd.DataFrame], names: list[str], objectives: list[int]) -> pd.DataFrame:
-    frame = study(
-        [jm.problems.get(name, n_obj) for name in names for n_obj in objectives],
-        {name: lambda p, name=name: _entry(name, p) for name in ("leaf", *RIVALS)},
-        generations=lambda p: GENERATIONS.get(p.name, GENERATIONS["wfg"])[OBJECTIVES.index(p.n_obj)],
-        scaling=lambda p: (0, _scale(p)),
+def _needs_six_digits(problem: jm.Problem) -> bool:
+    """Table 6 tells runs apart in the sixth digit, which an estimate in float32 cannot."""
+    return problem.name.startswith("dtlz") and problem.n_obj in (8, 10)
+
+
+def _runs(runner: Runner, name: str, names: Sequence[str], objectives: Sequence[int]) -> pd.DataFrame:
+    """One algorithm's runs. The paper gives no hypervolume for NNSGA-III or for 15 objectives."""
+    has_volume = name != "nnsga3" and 15 not in objectives
+    frame = runner.study(
+        [jm.problems.get(problem, n_obj) for n_obj in objectives for problem in names],
+        {name: lambda p: _algorithm(name, p)},
+        lambda p: is_wfg1(p) or _needs_six_digits(p),
+        runs=runner.runs(RIVALS_RUNS if name in RIVALS else RUNS),
+        generations=_generations,
+        indicators=["igd", "hypervolume"] if has_volume else ["igd"],
+        scaling=_scaling,
+        front=lambda p: _front(name, p),
         reference=lambda p: 1 if p.name == "dtlz1" else 2,
-        front=_front,
+        hypervolume_samples=lambda p: 2**20 if _needs_six_digits(p) else 2**18,
     )
-    for column in ("hypervolume", "hypervolume_error"):
+    for column in {"hypervolume", "hypervolume_error"} & set(frame):
         frame[column] /= frame["reference"] ** frame["n_obj"]
-    tables = {"leaf-table5-igd": "igd", "leaf-table6-hv": "hypervolume"}
-    tables |= {"leaf-table7-igd": "igd", "leaf-table8-hv": "hypervolume"}
-    judged = pd.concat(verdicts.by_median(table, frame, column) for table, column in tables.items())
+    return frame
+
+
+def cells(runner: Runner) -> pd.DataFrame:
+    parts = [("leaf", PROBLEMS, OBJECTIVES[:-1]), ("leaf", PROBLEMS, OBJECTIVES[-1:])]
+    parts += [(name, PROBLEMS[:4] if name == "nsga3" else PROBLEMS, (3, 5)) for name in RIVALS]
+    frame = pd.concat(_runs(runner, *part) for part in [*parts, ("nnsga3", TABLE_4, OBJECTIVES)])
+    judged = pd.concat(
+        [
+            *(verdicts.by_median(f"leaf-table{number}-igd", frame, "igd") for number in (4, 5, 7)),
+            verdicts.by_median("leaf-table6-hv", frame, "hypervolume", decimals=6),
+            verdicts.by_median("leaf-table8-hv", frame, "hypervolume", decimals=5),
+        ]
+    )
+    if judged.empty:
+        return judged
     unknown = (judged["table"] == "leaf-table7-igd") & judged["problem"].isin(NO_REFERENCE_SET)
     return judged.assign(verdict=judged["verdict"].mask(unknown, "no reference set"))

@@ -18,8 +18,7 @@ from jaxmoea_kernels.dominance import first_front
 from jaxmoea_kernels.points import checked, lowest, min_max_scaled, scaled
 from jaxmoea_kernels.segments import best_per_niche, is_best, niche_sums
 
-# A smaller difference in an objective counts as none, and a smaller weight as this.
-_RESOLUTION = 1e-6
+_LEAST_WEIGHT = 1e-6
 
 
 class Nadir(NamedTuple):
@@ -54,9 +53,13 @@ class HFiDEA(DirectedAlgorithm):
     scaled by a nadir estimate, which is renewed while stability holds, at least `nadir_timing.window`
     generations apart. For the paper's self-termination, pass `stop=jm.Stabilized()` to `minimize`.
 
-    As in the authors' code: a zero weight counts as 10⁻⁶ and a difference below 10⁻⁶ as none; extreme points
-    come from the stored ones and the non-dominated survivors; a singular plane, or an intercept up to 10⁻⁶,
-    leaves the nadir as it was. Unlike there, duplicate children are not drawn again.
+    A difference below `resolution` in a scaled objective counts as none. The default is that of the authors'
+    released code. The paper has no such rule, and its Table II is reproduced with `resolution=0` in float64.
+    Keep the default in float32, where rounding errors would decide.
+
+    As in the authors' code: a zero weight counts as 10⁻⁶; extreme points come from the stored ones and the
+    non-dominated survivors; a singular plane, or an intercept up to 10⁻⁶, leaves the nadir as it was. Unlike
+    there, duplicate children are not drawn again.
     `pop_size` equals the number of `directions`.
 
     >>> HFiDEA().resolve(n_obj=3).pop_size
@@ -67,10 +70,12 @@ class HFiDEA(DirectedAlgorithm):
 
     variation: Variation = Genetic(crossover_rate=0.9)
     preferences: Any = None
+    resolution: Any = 1e-6
     nadir_timing: Stabilized = Stabilized(decimals=2, window=20)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._set(resolution=_checks.number("resolution", self.resolution, 0))
         if not isinstance(self.nadir_timing, Stabilized):
             raise TypeError(f"nadir_timing must be jm.Stabilized(...), got {self.nadir_timing!r}")
         if (weights := self.preferences) is not None:
@@ -138,10 +143,10 @@ class HFiDEA(DirectedAlgorithm):
         directions = jnp.asarray(self.directions)
         weights = directions[cluster] if self.preferences is None else self.preferences
         change = f - f[alpha[cluster]]
-        change = jnp.where(jnp.abs(change) < _RESOLUTION, 0, change)
+        change = jnp.where(jnp.abs(change) < self.resolution, 0, change)
         wins_as_many = jnp.sign(change).sum(axis=1) <= 0
-        gains_on_balance = (change / jnp.maximum(weights, _RESOLUTION)).sum(axis=1) < 0
-        off_axis = (directions > _RESOLUTION).sum(axis=1) > 1
+        gains_on_balance = (change / jnp.maximum(weights, _LEAST_WEIGHT)).sum(axis=1) < 0
+        off_axis = (directions > _LEAST_WEIGHT).sum(axis=1) > 1
         challengers = undominated & wins_as_many & gains_on_balance & off_axis[cluster]
         beta = best_per_niche(distance, cluster, self.size, challengers)
         best = jnp.where(beta >= 0, beta, alpha)

@@ -28,8 +28,7 @@ class HSMOEA(DirectedAlgorithm):
 
     1. Each vector takes its solution of least PBI = d₁ + `theta`·d₂. These form S, the others U.
     2. The N − |S| members x of U with the largest min ‖(y − x)₊‖ join them (Eq. 8). Here y runs over S and
-    the
-       members of U with a smaller sum of objectives. The least sum in U ranks first.
+       the members of U with a smaller sum of objectives. The least sum in U ranks first.
 
     The paper gives no θ; 5 is PBI's usual value. Equal sums count in stored order, as in ISDE+ itself.
     `pop_size` equals the number of `directions`.

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -61,6 +61,9 @@ class Benchmark(Problem):
             variable_names=variable_names,
         )
         self._set(_front=front, front_is_complete=front_is_complete and front is not None)
+
+    def _unlabelled(self) -> Self:
+        return super()._unlabelled()._replace(_front=None, front_is_complete=False)
 
     def _known_front(self, wanted: str) -> Front:
         if self._front is None:

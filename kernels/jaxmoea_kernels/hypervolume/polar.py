@@ -27,6 +27,9 @@ __all__ = ["polar_contributions", "polar_hypervolume"]
 
 _LEAST_REPLICATES = 16
 _LARGEST_LATTICE = 2**14
+# Beyond this share of the bounding box, measuring what is left had the smaller error on the fronts tried.
+_NEARLY_FULL = 0.998
+_TRIAL_RAYS = 1021
 
 
 def polar_hypervolume(
@@ -43,7 +46,8 @@ def polar_hypervolume(
     bounding box, an ellipsoid about `ref`, or the boxes themselves, with overlaps counted each time. Rays
     aim at uniform points of B, and the estimate is vol(B) · mean(max_i lᵢ^M / l_B^M), where l_B^M = Σ_i lᵢ^M
     for the last. The points come from a lattice rule under 16 or more independent random shifts, whose
-    scatter gives the standard error.
+    scatter gives the standard error. If a trial finds the bounding box nearly full, as it is with many
+    objectives and a distant `ref`, rays start at its other corner and measure the little that is left.
 
     Args:
         f: (n, M) points, minimised. A row that is not finite, or not below `ref`, adds nothing.
@@ -79,14 +83,24 @@ def _hypervolume(sides: Array, key: Array, samples: int) -> Estimate:
         found = fold_boxes(update, lax.complex(zeros, zeros), sides, _box_rays(sides, points))
         return own_boxes * jnp.mean(jnp.where(found.imag > 0, found.real**n_obj / found.imag, 0))
 
+    def from_the_far_corner(points: Array) -> Array:
+        def update(nearest: Array, index: Array, lengths: Array) -> Array:
+            return jnp.where(index < len(sides), larger(nearest, lengths), nearest)
+
+        # With negative sides, a length is minus the distance at which the ray enters the box.
+        entry = fold_boxes(update, -jnp.ones_like(points[0]), sides - 1, reciprocal(_cube_rays(points)))
+        return 1 - jnp.mean((-entry) ** n_obj)
+
     if not len(sides):
         return Estimate(scale, scale)
     unit_ball = math.exp(n_obj / 2 * math.log(math.pi / 4) - math.lgamma(n_obj / 2 + 1))
     ball = unit_ball * jnp.linalg.norm(sides, axis=1).max() ** n_obj
     own_boxes = sides.prod(axis=1).sum()
-    least = jnp.array([1, ball, own_boxes]).argmin()
-    rules = [through_bounding_box, through_ball, through_own_boxes]
-    value, error = _integrate(lambda points: lax.switch(least, rules, points), sides, key, samples)
+    trial = jnp.asarray((lattice(_TRIAL_RAYS, n_obj + 2) + 0.5) % 1, sides.dtype)
+    is_full = through_bounding_box(trial) > _NEARLY_FULL
+    chosen = jnp.where(is_full, 3, jnp.array([1, ball, own_boxes]).argmin())
+    rules = [through_bounding_box, through_ball, through_own_boxes, from_the_far_corner]
+    value, error = _integrate(lambda points: lax.switch(chosen, rules, points), sides, key, samples)
     return Estimate(scale * value, scale * error)
 
 

@@ -1,0 +1,67 @@
+"""The thesis's Table 4.7 (MOEA-LAPCO) and Table B.5 (ESW), at 3 and 5 objectives."""
+
+from typing import Any
+
+import pandas as pd
+
+import jaxmoea as jm
+from bench.reproduce import verdicts
+from bench.reproduce.runner import Runner
+
+RUNS, PAPER_RUNS = 5, 30
+# One such run takes as long as the 20 of the other algorithms together.
+RUNS_OF_SAMPLED_SMS_EMOA = 2
+# The lattice's divisions and the population, by number of objectives.
+SIZES = {3: (14, 120), 5: (6, 210)}
+
+
+def _algorithm(label: str, problem: jm.Problem, sbx: Any) -> Any:
+    divisions, size = SIZES[problem.n_obj]
+    lattice = {"directions": jm.directions.das_dennis(problem.n_obj, divisions), "variation": sbx}
+    name, settings = {
+        "hde": ("hde", {"scalarizer": "aasf"}),
+        "hde-sbx": ("hde", {"scalarizer": "aasf", "variation": sbx}),
+        "esw": ("esw", {}),
+        "moeadd": ("moeadd", lattice),
+        "nsga3": ("nsga3", lattice),
+    }.get(label, (label, {"variation": sbx}))
+    return jm.algorithms.get(name, pop_size=size, **settings)
+
+
+def _table(
+    runner: Runner, table: str, names: list[str], labels: list[str], sbx: Any, generations: int
+) -> pd.DataFrame:
+    """The first of `labels` is the thesis's own algorithm."""
+
+    def entry(label: str, problem: jm.Problem) -> dict[str, Any]:
+        runs = RUNS_OF_SAMPLED_SMS_EMOA if label == "sms-emoa" and problem.n_obj > 3 else RUNS
+        return {"algorithm": _algorithm(label, problem, sbx), "runs": runner.runs(runs)}
+
+    frame = runner.study(
+        [jm.problems.get(name, n_obj) for n_obj in SIZES for name in names],
+        {label: lambda p, label=label: entry(label, p) for label in labels},
+        evaluations=lambda p: generations * SIZES[p.n_obj][1],
+        indicators=["hypervolume"],
+        scaling="pooled",
+    )
+    return verdicts.by_outcome(table, frame, labels[0], PAPER_RUNS)
+
+
+def cells(runner: Runner) -> pd.DataFrame:
+    lapco = _table(
+        runner,
+        "thesis-table4.7-hv",
+        [f"wfg{i}" for i in range(1, 10)],
+        ["moea-lapco", "hde", "hde-sbx", "moeadd", "nsga3"],
+        jm.variation.Genetic(crossover_rate=0.9, bounded=True),
+        generations=1000,
+    )
+    esw = _table(
+        runner,
+        "thesis-tableB.5-hv",
+        [f"{sign}dtlz{i}" for sign in ("", "minus-") for i in (1, 2, 3, 4, 7)],
+        ["esw", "nsga3", "moeadd", "sms-emoa"],
+        jm.variation.Genetic(crossover_eta=30, bounded=True),
+        generations=1100,
+    )
+    return pd.concat([lapco, esw])
