@@ -19,6 +19,23 @@ def x64():
         yield
 
 
+@pytest.fixture(params=["cpu", "accelerator"])
+def both_forms(request, monkeypatch):
+    """Runs a test twice: the second time, the CPU runs what an accelerator would."""
+    if request.param == "cpu":
+        yield
+        return
+
+    def accelerators_form(*given, default, cpu):
+        # A CPU would drop the barrier; its own form has the same effect.
+        return (cpu if default is jax.lax.optimization_barrier else default)(*given)
+
+    monkeypatch.setattr(jax.lax, "platform_dependent", accelerators_form)
+    # A setting that changes nothing on a CPU, but keeps the two forms apart in JAX's caches.
+    with jax.default_matmul_precision("highest"):
+        yield
+
+
 @pytest.fixture
 def compilations():
     """A context manager that lists the programs compiled inside it."""

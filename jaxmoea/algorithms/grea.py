@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxmoea import _checks
 from jaxmoea._pytree import static
@@ -101,7 +102,11 @@ class GrEA(Algorithm):
             def pass_on(neighbour: jax.Array, penalty: jax.Array) -> jax.Array:
                 return jnp.maximum(penalty, get(grid_dominates, neighbour) * get(nearness, neighbour))
 
-            penalty = for_each_marked(waiting & ~same_cell & ~beaten & (nearness > 0), pass_on, nearness)
+            passing = waiting & ~same_cell & ~beaten & (nearness > 0)
+            penalty = lax.platform_dependent(
+                cpu=lambda: for_each_marked(passing, pass_on, nearness),
+                default=lambda: jnp.maximum(nearness, (grid_dominates.T * (passing * nearness)).max(axis=1)),
+            )
             penalty = jnp.where(same_cell, n_obj + 2, jnp.where(beaten, n_obj, penalty))
             return _Scores(scores.rank + penalty, scores.crowding + nearness)
 

@@ -136,8 +136,13 @@ class HypE(Algorithm):
 def _shares(members: jax.Array, removals: jax.Array, most: int) -> jax.Array:
     """ω_c for c = 0 to `most`."""
 
-    def step(chance: jax.Array, c: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return chance * jnp.maximum(removals - c, 0) / jnp.maximum(members - c, 1), chance / c
+    def step(chance: jax.Array, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return chance * factor, chance
 
     counts = jnp.arange(1, most + 1, dtype=members.dtype)
-    return jnp.pad(as_one_kernel(lambda: lax.scan(step, jnp.ones_like(members), counts)[1]), (1, 0))
+    factors = jnp.maximum(removals - counts, 0) / jnp.maximum(members - counts, 1)
+    chances = lax.platform_dependent(
+        cpu=lambda: as_one_kernel(lambda: lax.scan(step, jnp.ones_like(members), factors)[1]),
+        default=lambda: jnp.cumprod(jnp.append(1, factors[:-1])),
+    )
+    return jnp.pad(chances / counts, (1, 0))

@@ -91,13 +91,22 @@ class IBEA(Algorithm):
 
 
 def _summed(exponents: jax.Array, alive: jax.Array) -> _Penalties:
+    lowest = jnp.finfo(exponents.dtype).min
+
     def over_alive(combine: Any, start: Any) -> jax.Array:
         def visit(row: jax.Array, so_far: jax.Array) -> jax.Array:
             return lax.cond(get(alive, row), lambda: combine(so_far, get(exponents, row)), lambda: so_far)
 
         return lax.fori_loop(0, len(alive), visit, jnp.full_like(exponents[0], start))
 
-    lowest = jnp.finfo(exponents.dtype).min
-    shift = jnp.where(alive, over_alive(lambda a, b: jnp.where(a > b, a, b), lowest), lowest).max()
-    value = jnp.where(alive, over_alive(lambda so_far, row: so_far + jnp.exp(row - shift), 0), 0)
+    def row_by_row() -> tuple[jax.Array, jax.Array]:
+        shift = jnp.where(alive, over_alive(lambda a, b: jnp.where(a > b, a, b), lowest), lowest).max()
+        return shift, jnp.where(alive, over_alive(lambda so_far, row: so_far + jnp.exp(row - shift), 0), 0)
+
+    def at_once() -> tuple[jax.Array, jax.Array]:
+        among = jnp.where(alive & alive[:, None], exponents, -jnp.inf)
+        shift = among.max(initial=lowest)
+        return shift, jnp.exp(among - shift).sum(axis=0)
+
+    shift, value = lax.platform_dependent(cpu=row_by_row, default=at_once)
     return _Penalties(value, shift, value.max() * _SHRUNK)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxmoea import _checks
 from jaxmoea._pytree import static
@@ -85,9 +86,16 @@ class MOEAD(_Decomposition):
         holders = population.take(slots)
         ours, theirs = (self._cost(_translated(side, ideal), slots) for side in (children, holders))
         wins = _displaces(children.handicap, ours, holders.handicap, theirs)
-        # A child wins few slots, so writing them one by one costs less than a pass over the population.
-        population = for_each_marked(wins, lambda k, rest: placed(children, get(slots, k), rest), population)
-        return population, memory._replace(ideal=ideal)
+
+        def one_by_one() -> Population:
+            """A child wins few slots, so this costs a CPU less than a pass over the population."""
+            return for_each_marked(wins, lambda k, rest: placed(children, get(slots, k), rest), population)
+
+        def at_once() -> Population:
+            won = jnp.where(wins, slots, self.size)
+            return jax.tree.map(lambda rows, row: rows.at[won].set(row, mode="drop"), population, children)
+
+        return lax.platform_dependent(cpu=one_by_one, default=at_once), memory._replace(ideal=ideal)
 
 
 class GenerationalMOEAD(_Decomposition):

@@ -25,6 +25,7 @@ from jaxmoea_kernels.sequential import (
     total,
 )
 from jaxmoea_kernels.spacing import neighbourhoods
+from jaxmoea_kernels.tiles import computed
 
 
 class Members(NamedTuple):
@@ -135,7 +136,8 @@ class MOEADD(NeighbourhoodAlgorithm):
         sizes = memory.sizes + (regions == region)
 
         along, across = _along_and_across(members.f, ideal, members.axis)
-        loser = _loser(rank, members.region, gathered(sizes, members.region), along + self.theta * across)
+        cost = computed(along + self.theta * across)
+        loser = _loser(rank, members.region, gathered(sizes, members.region), cost)
         # Among equal handicaps the child goes, so that a failed evaluation takes no slot.
         worst = greatest_marked(handicap, handicap >= 0)
         loser = jnp.where(total(~feasible) == 0, loser, jnp.where(worst[-1], spare, first_marked(worst)))
@@ -167,10 +169,15 @@ def _loser(rank: jax.Array, region: jax.Array, crowd: jax.Array, cost: jax.Array
         load = total(jnp.where(region == current, cost, 0))
         return next_region(current), jnp.where(load > most, current, fullest), jnp.maximum(load, most)
 
-    first = next_region(jnp.int32(-1))
-    _, fullest, _ = lax.while_loop(
-        lambda c: c[0] < len(rank), weigh, (first, first, jnp.zeros((), cost.dtype))
-    )
+    def region_by_region() -> jax.Array:
+        first = next_region(jnp.int32(-1))
+        return lax.while_loop(lambda c: c[0] < len(rank), weigh, (first, first, jnp.zeros((), cost.dtype)))[1]
+
+    def at_once() -> jax.Array:
+        load = total(jnp.where(region == region[:, None], cost, 0))
+        return jnp.where(greatest_marked(load, tied), region, len(rank)).min()
+
+    fullest = lax.platform_dependent(cpu=region_by_region, default=at_once)
     return first_marked(greatest_marked(cost, greatest_marked(rank, region == fullest)))
 
 

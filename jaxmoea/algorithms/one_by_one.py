@@ -18,11 +18,11 @@ from jaxmoea_kernels.points import lowest, scaled
 from jaxmoea_kernels.sequential import (
     as_one_kernel,
     first_marked,
-    for_each_marked,
     get,
     least_marked,
     put,
     rows_of,
+    with_marked_rows,
 )
 from jaxmoea_kernels.tiles import as_integer
 
@@ -134,7 +134,7 @@ def _isolation(f: jax.Array, mask: jax.Array, neighbours: int) -> jax.Array:
     # A row's separation from itself, 0, is among its least.
     count = jnp.minimum(neighbours + 1, mask.sum(dtype=jnp.int32))
 
-    def visit(row: jax.Array, sums: jax.Array) -> jax.Array:
-        return put(sums, row, sum_of_least(jnp.where(mask, get(separation, row), jnp.inf), count))
+    def isolation(row: jax.Array) -> jax.Array:
+        return sum_of_least(jnp.where(mask, get(separation, row), jnp.inf), count)
 
-    return as_one_kernel(lambda: for_each_marked(mask, visit, jnp.zeros_like(f[:, 0])))
+    return as_one_kernel(lambda: with_marked_rows(mask, isolation, jnp.zeros_like(f[:, 0])))

@@ -20,8 +20,8 @@ from jaxmoea_kernels.sequential import (
     for_each_marked,
     get,
     least_marked,
-    put,
     rows_of,
+    with_marked_rows,
 )
 from jaxmoea_kernels.strength import raw_fitness
 
@@ -91,10 +91,10 @@ def _crowding(shifts: jax.Array, wanted: jax.Array, mask: jax.Array) -> jax.Arra
     # A row's distance to itself, 0, takes the first place in its list.
     place = jnp.minimum((jnp.square(rows_of(mask) + 1) <= count).sum(dtype=jnp.int32) + 1, count)
 
-    def visit(row: jax.Array, crowding: jax.Array) -> jax.Array:
-        return put(crowding, row, -kth_least(jnp.where(mask, get(shifts, row), jnp.inf), place))
+    def crowding(row: jax.Array) -> jax.Array:
+        return -kth_least(jnp.where(mask, get(shifts, row), jnp.inf), place)
 
-    return for_each_marked(wanted, visit, jnp.zeros_like(shifts[0]))
+    return with_marked_rows(wanted, crowding, jnp.zeros_like(shifts[0]))
 
 
 def _truncated(shifts: jax.Array, front: jax.Array, size: int) -> jax.Array:

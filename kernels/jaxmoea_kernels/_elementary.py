@@ -42,7 +42,11 @@ def _is_allowed(equation: JaxprEqn) -> bool:
 
 
 def _inner(equation: JaxprEqn) -> list[Jaxpr]:
-    parts = (
-        part.jaxpr if isinstance(part, ClosedJaxpr) else part for part in jax.tree.leaves(equation.params)
-    )
+    inner = equation.params
+    if platforms := inner.get("branches_platforms"):
+        for_cpu = [
+            branch for branch, names in zip(inner["branches"], platforms, strict=True) if names == ("cpu",)
+        ]
+        inner = {"branches": for_cpu or inner["branches"]}
+    parts = (part.jaxpr if isinstance(part, ClosedJaxpr) else part for part in jax.tree.leaves(inner))
     return [part for part in parts if isinstance(part, Jaxpr)]

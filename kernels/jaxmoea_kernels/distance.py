@@ -9,6 +9,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
+from jaxmoea_kernels.sequential import fold_marked
 
 
 class Association(NamedTuple):
@@ -73,7 +74,7 @@ def nearest_open_axis(f: jax.Array, axes: jax.Array, is_open: jax.Array) -> Asso
         return jnp.where(closer, rows.at[index].get(mode="clip"), best[0]), jnp.where(closer, cost, best[1])
 
     unmatched = jnp.zeros(len(length), jnp.int32), tiles.as_integer(jnp.full_like(length, jnp.inf))
-    niche, chord_bits = tiles.fold_marked(is_open, visit, unmatched)
+    niche, chord_bits = fold_marked(is_open, visit, unmatched)
     found = _measured(niche, chord_bits, length, jnp.argmax(is_open).astype(jnp.int32))
     return Association(*(part[: len(f)] for part in found))
 
@@ -89,7 +90,7 @@ def nearest_point(f: jax.Array, mask: jax.Array, axes: jax.Array, wanted: jax.Ar
         index, _ = tiles.cheapest(jnp.where(weight < jnp.inf, weight * _squared_sine(chord), jnp.inf))
         return nearest.at[rows].set(index[: len(rows)], mode="drop")
 
-    return tiles.fold_marked(wanted, visit, jnp.zeros(len(axes), jnp.int32))
+    return fold_marked(wanted, visit, jnp.zeros(len(axes), jnp.int32))
 
 
 def _checked_axes(directions: ArrayLike, f: jax.Array) -> jax.Array:

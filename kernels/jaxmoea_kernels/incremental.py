@@ -1,8 +1,8 @@
 """Non-dominated ranks kept up to date while rows come and go one at a time.
 
-Only the rows that the changed row dominates can change rank, and each takes one pass over the set.
-Nothing here scatters or sorts, so a loop around it can compile as one CPU kernel. As in `peel_fronts`, the
-first front has rank 0, an unmarked row has rank n, and `f` (n, M) is finite.
+Only the rows that the changed row dominates can change rank, and on a CPU each takes one pass over the
+set. Nothing here scatters or sorts, so a loop around it can compile as one CPU kernel. As in `peel_fronts`,
+the first front has rank 0, an unmarked row has rank n, and `f` (n, M) is finite.
 """
 
 import functools
@@ -55,6 +55,22 @@ def _rank_of(table: jax.Array, rank: jax.Array, mask: jax.Array, row: jax.Array 
 
 
 def _refreshed(table: jax.Array, rank: jax.Array, mask: jax.Array, stale: jax.Array) -> jax.Array:
+    return lax.platform_dependent(table, rank, mask, stale, cpu=_row_by_row, default=_front_by_front)
+
+
+def _front_by_front(table: jax.Array, rank: jax.Array, mask: jax.Array, stale: jax.Array) -> jax.Array:
+    """Rank all stale rows anew until none changes. Each pass settles one more front of them."""
+
+    def refresh(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        before = carry[0]
+        fresh = jax.vmap(lambda row: _rank_of(table, before, mask, row))(jnp.arange(len(rank)))
+        after = jnp.where(stale, fresh, before)
+        return after, (after != before).any()
+
+    return lax.while_loop(lambda carry: carry[1], refresh, (rank, stale.any()))[0]
+
+
+def _row_by_row(table: jax.Array, rank: jax.Array, mask: jax.Array, stale: jax.Array) -> jax.Array:
     """Rank the stale rows anew, best old rank first, so that a row's dominators are settled before it."""
     index = jnp.arange(len(rank), dtype=jnp.uint32)
     done = jnp.uint32(2**32 - 1)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
+from jaxmoea_kernels.sequential import fold_marked
 
 
 def shifted_gap(f: jax.Array, mask: jax.Array, settled: jax.Array) -> jax.Array:
@@ -24,7 +25,7 @@ def shifted_gap(f: jax.Array, mask: jax.Array, settled: jax.Array) -> jax.Array:
         squared = sum(jnp.square(jnp.where(y > x, y, x) - x) for y, x in objectives)
         return gap.at[rows].set(tiles.least(jnp.where(precedes, squared, jnp.inf))[: len(rows)], mode="drop")
 
-    return jnp.sqrt(tiles.fold_marked(mask & ~settled, visit, jnp.zeros(n, f.dtype)))
+    return jnp.sqrt(fold_marked(mask & ~settled, visit, jnp.zeros(n, f.dtype)))
 
 
 @jax.jit

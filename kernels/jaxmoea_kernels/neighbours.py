@@ -8,8 +8,8 @@ from jax import lax
 
 from jaxmoea_kernels._matching import infinity, least, unsigned
 from jaxmoea_kernels.distance import unit
-from jaxmoea_kernels.sequential import first_marked, for_each_marked, get, put, rows_of, total
-from jaxmoea_kernels.tiles import stored
+from jaxmoea_kernels.sequential import first_marked, get, put, rows_of, total, with_marked_rows
+from jaxmoea_kernels.tiles import computed, stored
 
 
 class _List(NamedTuple):
@@ -27,7 +27,7 @@ class Neighbours(NamedTuple):
 def squared_shifts(f: jax.Array) -> jax.Array:
     """(n, M) -> (n, n): [x, y] is ‖(y − x)₊‖², the squared distance with y shifted as in SDE."""
     first, *rest = (jnp.square(jnp.where(m > m[:, None], m - m[:, None], 0)) for m in stored(f.T))
-    return sum(rest, first)
+    return computed(sum(rest, first))
 
 
 def separations(f: jax.Array) -> jax.Array:
@@ -37,7 +37,7 @@ def separations(f: jax.Array) -> jax.Array:
     """
     first, *rest = (jnp.square(m - m[:, None]) for m in stored(unit(f).T))
     half = stored(jnp.where((f != 0).any(axis=1), 0.5, 0).astype(f.dtype))
-    return sum(rest, first) * (2 * half * half[:, None])
+    return computed(sum(rest, first) * (2 * half * half[:, None]))
 
 
 def squared_axis_distances(f: jax.Array) -> jax.Array:
@@ -46,7 +46,15 @@ def squared_axis_distances(f: jax.Array) -> jax.Array:
 
 
 def kth_least(values: jax.Array, k: jax.Array) -> jax.Array:
-    """The k-th least of a vector with no negative entry, counting from 1; 0 if k is 0. It takes k passes."""
+    """The k-th least of a vector with no negative entry, counting from 1; 0 if k is 0."""
+
+    def by_sorting(values: jax.Array, k: jax.Array) -> jax.Array:
+        return jnp.pad(jnp.sort(values), (1, 0))[jnp.clip(k, 0, len(values))]
+
+    return lax.platform_dependent(values, k, cpu=_in_k_passes, default=by_sorting)
+
+
+def _in_k_passes(values: jax.Array, k: jax.Array) -> jax.Array:
     bits = unsigned(values)
     top, one, zero = infinity(bits.dtype), bits.dtype.type(1), bits.dtype.type(0)
 
@@ -94,15 +102,14 @@ def find_neighbours(
     The other rows keep what is `known`, or else get an infinite distance and the row n.
     """
 
-    def visit(row: jax.Array, found: Neighbours) -> Neighbours:
+    def nearest(row: jax.Array) -> Neighbours:
         others, ours = among & (rows_of(among) != row), get(distances, row)
         distance = least(jnp.where(others, ours, jnp.inf))
-        nearest = first_marked(others & (ours == distance))
-        return Neighbours(put(found.distance, row, distance), put(found.row, row, nearest))
+        return Neighbours(distance, first_marked(others & (ours == distance)))
 
     if known is None:
         known = Neighbours(jnp.full_like(distances[0], jnp.inf), jnp.full_like(rows_of(among), len(among)))
-    return for_each_marked(wanted, visit, known)
+    return with_marked_rows(wanted, nearest, known)
 
 
 def sum_of_least(values: jax.Array, k: jax.Array) -> jax.Array:

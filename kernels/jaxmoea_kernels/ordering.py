@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea_kernels.tiles import computed
+
 MAX_ROWS = 2**16
 
 
@@ -38,7 +40,7 @@ def smallest(key: jax.Array, count: int, mask: jax.Array) -> tuple[jax.Array, ja
     Returns the rows and whether each is marked: with too few marked rows, others fill the last places.
     """
     key = sortable(key)
-    key = jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype))
+    key = computed(jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype)))
     last = lax.sort(key, is_stable=False)[count - 1]
     rows, tier = sort_rows(jnp.where(mask, (key >= last).astype(jnp.int32) + (key > last), 3))
     return rows[:count], tier[:count] < 3
@@ -46,6 +48,6 @@ def smallest(key: jax.Array, count: int, mask: jax.Array) -> tuple[jax.Array, ja
 
 def first_least(values: jax.Array, axis: int = -1) -> jax.Array:
     """`argmin` of values that hold no NaN, as two plain reductions, which are faster on a CPU."""
-    size = values.shape[axis]
+    values, size = computed(values), values.shape[axis]
     index = lax.broadcasted_iota(jnp.int32, values.shape, axis % values.ndim)
     return jnp.where(values == values.min(axis, keepdims=True), index, size - 1).min(axis)

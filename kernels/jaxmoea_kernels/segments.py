@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels.ordering import sort_rows, sortable
+from jaxmoea_kernels.tiles import computed
 
 
 def niche_sums(values: jax.Array, niche: jax.Array, n_niches: int) -> jax.Array:
@@ -17,7 +18,8 @@ def least_in_niche(cost: jax.Array, niche: jax.Array, n_niches: int, mask: jax.A
     """Marks every marked row that has the least cost of its niche."""
     cost = sortable(cost)
     ceiling = jnp.array(jnp.iinfo(cost.dtype).max, cost.dtype)
-    floor = jnp.full(n_niches, ceiling).at[niche].min(jnp.where(mask, cost, ceiling), mode="drop")
+    cost = computed(jnp.where(mask, cost, ceiling))
+    floor = jnp.full(n_niches, ceiling).at[niche].min(cost, mode="drop")
     return mask & (cost == floor.at[niche].get(mode="clip"))
 
 

@@ -11,7 +11,8 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxmoea_kernels._elementary import is_elementary
 from jaxmoea_kernels._matching import infinity, least, unsigned
-from jaxmoea_kernels.tiles import ONE_KERNEL
+from jaxmoea_kernels.ordering import true_first
+from jaxmoea_kernels.tiles import LANES, ONE_KERNEL
 
 Carry = TypeVar("Carry")
 
@@ -77,7 +78,7 @@ def first_marked(mask: jax.Array) -> jax.Array:
 
 def least_marked(cost: jax.Array, mask: jax.Array) -> jax.Array:
     """Marks the marked rows of least cost. No cost is negative."""
-    bits = unsigned(cost)
+    bits = lax.optimization_barrier(unsigned(cost))  # for an accelerator; see `tiles.computed`
     return mask & (bits == least(jnp.where(mask, bits, infinity(bits.dtype))))
 
 
@@ -94,3 +95,43 @@ def for_each_marked(mask: jax.Array, visit: Callable[[jax.Array, Carry], Carry],
         return first_marked(mask & (rows_of(mask) > row)), visit(row, carry)
 
     return lax.while_loop(lambda state: state[0] < len(mask), step, (first_marked(mask), carry))[1]
+
+
+def with_marked_rows(mask: jax.Array, compute: Callable[[jax.Array], Any], tables: Carry) -> Carry:
+    """`tables` with each marked row replaced by `compute(row)`. An accelerator computes all rows at once."""
+
+    def visit(row: jax.Array, tables: Carry) -> Carry:
+        return jax.tree.map(lambda table, value: put(table, row, value), tables, compute(row))
+
+    def at_once() -> Carry:
+        def merged(table: jax.Array, values: jax.Array) -> jax.Array:
+            return jnp.where(mask, values.astype(table.dtype).T, table.T).T
+
+        return jax.tree.map(merged, tables, jax.vmap(compute)(rows_of(mask)))
+
+    return lax.platform_dependent(cpu=lambda: for_each_marked(mask, visit, tables), default=at_once)
+
+
+def fold_marked(
+    mask: jax.Array, visit: Callable[[jax.Array, jax.Array, Carry], Carry], carry: Carry
+) -> Carry:
+    """Fold `visit(rows, marked, carry)` over blocks that cover the marked rows in order.
+
+    A CPU visits a tile at a time and stops after the last marked row. An accelerator takes all rows at once.
+    A row that is not `marked` may be out of range.
+    """
+    n = len(mask)
+
+    def by_tiles(carry: Carry) -> Carry:
+        count = mask.sum(dtype=jnp.int32)
+        order = jnp.pad(true_first(mask), (0, -n % LANES), constant_values=n).reshape(-1, LANES)
+
+        def visit_tile(tile: jax.Array, carry: Carry) -> Carry:
+            return visit(order[tile], tile * LANES + jnp.arange(LANES) < count, carry)
+
+        return lax.fori_loop(jnp.int32(0), (count + LANES - 1) // LANES, visit_tile, carry)
+
+    def at_once(carry: Carry) -> Carry:
+        return visit(jnp.arange(n, dtype=jnp.int32), mask, carry)
+
+    return lax.platform_dependent(carry, cpu=by_tiles, default=at_once)

@@ -4,23 +4,17 @@ The candidates of a comparison are laid out in tiles of 32 lanes. A formula is u
 fused with a reduction over the lanes, and leaves an array 32 times smaller than the matrix of pairs.
 """
 
-from collections.abc import Callable
-from typing import TypeVar
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxmoea_kernels.ordering import true_first
-
 LANES = 32
 # With these attributes, XLA's CPU backend compiles a call as one kernel. The first is undocumented, and
 # aborts on a program that it cannot handle, so only the versions of JAX that it was tried with get it.
 ONE_KERNEL = {"xla_cpu_small_call": "true"} if jax.__version_info__ < (0, 13) else {}
 ONE_KERNEL["inlineable"] = "false"
-Carry = TypeVar("Carry")
 
 
 @jax.jit
@@ -37,10 +31,11 @@ def _behind_a_call(x: jax.Array) -> jax.Array:
 def computed(x: jax.Array) -> jax.Array:
     """`x` itself, written to memory once.
 
-    On a CPU, XLA drops optimisation barriers and fuses a producer into each of its consumers, which repeats
-    its work and can keep both from being vectorised. Nothing fuses across a call that is not inlined.
+    XLA fuses a producer into each of its consumers. That repeats its work, can keep both from being
+    vectorised, and may round each copy differently, so that no entry equals the least. A CPU drops
+    optimisation barriers, but nothing fuses across a call that is not inlined.
     """
-    return lax.platform_dependent(x, cpu=_behind_a_call, default=lambda same: same)
+    return lax.platform_dependent(x, cpu=_behind_a_call, default=lax.optimization_barrier)
 
 
 def stored(x: jax.Array) -> jax.Array:
@@ -85,28 +80,3 @@ def cheapest(cost: jax.Array) -> tuple[jax.Array, jax.Array]:
     best = tagged.min(axis=0) & -LANES
     index = (tagged & (LANES - 1)).astype(jnp.int32) + LANES * jnp.arange(len(cost), dtype=jnp.int32)[:, None]
     return jnp.where((tagged & -LANES) == best, index, len(cost) * LANES).min(axis=0), best
-
-
-def fold_marked(
-    mask: jax.Array, visit: Callable[[jax.Array, jax.Array, Carry], Carry], carry: Carry
-) -> Carry:
-    """Fold `visit(rows, marked, carry)` over blocks that cover the marked rows in order.
-
-    A CPU visits a tile at a time and stops after the last marked row. An accelerator takes all rows at once.
-    A row that is not `marked` may be out of range.
-    """
-    n = len(mask)
-
-    def by_tiles(carry: Carry) -> Carry:
-        count = mask.sum(dtype=jnp.int32)
-        order = jnp.pad(true_first(mask), (0, -n % LANES), constant_values=n).reshape(-1, LANES)
-
-        def visit_tile(tile: jax.Array, carry: Carry) -> Carry:
-            return visit(order[tile], tile * LANES + jnp.arange(LANES) < count, carry)
-
-        return lax.fori_loop(jnp.int32(0), (count + LANES - 1) // LANES, visit_tile, carry)
-
-    def at_once(carry: Carry) -> Carry:
-        return visit(jnp.arange(n, dtype=jnp.int32), mask, carry)
-
-    return lax.platform_dependent(carry, cpu=by_tiles, default=at_once)

@@ -20,7 +20,7 @@ def test_random_inputs(n_obj, divisions):
         )
 
 
-def test_a_real_run():
+def test_a_real_run(both_forms):
     algorithm = jm.algorithms.GrEA(pop_size=SIZE, divisions=8)
     for _, f, rows, _ in support.real_run(algorithm, jm.problems.get("wfg4"), 20):
         assert rows == oracle.select(f, np.arange(2 * SIZE), SIZE, 8)

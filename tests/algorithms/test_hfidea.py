@@ -44,6 +44,19 @@ def test_a_difference_below_the_resolution_counts_as_none():
     assert rows.count(1) == 1
 
 
+def test_without_a_resolution_the_least_difference_counts_as_in_the_paper():
+    algorithm = jm.algorithms.HFiDEA(directions=DIRECTIONS, resolution=0).resolve(3)
+    differing = 0
+    for f, _ in support.random_inputs(72, 3, count=10):
+        f = np.abs(f) * np.where(np.arange(216).reshape(72, 3) % 5, 1, 1e-7)
+        exact, tolerant = (
+            oracle.HFiDEA(DIRECTIONS, resolution=it).generation(f, range(72)) for it in (0, 1e-6)
+        )
+        assert support.select(algorithm, f)[0] == exact
+        differing += exact != tolerant
+    assert differing
+
+
 def test_the_papers_population_sizes():
     sizes = [jm.algorithms.HFiDEA().resolve(n_obj).pop_size for n_obj in (3, 5, 8, 10, 15)]
     assert sizes == [105, 210, 156, 275, 135]

@@ -19,7 +19,7 @@ def settled(reference):
     return jm.algorithms.hype.Reference(reference, np.True_)
 
 
-def test_two_objectives_are_exact():
+def test_two_objectives_are_exact(both_forms):
     for f, mask in support.random_inputs(2 * SIZE, 2):
         reference = f.max(axis=0) + 0.1
         rows, _ = support.select(ALGORITHM, f, mask, settled(reference))

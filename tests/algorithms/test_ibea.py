@@ -15,7 +15,7 @@ def points(f, rows):
 
 
 @pytest.mark.parametrize("kappa", [0.05, 0.002, 1.0])
-def test_random_inputs(x64, kappa):
+def test_random_inputs(x64, kappa, both_forms):
     algorithm = jm.algorithms.IBEA(pop_size=SIZE, kappa=kappa)
     for f, mask in support.random_inputs(2 * SIZE, 3, 20):
         expected, _ = oracle.select(f, np.flatnonzero(mask), SIZE, kappa)

@@ -19,7 +19,7 @@ def cases(count):
 
 
 @pytest.mark.parametrize("scalarizer", ["pbi", "tch", "asf"])
-def test_each_child_replaces_all_the_neighbours_that_it_matches(scalarizer):
+def test_each_child_replaces_all_the_neighbours_that_it_matches(scalarizer, both_forms):
     algorithm = jm.algorithms.MOEAD(directions=WEIGHTS, n_neighbours=5, scalarizer=scalarizer).resolve(3)
     for f, handicap in cases(15):
         population, memory = slots.start(algorithm, slots.members(f[:N], handicap[:N]))

@@ -12,7 +12,7 @@ N = len(WEIGHTS)
 ALGORITHM = jm.algorithms.MOEADD(directions=WEIGHTS, n_neighbours=4).resolve(3)
 
 
-def test_every_deletion_is_the_papers():
+def test_every_deletion_is_the_papers(both_forms):
     rng, spared = np.random.default_rng(0), []
     for case, (f, _) in enumerate(support.random_inputs(5 * N, 3, 12)):
         handicap = slots.handicaps(rng, len(f), 0.3 * (case % 3 == 2))

@@ -32,7 +32,7 @@ def test_a_real_run():
     assert threshold < 0.1
 
 
-def test_isolation_sums_the_nearest_separations():
+def test_isolation_sums_the_nearest_separations(both_forms):
     isolation = jax.jit(_isolation, static_argnums=2)
     for f, mask in support.random_inputs(SIZE, 3, 15):
         expected = oracle.isolation(f, np.flatnonzero(mask), 4)

@@ -48,7 +48,7 @@ def test_exact_contributions(n_obj):
         check(algorithm, f)
 
 
-def test_a_real_run():
+def test_a_real_run(both_forms):
     problem, rng = jm.problems.get("dtlz2", k=2), np.random.default_rng(0)
     algorithm = jm.algorithms.SMSEMOA(pop_size=SIZE, exact_up_to=5, reference_offset=10)
     x = rng.random((SIZE + 1, problem.n_var))

@@ -19,12 +19,12 @@ def check(f, mask):
     np.testing.assert_allclose(raw + 1 / (np.sqrt(-crowding) + 2), [fitness[x] for x in expected], rtol=1e-12)
 
 
-def test_random_inputs():
+def test_random_inputs(both_forms):
     for f, mask in support.random_inputs(2 * SIZE, 3, 30):
         check(f, mask)
 
 
-def test_ties_are_settled_deep_in_the_lists():
+def test_ties_are_settled_deep_in_the_lists(both_forms):
     lattice = np.round(8 * jm.directions.das_dennis(3, 8)).astype(float)
     rng = np.random.default_rng(0)
     for case in range(12):

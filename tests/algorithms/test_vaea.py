@@ -17,7 +17,7 @@ def test_random_inputs(size, n_obj):
         assert support.select(algorithm, f, mask)[0] == oracle.select(f, np.flatnonzero(mask), size)[0]
 
 
-def test_a_real_run_with_exchanges():
+def test_a_real_run_with_exchanges(both_forms):
     exchanges = 0
     for _, f, rows, _ in support.real_run(ALGORITHM, jm.problems.get("dtlz2"), 30):
         expected, made = oracle.select(f, np.arange(2 * SIZE), SIZE)

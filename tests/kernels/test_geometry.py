@@ -34,10 +34,7 @@ def test_float32_tells_10000_close_directions_apart():
     assert found.distance.max() < 2e-6
 
 
-@pytest.mark.parametrize("accelerator_form", [False, True])
-def test_work_on_marked_rows_only(cloud, monkeypatch, accelerator_form):
-    if accelerator_form:
-        monkeypatch.setattr(jax.lax, "platform_dependent", lambda *given, default, cpu: default(*given))
+def test_work_on_marked_rows_only(cloud, both_forms):
     (f, *_), (mask, settled, _), w = cloud
     wanted = np.arange(45) % 5 != 0
 

@@ -51,6 +51,14 @@ def test_rays_for_round_fronts_are_uniform_on_the_sphere(n_obj):
     assert max(scipy.stats.kstest(row**2, squared_component.cdf).statistic for row in rays) < 0.01
 
 
+def test_a_nearly_full_box_is_measured_to_five_digits():
+    w = np.eye(8)[np.array(np.triu_indices(8))].sum(axis=0)
+    f = w / np.linalg.norm(w, axis=1, keepdims=True) * 0.55
+    estimate = repeated(hv.polar_hypervolume, f)
+    assert_unbiased_with_honest_error(estimate, moocore.hypervolume(f, ref=1.1))
+    assert np.mean(estimate.standard_error) < 1e-4 * 1.1**8
+
+
 def test_low_discrepancy_rays_beat_independent_samples():
     f = sample_front("sphere", 21, 3)
     polar, plain = (np.std(repeated(kernel, f).value) for kernel in VALUES)

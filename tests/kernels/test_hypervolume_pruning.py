@@ -14,7 +14,7 @@ def rays_for(n_obj, n=1500):
 
 
 @pytest.mark.parametrize(("n_obj", "dtype"), [(3, np.float32), (8, np.float64)])
-def test_same_survivors_as_the_sequential_algorithm(n_obj, dtype):
+def test_same_survivors_as_the_sequential_algorithm(n_obj, dtype, both_forms):
     rays = rays_for(n_obj).astype(dtype)
     for seed in range(24):
         rng = np.random.default_rng(seed)

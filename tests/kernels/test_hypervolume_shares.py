@@ -24,13 +24,13 @@ def point_sets(n, n_obj):
 
 
 @pytest.mark.parametrize("removals", [1, 5, 12])
-def test_shared_areas(x64, removals):
+def test_shared_areas(x64, removals, both_forms):
     for points in point_sets(12, 2):
         found = jax.jit(sweeps.shared_areas)(points, oracle.shares(12, removals))
         np.testing.assert_allclose(found, oracle.fitness(points, [1, 1], removals), atol=1e-14)
 
 
-def test_exclusive_volumes(x64):
+def test_exclusive_volumes(x64, both_forms):
     for points in point_sets(14, 3):
         found = jax.jit(sweeps.exclusive_volumes)(points)
         np.testing.assert_allclose(found, oracle.fitness(points, np.ones(3), 1), atol=1e-14)
@@ -54,7 +54,7 @@ def samples_of(seed, n_obj, samples):
     return ((2 ** np.arange(18) @ bits).T[:samples] + 0.5) / 2**18
 
 
-def test_hits_are_those_of_the_samples_one_by_one():
+def test_hits_are_those_of_the_samples_one_by_one(both_forms):
     samples = samples_of(SEED, 4, 3001)
 
     @jax.jit

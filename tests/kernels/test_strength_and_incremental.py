@@ -34,7 +34,7 @@ def test_raw_fitness_is_the_total_strength_of_the_dominators(n_niches):
         assert jax.jit(raw_fitness)(f, mask, niche if n_niches else None).tolist() == expected.tolist()
 
 
-def test_updated_ranks_equal_fresh_ones():
+def test_updated_ranks_equal_fresh_ones(both_forms):
     insert, remove = jax.jit(rank_after_insertion), jax.jit(rank_after_removal)
     for seed in range(6):
         f, mask, _ = sample(seed)

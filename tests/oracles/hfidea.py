@@ -5,12 +5,12 @@ import numpy as np
 from tests.oracles import basics
 
 
-def lhf_dominates(x, y, weights):
-    change = np.where(np.abs(x - y) < 1e-6, 0, x - y)
+def lhf_dominates(x, y, weights, resolution):
+    change = np.where(np.abs(x - y) < resolution, 0, x - y)
     return (change < 0).sum() >= (change > 0).sum() and (change / np.maximum(weights, 1e-6)).sum() < 0
 
 
-def environment_selection(f, rows, directions, preferences=None):
+def environment_selection(f, rows, directions, preferences=None, resolution=1e-6):
     attached = {i: basics.nearest_line(f[i], directions) for i in rows}
     selected, left_out = [], []
     for j, z in enumerate(directions):
@@ -21,7 +21,9 @@ def environment_selection(f, rows, directions, preferences=None):
         alpha = min(cluster, key=lambda i: attached[i][1])
         if np.count_nonzero(z) > 1:
             better = [
-                i for i in cluster if lhf_dominates(f[i], f[alpha], z if preferences is None else preferences)
+                i
+                for i in cluster
+                if lhf_dominates(f[i], f[alpha], z if preferences is None else preferences, resolution)
             ]
             alpha = min(better, key=lambda i: attached[i][1], default=alpha)
         selected.append(alpha)
@@ -51,7 +53,8 @@ def stabilized(movements, decimals, window):
 
 
 class HFiDEA:
-    def __init__(self, directions, preferences=None, decimals=2, window=20):
+    def __init__(self, directions, preferences=None, decimals=2, window=20, resolution=1e-6):
+        self.resolution = resolution
         self.directions, self.preferences, self.timing = directions, preferences, (decimals, window)
         self.ideal, self.nadir, self.extremes = np.inf, None, None
         self.movements, self.updates = [], [0]
@@ -59,7 +62,7 @@ class HFiDEA:
     def generation(self, f, rows):
         self.ideal = np.minimum(self.ideal, f[rows].min(axis=0))
         scaled = (f - self.ideal) / (1 if self.nadir is None else self.nadir - self.ideal)
-        selected = environment_selection(scaled, rows, self.directions, self.preferences)
+        selected = environment_selection(scaled, rows, self.directions, self.preferences, self.resolution)
         parents = [i for i in rows if i < len(self.directions)]
         self.movements.append(movement(scaled[parents], scaled[selected], self.directions))
         if (

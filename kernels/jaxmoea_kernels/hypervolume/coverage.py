@@ -7,6 +7,7 @@ look-ups compare a point's coordinate with all the samples at once.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -74,6 +75,19 @@ def _covered(cell: jax.Array, tables: jax.Array, used: jax.Array) -> jax.Array:
     return used
 
 
+def _first_rows(count: jax.Array, compute: Callable[[jax.Array], jax.Array], like: Any) -> jax.Array:
+    """An array whose first `count` rows are `compute(row)`, and whose others are zero."""
+
+    def row_by_row() -> jax.Array:
+        return lax.fori_loop(0, count, lambda row, rows: put(rows, row, compute(row)), jnp.zeros_like(like))
+
+    def at_once() -> jax.Array:
+        rows = jnp.arange(like.shape[0], dtype=jnp.int32)
+        return jnp.where(rows[:, None] < count, jax.vmap(compute)(rows), 0)
+
+    return lax.platform_dependent(cpu=lambda: as_one_kernel(row_by_row), default=at_once)
+
+
 def _summed(
     credit: Callable[[jax.Array, jax.Array], jax.Array], points: jax.Array, seed: jax.Array, samples: int
 ) -> jax.Array:
@@ -92,10 +106,7 @@ def _summed(
         used = ~(_ALL << left.astype(jnp.uint32))
         tables = _tables(bit_planes(seed, block, n_obj, words))
 
-        def cover(row: jax.Array, covers: jax.Array) -> jax.Array:
-            return put(covers, row, _covered(get(cells, row), tables, used))
-
-        covers = as_one_kernel(lambda: lax.fori_loop(0, count, cover, jnp.zeros_like(blank)))
+        covers = _first_rows(count, lambda row: _covered(get(cells, row), tables, used), blank)
         return so_far + credit(covers, count)[:n]
 
     zero = jnp.zeros_like(points[:, 0])
@@ -110,8 +121,15 @@ def exclusive_hits(points: jax.Array, seed: jax.Array, samples: int) -> jax.Arra
             once, twice = seen
             return once | get(covers, row), twice | (once & get(covers, row))
 
+        def row_by_row() -> jax.Array:
+            return lax.fori_loop(0, count, add, (jnp.zeros_like(covers[0]),) * 2)[1]
+
+        def at_once() -> jax.Array:
+            once = lax.associative_scan(jnp.bitwise_or, covers)
+            return jnp.bitwise_or.reduce(once[:-1] & covers[1:])
+
         def counted() -> jax.Array:
-            _, twice = lax.fori_loop(0, count, add, (jnp.zeros_like(covers[0]),) * 2)
+            twice = lax.platform_dependent(cpu=row_by_row, default=at_once)
             return total(lax.population_count(covers & ~twice))
 
         return as_one_kernel(counted).astype(points.dtype)
@@ -125,20 +143,26 @@ def shared_hits(points: jax.Array, shares: jax.Array, seed: jax.Array, samples: 
     def credit(covers: jax.Array, count: jax.Array) -> jax.Array:
         share = as_one_kernel(lambda: shares.at[_multiplicities(covers, count)].get(mode="promise_in_bounds"))
 
-        def weigh(row: jax.Array, sums: jax.Array) -> jax.Array:
+        def weighed(row: jax.Array) -> jax.Array:
             marks = get(covers, row)
             first, *rest = (jnp.where(marks & np.uint32(1 << bit) != 0, share[bit], 0) for bit in range(32))
-            return put(sums, row, sum(rest, first))
+            return sum(rest, first)
 
-        return as_one_kernel(lambda: lax.fori_loop(0, count, weigh, jnp.zeros_like(covers, share.dtype))).sum(
-            axis=1
-        )
+        return _first_rows(count, weighed, jax.ShapeDtypeStruct(covers.shape, share.dtype)).sum(axis=1)
 
     return _summed(credit, points, seed, samples)
 
 
 def _multiplicities(covers: jax.Array, count: jax.Array) -> jax.Array:
     """(32, words): how many of the first `count` rows have each bit of each word."""
+
+    def at_once(covers: jax.Array, count: jax.Array) -> jax.Array:
+        return (covers[:, None] >> lax.iota(jnp.uint32, 32)[:, None] & 1).sum(axis=0, dtype=jnp.uint32)
+
+    return lax.platform_dependent(covers, count, cpu=_in_nibbles, default=at_once)
+
+
+def _in_nibbles(covers: jax.Array, count: jax.Array) -> jax.Array:
     groups = covers.reshape(-1, _GROUP, covers.shape[1])
     offset, nibble = lax.iota(jnp.uint32, 4)[:, None], 4 * lax.iota(jnp.uint32, 8)[:, None, None]
 

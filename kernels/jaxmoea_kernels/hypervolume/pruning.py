@@ -1,6 +1,6 @@
 """Greedy removal of the points that contribute least hypervolume along a fixed set of rays."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxmoea_kernels._matching import least, unsigned
 from jaxmoea_kernels.hypervolume._boxes import (
     box_sides,
     check_traced_count,
@@ -16,10 +17,10 @@ from jaxmoea_kernels.hypervolume._boxes import (
     reciprocal,
     two_longest,
 )
+from jaxmoea_kernels.tiles import computed, stored
 
 __all__ = ["polar_prune", "polar_rays"]
 
-_RAYS_AT_ONCE = 32
 _WORD = 32
 
 
@@ -89,27 +90,42 @@ def _prune(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
     def remove_least(_: Array, carry: tuple[Array, Array, _Tally]) -> tuple[Array, Array, _Tally]:
         alive, sides, tally = carry
         contribution = jnp.where(alive, tally.contribution, jnp.inf)
-        least = jnp.where(contribution == contribution.min(), jnp.arange(n), n).min()
-        lengths = ray_lengths(sides[least], inverse_rays)
-        sides = sides.at[least].set(0)
-        tally = _measure_again(tally, (lengths >= tally.second) & (lengths > 0), sides, inverse_rays)
-        return alive.at[least].set(False), sides, tally
+        loser = jnp.where(contribution == contribution.min(), jnp.arange(n), n).min()
+        lengths = ray_lengths(sides[loser], inverse_rays)
+        sides = sides.at[loser].set(0)
+        is_stale = (lengths >= tally.second) & (lengths > 0)
+        narrow, wide = (partial(_measure_again, at_once) for at_once in (32, 512))
+        tally = lax.platform_dependent(tally, is_stale, sides, inverse_rays, cpu=narrow, default=wide)
+        return alive.at[loser].set(False), sides, tally
 
-    owner, second, gain = _measure(sides, inverse_rays)
+    found = lax.platform_dependent(sides, inverse_rays, cpu=two_longest, default=_two_longest_at_once)
+    owner, second, gain = _credits(found, sides.shape[1])
     tally = _Tally(owner, second, gain, jnp.zeros(n, sides.dtype).at[owner].add(gain))
     removals = jnp.clip(alive.sum() - keep, 0, alive.sum())
     return lax.fori_loop(0, removals, remove_least, (alive, sides, tally))[0]
 
 
-def _measure(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]:
+def _two_longest_at_once(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]:
+    """`two_longest` with the boxes along the vector axis: no loop, and faster for a few rays."""
+    lengths = computed(ray_lengths(inverse_rays.T, stored(sides.T)))
+    boxes = jnp.arange(len(sides), dtype=jnp.int32)
+    best = _greatest(lengths)
+    owner = least(jnp.where(lengths == best[:, None], boxes, len(sides)))
+    return owner, best, _greatest(jnp.where(boxes == owner[:, None], 0, lengths))
+
+
+def _greatest(lengths: Array) -> Array:
+    return lax.bitcast_convert_type(~least(~unsigned(lengths)), lengths.dtype)
+
+
+def _credits(found: tuple[Array, Array, Array], n_obj: int) -> tuple[Array, Array, Array]:
     """Each ray's owner, the runner-up's length, and the owner's gain."""
-    owner, best, second = two_longest(sides, inverse_rays)
-    n_obj = sides.shape[1]
+    owner, best, second = found
     # A fused multiply-add would leave a rounding error where two equal powers should cancel.
     return owner, second, jnp.where(best > second, best**n_obj - second**n_obj, 0)
 
 
-def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: Array) -> _Tally:
+def _measure_again(at_once: int, tally: _Tally, is_stale: Array, sides: Array, inverse_rays: Array) -> _Tally:
     """Bring the stale rays up to date, a fixed number at a time."""
     # Listing the stale rays with jnp.nonzero would cost more than measuring them, so they are packed in
     # words: bit b of word w stands for ray b × words + w.
@@ -118,12 +134,12 @@ def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: A
     ends = jnp.cumsum(lax.population_count(words).astype(jnp.int32))
 
     def update(batch: Array, tally: _Tally) -> _Tally:
-        wanted = batch * _RAYS_AT_ONCE + jnp.arange(_RAYS_AT_ONCE, dtype=jnp.int32)
+        wanted = batch * at_once + jnp.arange(at_once, dtype=jnp.int32)
         word = jnp.searchsorted(ends, wanted, side="right", method="scan_unrolled")
         bit = _set_bit_from_top(words[word], ends[word] - 1 - wanted)
         is_used = wanted < ends[-1]
         ray = jnp.where(is_used, bit * len(words) + word, len(is_stale))
-        owner, second, gain = _measure(sides, inverse_rays[:, ray])
+        owner, second, gain = _credits(_two_longest_at_once(sides, inverse_rays[:, ray]), sides.shape[1])
         # A ray changes owner only when the owner is removed, so a survivor's sum only ever grows.
         growth = jnp.where(is_used, gain - jnp.where(owner == tally.owner[ray], tally.gain[ray], 0), 0)
         return _Tally(
@@ -133,7 +149,7 @@ def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: A
             tally.contribution.at[owner].add(growth),
         )
 
-    return lax.fori_loop(0, -(-ends[-1] // _RAYS_AT_ONCE), update, tally)
+    return lax.fori_loop(0, -(-ends[-1] // at_once), update, tally)
 
 
 def _set_bit_from_top(word: Array, skipped: Array) -> Array:

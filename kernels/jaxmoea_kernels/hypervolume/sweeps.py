@@ -53,8 +53,16 @@ def shared_areas(points: jax.Array, shares: jax.Array) -> jax.Array:
         area += shares.at[count].get(mode="clip", wrap_negative_indices=False) * heights * width
         return (count - (levels >= y), area), total(jnp.where(levels >= y, area, 0))
 
-    start = jnp.arange(1, len(points) + 1, dtype=jnp.int32), jnp.zeros_like(levels)
-    return _unsorted(as_one_kernel(lambda: lax.scan(sweep, start, (y, widths), reverse=True)[1]), order)
+    def strip_by_strip() -> jax.Array:
+        start = jnp.arange(1, len(points) + 1, dtype=jnp.int32), jnp.zeros_like(levels)
+        return as_one_kernel(lambda: lax.scan(sweep, start, (y, widths), reverse=True)[1])
+
+    def at_once() -> jax.Array:
+        reaches = levels >= y[:, None]
+        cells = shares.at[jnp.cumsum(reaches, axis=0)].get(mode="clip") * heights * widths[:, None]
+        return jnp.where(reaches, lax.cumsum(cells, reverse=True), 0).sum(axis=1)
+
+    return _unsorted(lax.platform_dependent(cpu=strip_by_strip, default=at_once), order)
 
 
 def exclusive_volumes(points: jax.Array) -> jax.Array:
@@ -87,4 +95,18 @@ def exclusive_volumes(points: jax.Array) -> jax.Array:
         _, slabs = lax.scan(rise, (jnp.ones_like(lefts), jnp.ones_like(lefts)), (x, y, depths))
         return lax.scan(collect, jnp.zeros_like(lefts), slabs, reverse=True)[1]
 
-    return _unsorted(as_one_kernel(both_ways), order)
+    def at_once() -> jax.Array:
+        def before(slabs: jax.Array) -> jax.Array:
+            return jnp.pad(slabs[:-1], ((1, 0), (0, 0)), constant_values=1)
+
+        def joined(upper: tuple[jax.Array, ...], lower: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+            return lower[0] + jnp.where(lower[1], 0, upper[0]), lower[1] | upper[1]
+
+        reach = jnp.where(lefts >= x[:, None], y[:, None], 1)
+        first = lax.cummin(reach)
+        takes, second = reach < before(first), lax.cummin(jnp.maximum(reach, before(first)))
+        volumes = (second - first) * widths * depths[:, None]
+        owned, _ = lax.associative_scan(joined, (volumes, jnp.roll(takes, -1, axis=0)), reverse=True)
+        return jnp.where(takes, owned, 0).sum(axis=1)
+
+    return _unsorted(lax.platform_dependent(cpu=lambda: as_one_kernel(both_ways), default=at_once), order)
