@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 import jaxmoea as jm
-from bench.reproduce import verdicts
+from bench.reproduce import variants, verdicts
 from bench.reproduce.runner import Runner
 
 TABLE = "hs-moea-table2-hv"
@@ -34,11 +34,7 @@ def _has_known_scaling(problem: jm.Problem) -> bool:
     return problem.name == "dtlz1" or (problem.name in ("dtlz2", "dtlz4") and problem.n_obj <= 6)
 
 
-def cells(runner: Runner) -> pd.DataFrame:
-    problems = [jm.problems.get(f"dtlz{i}", n_obj) for n_obj in POSITIONS for i in range(1, 8)]
-    problems += [
-        jm.problems.get(f"wfg{i}", n_obj, k=k, l=10) for n_obj, k in POSITIONS.items() for i in range(1, 10)
-    ]
+def _judged(runner: Runner, problems: list[Any]) -> pd.DataFrame:
     frame = runner.study(
         problems,
         {name: lambda p, name=name: _algorithm(name, p) for name in ALGORITHMS},
@@ -52,3 +48,12 @@ def cells(runner: Runner) -> pd.DataFrame:
         return frame
     means = verdicts.by_mean(TABLE, frame[frame["scaling"] == "front"], PAPER_RUNS)
     return pd.concat([means, verdicts.by_outcome(TABLE, frame, "hs-moea", PAPER_RUNS)])
+
+
+def cells(runner: Runner) -> pd.DataFrame:
+    problems = [jm.problems.get(f"dtlz{i}", n_obj) for n_obj in POSITIONS for i in range(1, 8)]
+    problems += [
+        jm.problems.get(f"wfg{i}", n_obj, k=k, l=10) for n_obj, k in POSITIONS.items() for i in range(1, 10)
+    ]
+    readings = {"as stated": problems, "WFG1 rounded": [variants.wfg1_rounded(4, POSITIONS[4], 10)]}
+    return pd.concat(_judged(runner, chosen).assign(reading=name) for name, chosen in readings.items())

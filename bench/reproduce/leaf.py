@@ -1,13 +1,14 @@
 """LEAF's Tables 4 to 8: LEAF on 65 instances, its rivals at 3 and 5 objectives, and NNSGA-III."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import jaxmoea as jm
-from bench.reproduce import verdicts
+from bench.reproduce import variants, verdicts
 from bench.reproduce.runner import Runner, is_wfg1
 
 PROBLEMS = (*(f"dtlz{i}" for i in range(1, 5)), *(f"wfg{i}" for i in range(1, 10)))
@@ -32,8 +33,8 @@ def _directions(problem: jm.Problem) -> Any:
     return jm.algorithms.LEAF().resolve(problem.n_obj).directions
 
 
-def _algorithm(name: str, problem: jm.Problem) -> Any:
-    settings: dict[str, Any] = {"variation": jm.variation.Genetic(crossover_eta=30, bounded=True)}
+def _algorithm(name: str, problem: jm.Problem, **changes: Any) -> Any:
+    settings: dict[str, Any] = {"variation": jm.variation.Genetic(crossover_eta=30, bounded=True)} | changes
     if name not in ("moead", "spea-r"):
         settings["pop_size"] = jm.algorithms.LEAF().resolve(problem.n_obj).pop_size
     if name in ("leaf", "nsga3", "nnsga3"):
@@ -67,12 +68,19 @@ def _needs_six_digits(problem: jm.Problem) -> bool:
     return problem.name.startswith("dtlz") and problem.n_obj in (8, 10)
 
 
-def _runs(runner: Runner, name: str, names: Sequence[str], objectives: Sequence[int]) -> pd.DataFrame:
+def _runs(
+    runner: Runner,
+    name: str,
+    names: Sequence[str],
+    objectives: Sequence[int],
+    build: Callable[[str, int], Any] = jm.problems.get,
+    **changes: Any,
+) -> pd.DataFrame:
     """One algorithm's runs. The paper gives no hypervolume for NNSGA-III or for 15 objectives."""
     has_volume = name != "nnsga3" and 15 not in objectives
     frame = runner.study(
-        [jm.problems.get(problem, n_obj) for n_obj in objectives for problem in names],
-        {name: lambda p: _algorithm(name, p)},
+        [build(problem, n_obj) for n_obj in objectives for problem in names],
+        {name: lambda p: _algorithm(name, p, **changes)},
         lambda p: is_wfg1(p) or _needs_six_digits(p),
         runs=runner.runs(RIVALS_RUNS if name in RIVALS else RUNS),
         generations=_generations,
@@ -87,10 +95,8 @@ def _runs(runner: Runner, name: str, names: Sequence[str], objectives: Sequence[
     return frame
 
 
-def cells(runner: Runner) -> pd.DataFrame:
-    parts = [("leaf", PROBLEMS, OBJECTIVES[:-1]), ("leaf", PROBLEMS, OBJECTIVES[-1:])]
-    parts += [(name, PROBLEMS[:4] if name == "nsga3" else PROBLEMS, (3, 5)) for name in RIVALS]
-    frame = pd.concat(_runs(runner, *part) for part in [*parts, ("nnsga3", TABLE_4, OBJECTIVES)])
+def _judged(*frames: pd.DataFrame) -> pd.DataFrame:
+    frame = pd.concat(frames)
     judged = pd.concat(
         [
             *(verdicts.by_median(f"leaf-table{number}-igd", frame, "igd") for number in (4, 5, 7)),
@@ -102,3 +108,26 @@ def cells(runner: Runner) -> pd.DataFrame:
         return judged
     unknown = (judged["table"] == "leaf-table7-igd") & judged["problem"].isin(NO_REFERENCE_SET)
     return judged.assign(verdict=judged["verdict"].mask(unknown, "no reference set"))
+
+
+def cells(runner: Runner) -> pd.DataFrame:
+    """The stated protocol's cells, then trials of other readings, which explain some of its misses."""
+    runs, few, dtlz = functools.partial(_runs, runner), (3, 5), PROBLEMS[:4]
+
+    def in_place(_: str, n_obj: int) -> Any:
+        return variants.wfg8_biased_in_place(n_obj)
+
+    readings = {
+        "as stated": _judged(
+            *(runs("leaf", PROBLEMS, part) for part in (OBJECTIVES[:-1], OBJECTIVES[-1:])),
+            *(runs(name, dtlz if name == "nsga3" else PROBLEMS, few) for name in RIVALS),
+            runs("nnsga3", TABLE_4, OBJECTIVES),
+        ),
+        "WFG8 biased in place": _judged(
+            *(runs("leaf", ["wfg8"], part, in_place) for part in (OBJECTIVES[:-1], OBJECTIVES[-1:])),
+            runs("spea-r", ["wfg8"], few, in_place),
+        ),
+        "clipped SBX": _judged(runs("leaf", dtlz, few, variation=jm.variation.Genetic(crossover_eta=30))),
+        "Tchebycheff": _judged(runs("moead", PROBLEMS, few, scalarizer="tch")),
+    }
+    return pd.concat(judged.assign(reading=reading) for reading, judged in readings.items())

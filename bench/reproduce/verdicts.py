@@ -20,12 +20,14 @@ _POINTS = {"loss": 0, "tie": 1, "win": 2}
 
 def _beside(table: str, frame: pd.DataFrame, column: str) -> pd.DataFrame:
     published = pd.read_csv(Path(__file__).parent / "published" / f"{table}.csv").set_index(KEYS)
-    cells = frame.groupby(KEYS, sort=False)
-    ours = cells[column].agg(runs="count", mean="mean", sd="std", median="median")
+    runs = frame.groupby(KEYS, sort=False)
+    ours = runs[column].agg(runs="count", mean="mean", sd="std", median="median")
     if column == "hypervolume":
-        ours["error"] = cells["hypervolume_error"].max()
-    ours["generations"], ours["precision"] = cells["generations"].mean(), cells["precision"].first()
-    return ours.join(published.add_prefix("paper_"), how="inner").reset_index().assign(table=table)
+        ours["error"] = runs["hypervolume_error"].max()
+    ours["generations"], ours["precision"] = runs["generations"].mean(), runs["precision"].first()
+    cells = ours.join(published.add_prefix("paper_"), how="inner").reset_index()
+    cells.insert(0, "table", table)
+    return cells
 
 
 def _judged(cells: pd.DataFrame, basis: str, matches: Any, better: Any) -> pd.DataFrame:
@@ -85,7 +87,8 @@ def totals(cells: pd.DataFrame) -> str:
     """The verdicts per table and algorithm, and the outcomes where those were compared."""
 
     def counts(rows: pd.DataFrame, column: str, order: list[str]) -> pd.DataFrame:
-        counted = rows.groupby(["table", "basis", "algorithm", column]).size().unstack(fill_value=0)
+        keys = [key for key in ("reading", "table", "basis", "algorithm") if key in rows]
+        counted = rows.groupby([*keys, column]).size().unstack(fill_value=0)
         return counted.reindex(columns=order, fill_value=0)
 
     parts = {"verdict": counts(cells, "verdict", ["matches", "better", "worse"])}

@@ -1,0 +1,44 @@
+"""Hypervolume in float32 beside float64, with each algorithm's defaults."""
+
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+from bench.reproduce import verdicts
+from bench.reproduce.league import scalable
+from bench.reproduce.runner import Runner
+
+PROBLEMS = (*(f"dtlz{i}" for i in range(1, 8)), *(f"wfg{i}" for i in range(1, 10)))
+OBJECTIVES = (3, 10)
+RUNS, GENERATIONS = 10, 500
+# Of some 130 comparisons, about one would differ by chance.
+SIGNIFICANCE = 0.01
+
+
+def cells(runner: Runner) -> pd.DataFrame:
+    def runs(float64: bool) -> pd.DataFrame:
+        return runner.study(
+            [scalable(name, n_obj) for n_obj in OBJECTIVES for name in PROBLEMS],
+            ["nsga3", "hfidea", "hs-moea", "hde"],
+            lambda _: float64,
+            runs=runner.runs(RUNS),
+            generations=GENERATIONS,
+            indicators="hypervolume",
+            hypervolume_samples=2**16,
+        )
+
+    def compared(rows: pd.DataFrame) -> pd.Series:
+        single, double = (rows["hypervolume"][rows["precision"] == kind] for kind in ("float32", "float64"))
+        figures: dict[str, Any] = {"runs": len(single), "float32": single.mean(), "float64": double.mean()}
+        test = stats.ranksums(single, double)
+        verdict = "same" if test.pvalue >= SIGNIFICANCE else "better" if test.statistic > 0 else "worse"
+        return pd.Series(figures | {"p": test.pvalue, "float32_is": verdict})
+
+    frame = pd.concat([runs(False), runs(True)], ignore_index=True)
+    return frame if frame.empty else frame.groupby(verdicts.KEYS, sort=False).apply(compared).reset_index()
+
+
+def totals(cells: pd.DataFrame) -> str:
+    differing = cells[cells["float32_is"] != "same"]
+    return f"{differing.to_string(index=False)}\n{len(differing)} of {len(cells)} cells differ."
