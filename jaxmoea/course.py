@@ -2,13 +2,12 @@
 
 import sys
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxmoea import checkpoint, memory, storage
+from jaxmoea import _progress, checkpoint, memory
 from jaxmoea.batch import Batch
 from jaxmoea.job import MAX_GENERATIONS, Job
 from jaxmoea.result import Result
@@ -90,12 +89,5 @@ class Course:
         return result
 
     def _bar(self, shown: bool | None) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # without ipywidgets, a notebook gets the text bar
-            from tqdm.auto import tqdm
-
-        if shown is None:
-            shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         title = f"{type(self._job.algorithm).__name__} on {self._job.problem.name}"
-        hidden = not (shown and storage.is_writer())
-        return tqdm(total=self._job.last, desc=title, unit=" generations", disable=hidden)
+        return _progress.bar(shown, total=self._job.last, desc=title, unit=" generations")

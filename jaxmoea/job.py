@@ -11,7 +11,7 @@ from jaxmoea.algorithm import Algorithm
 from jaxmoea.front import labels_of
 from jaxmoea.population import Population
 from jaxmoea.problem import Problem
-from jaxmoea.result import History, Result, Solutions
+from jaxmoea.result import History, Result, Solutions, shown_slots
 from jaxmoea.run import Run
 from jaxmoea.stability import Stabilized
 from jaxmoea.starting import Start, checked_start
@@ -63,11 +63,7 @@ class Job:
     def solutions(self, population: Population) -> dict[str, Any]:
         """The arrays of `Solutions`, from populations with a runs axis."""
         mask = np.asarray(population.mask)
-        # Someone who overlooks the mask should meet a real solution, not a row of zeros.
-        rows = (
-            np.arange(len(mask))[:, None],
-            np.where(mask, np.arange(mask.shape[1]), mask.argmax(1)[:, None]),
-        )
+        rows = shown_slots(mask)
         x, f = np.asarray(population.x)[rows], np.asarray(population.f)[rows]
         violation = np.zeros_like(f[..., 0]) if population.violation is None else population.violation
         return {"x": x, "f": f * self.problem.signs, "violation": np.asarray(violation)[rows], "mask": mask}

@@ -10,7 +10,7 @@ from jaxmoea.space import Space
 from jaxmoea.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.ordering import true_first
-from jaxmoea_kernels.sequential import total
+from jaxmoea_kernels.sequential import gathered, total
 from jaxmoea_kernels.tiles import computed
 
 
@@ -37,22 +37,18 @@ def breed(
     if variation.targets_each_member and count >= len(members):
         targets = jnp.arange(matings, dtype=jnp.int32) % jnp.maximum(present, 1)
     drawn = draws.distinct(parent_seed, variation.n_parents, matings, present, first=targets)
-    parents = _rows(members, drawn)
+    parents = gathered(members, drawn)
 
     if population.violation is not None:
         costs = (population.violation, *costs)
     if costs or wins:
         rivals = draws.distinct(rival_seed, 2, drawn.size, present, first=drawn.ravel())[1]
-        rivals = _rows(members, rivals.reshape(drawn.shape))
+        rivals = gathered(members, rivals.reshape(drawn.shape))
         beaten = wins(rivals, parents) if wins else jnp.zeros(drawn.shape, bool)
         for cost in reversed(costs):
-            theirs, ours = _rows(cost, rivals), _rows(cost, parents)
+            theirs, ours = gathered(cost, rivals), gathered(cost, parents)
             beaten = (theirs < ours) | ((theirs == ours) & beaten)
         if targets is not None:
             beaten = beaten.at[0].set(False)
         parents = jnp.where(beaten, rivals, parents)
-    return variation.vary(_rows(population.x, computed(parents)), count, space, variation_seed)
-
-
-def _rows(table: jax.Array, rows: jax.Array) -> jax.Array:
-    return jnp.asarray(table).at[rows].get(mode="clip", wrap_negative_indices=False)
+    return variation.vary(gathered(population.x, computed(parents)), count, space, variation_seed)

@@ -13,7 +13,7 @@ import numpy as np
 from jaxmoea import _checks, _descent
 from jaxmoea._descent import Aim, Points
 from jaxmoea.problem import Problem
-from jaxmoea.result import Result, Solutions
+from jaxmoea.result import Result, Solutions, shown_slots
 
 __all__ = ["polish"]
 
@@ -85,8 +85,7 @@ def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: in
 
 def _slots(arrays: dict[str, np.ndarray], part: slice) -> dict[str, Any]:
     """Some slots of every run. As in any result, an empty one repeats a member."""
-    mask = arrays["mask"][:, part]
-    rows = np.arange(len(mask))[:, None], np.where(mask, np.arange(mask.shape[1]), mask.argmax(1)[:, None])
+    rows = shown_slots(arrays["mask"][:, part])
     return {name: arrays[name][:, part][rows] for name in Points._fields}
 
 

@@ -131,6 +131,11 @@ class Result(Solutions):
         return "\n  ".join(lines)
 
 
+def shown_slots(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An index for (runs, N) slots. Someone who overlooks the mask should meet a real solution, not zeros."""
+    return np.arange(len(mask))[:, None], np.where(mask, np.arange(mask.shape[1]), mask.argmax(1)[:, None])
+
+
 def _span(counts: np.ndarray) -> str:
     low, high = counts.min(), counts.max()
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -11,7 +11,7 @@ from jaxmoea.algorithm import DirectedAlgorithm
 from jaxmoea.population import Population
 from jaxmoea.space import Space
 from jaxmoea_kernels import draws
-from jaxmoea_kernels.sequential import put
+from jaxmoea_kernels.sequential import gathered, put
 
 
 class NeighbourhoodAlgorithm(DirectedAlgorithm):
@@ -68,11 +68,6 @@ class NeighbourhoodAlgorithm(DirectedAlgorithm):
         nearby = gathered(neighbours.ravel(), places + self._width * jnp.arange(count, dtype=jnp.int32))
         parents = jnp.where(draws.uniform(coin_seed, (count,)) < self.neighbour_rate, nearby, anywhere)
         return self.variation.vary(gathered(population.x, parents), count, space, variation_seed)
-
-
-def gathered(table: jax.Array, rows: jax.Array) -> jax.Array:
-    """`table[rows]`, without the arithmetic for negative indices."""
-    return table.at[rows].get(mode="clip", wrap_negative_indices=False)
 
 
 def placed(child: Population, slot: jax.Array, population: Population) -> Population:

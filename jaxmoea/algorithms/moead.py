@@ -9,13 +9,13 @@ from jax import lax
 from jaxmoea import _checks
 from jaxmoea._pytree import static
 from jaxmoea.algorithm import Turn
-from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, gathered, placed
+from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
 from jaxmoea.population import Population
 from jaxmoea.space import Space
 from jaxmoea_kernels.points import lowest, scaled
 from jaxmoea_kernels.scalarize import scalarize_pairs
 from jaxmoea_kernels.segments import best_per_niche, least_in_niche
-from jaxmoea_kernels.sequential import for_each_marked, get
+from jaxmoea_kernels.sequential import for_each_marked, gathered, get
 from jaxmoea_kernels.spacing import neighbourhoods
 
 

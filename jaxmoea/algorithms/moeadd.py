@@ -8,7 +8,7 @@ from jax import lax
 
 from jaxmoea import _checks
 from jaxmoea.algorithm import Turn
-from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, gathered, placed
+from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
 from jaxmoea.population import Population
 from jaxmoea.space import Space
 from jaxmoea.variation import Genetic, Variation
@@ -18,6 +18,7 @@ from jaxmoea_kernels.incremental import rank_after_insertion, rank_after_removal
 from jaxmoea_kernels.points import FAR, lowest
 from jaxmoea_kernels.sequential import (
     first_marked,
+    gathered,
     get,
     greatest_marked,
     least_marked,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import _checks, driver, storage
+from jaxmoea import _checks, _progress, driver
 from jaxmoea.result import Result
 from jaxmoea.studies import _plan
 from jaxmoea.studies._extras import required
@@ -80,9 +80,7 @@ def study(
     named = named_indicators(indicators)
     for name in named.keys() & {*_KEYS, *_FACTS, *_STATED}:
         raise ValueError(f"an indicator cannot be called {name!r}, which is another column; rename it")
-    if progress is None:
-        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    shown = _checks.flag("progress", progress) and storage.is_writer()
+    shown = None if progress is None else _checks.flag("progress", progress)
     entries = _plan.labelled_algorithms(algorithms)
     shared = {
         "runs": runs,
@@ -135,19 +133,13 @@ def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
 class _Runner:
     """Takes one problem at a time, since pooled scaling needs all of its cells."""
 
-    def __init__(self, store: Store, cells: list[Cell], shown: bool) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # without ipywidgets, a notebook gets the text bar
-            from tqdm.auto import tqdm
-
+    def __init__(self, store: Store, cells: list[Cell], shown: bool | None) -> None:
         self.store, self.interrupted = store, False
         self.errors: list[Exception] = []
         self.troubles: list[str] = []
         self.saved = {cell for cell in cells if store.load(cell) is not None}
         # Saved cells are counted at the start, or they would make the rest look quick.
-        self.bar = tqdm(
-            total=len(cells), initial=len(self.saved), unit="cell", smoothing=0, disable=not shown
-        )
+        self.bar = _progress.bar(shown, total=len(cells), initial=len(self.saved), unit="cell", smoothing=0)
 
     def columns(self, scoring: Scoring, cells: list[Cell]) -> list[dict[str, Any]]:
         outcomes = [self._outcome(cell) for cell in cells]

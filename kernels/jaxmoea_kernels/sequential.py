@@ -52,6 +52,11 @@ def get(array: jax.Array, row: jax.Array) -> jax.Array:
     return lax.dynamic_index_in_dim(array, row, keepdims=False, allow_negative_indices=False)
 
 
+def gathered(table: jax.Array, rows: jax.Array) -> jax.Array:
+    """`table[rows]`, without the arithmetic for negative indices."""
+    return jnp.asarray(table).at[rows].get(mode="clip", wrap_negative_indices=False)
+
+
 def put(array: jax.Array, row: jax.Array, value: Any) -> jax.Array:
     """`array` with one row replaced."""
     value = jnp.asarray(value, array.dtype)

@@ -10,7 +10,8 @@ import scipy.stats
 from jaxmoea_kernels import hypervolume as hv
 from jaxmoea_kernels.hypervolume._lattice import lattice, prime_at_most
 from jaxmoea_kernels.hypervolume.polar import _sphere_rays
-from tests.oracles.hypervolume import hype_fitness, sample_front
+from tests.oracles.hype import fitness as hype_fitness
+from tests.oracles.hypervolume import sample_front
 
 KEY = jax.random.key(0)
 KEYS = jax.random.split(KEY, 200)

@@ -1,7 +1,5 @@
 """Hypervolume pruning and HypE's fitness, one step at a time."""
 
-import itertools
-
 import numpy as np
 
 
@@ -19,20 +17,6 @@ def polar_prune(f, ref, rays, keep, mask):
         contribution = np.bincount(left[:, 0], ranked[:, 0] - ranked[:, 1], len(f))
         selected[min(np.flatnonzero(selected), key=lambda j: contribution[j])] = False
     return selected
-
-
-def hype_fitness(f, ref, removals):
-    """The exact integral of HypE's shares, over the grid that the points' coordinates cut."""
-    n, fitness = len(f), np.zeros(len(f))
-    cuts = [np.unique(np.append(column, end)) for column, end in zip(f.T, ref, strict=True)]
-    for cell in itertools.product(*(itertools.pairwise(axis) for axis in cuts)):
-        low, high = np.array(cell).T
-        covering = (f <= low).all(axis=1)
-        times = covering.sum()
-        if 1 <= times <= removals:
-            share = np.prod([(removals - j) / (n - j) for j in range(1, times)]) / times
-            fitness[covering] += share * np.prod(high - low)
-    return fitness
 
 
 def sample_front(shape, n, n_obj, seed=0):
