@@ -72,7 +72,10 @@ def pymoo(task: Task, seed: int, **settings: Any) -> tuple[float, np.ndarray]:
 
 
 def evox(task: Task, seed: int) -> tuple[float, np.ndarray]:
-    """NSGA-III on DTLZ2, compiled if it compiles, compile time apart. Its SBX is the clipped form."""
+    """NSGA-III on DTLZ2, compiled if it compiles. Its SBX is the clipped form.
+
+    It compiles anew for some generations, so its time is that of the median generation.
+    """
     import torch
     from evox import algorithms, operators, workflows
     from evox.problems.numerical import DTLZ2
@@ -85,10 +88,11 @@ def evox(task: Task, seed: int) -> tuple[float, np.ndarray]:
     workflow = workflows.StdWorkflow(algorithm, DTLZ2(d=task.n_var, m=task.n_obj))
     workflow.init_step()
     try:
-        step = torch.compile(workflow.step)
-        step(), step()
+        # With its pattern matcher, torch 2.13 fails on this step.
+        step = torch.compile(workflow.step, options={"pattern_matcher": False})
+        step()
     except Exception as error:
         print(f"EvoX did not compile ({type(error).__name__}), so it runs eagerly.", file=sys.stderr)
         step = workflow.step
-    seconds, _ = timed(lambda: [step() for _ in range(task.generations - 2)])
-    return seconds * task.generations / (task.generations - 2), workflow.algorithm.fit.numpy()
+    seconds = [timed(step)[0] for _ in range(task.generations - 1)]
+    return float(np.median(seconds)) * task.generations, workflow.algorithm.fit.numpy()

@@ -88,6 +88,7 @@ def _runs(
         scaling=_scaling,
         front=lambda p: _front(name, p),
         reference=lambda p: 1 if p.name == "dtlz1" else 2,
+        hypervolume_method=lambda p: "exact" if _needs_six_digits(p) and p.n_obj == 8 else "auto",
         hypervolume_samples=lambda p: 2**20 if _needs_six_digits(p) else 2**18,
     )
     for column in {"hypervolume", "hypervolume_error"} & set(frame):
