@@ -59,8 +59,8 @@ def cells(runner: Runner) -> pd.DataFrame:
     cells["error"] = grouped["hypervolume_error"].max()
     cells["rank"] = cells.groupby(verdicts.INSTANCE)["mean"].rank(ascending=False)
     if runner.is_whole:
-        # One run a cell is on one core, however many there are. DTLZ2, WFG4 and Minus-DTLZ2 are timed.
-        timer = Runner(runner.directory, ("dtlz2", "wfg4", "minus-dtlz2"))
+        # One run a cell is on one core, however many there are.
+        timer = Runner(runner.directory, ["dtlz2"])
         cells["seconds"] = _runs(timer, problems, runs=1, seed=1).set_index(verdicts.KEYS)["seconds"]
     return cells.reset_index()
 
