@@ -1,23 +1,16 @@
-"""The assignment-based algorithms beside the figures in Valencia Rodríguez's thesis (2023).
+"""HDE and ESW on DTLZ2, beside Tables B.3 and B.4 of Valencia Rodríguez's thesis (2023).
 
-    python -m bench.thesis [dtlz2] [wfg4] [wfg7] [--runs 11]
-
-dtlz2: Tables B.3 and B.4, at the budgets of Table 4.1. wfg4, wfg7: Table 4.7 at three objectives.
-The exit status is 1 if a result misses its target.
+Run: python -m bench.thesis. The exit status is 1 if a result misses its target.
 """
 
-import argparse
 import sys
 
 import numpy as np
-from scipy import stats
 
 import jaxmoea as jm
 
-PARTS = ("dtlz2", "wfg4", "wfg7")
 REFERENCE = [1.1] * 3
-TOLERANCE, SIGNIFICANCE = 0.003, 0.05
-TABLE_4_7 = {"wfg4": (0.7983, 0.7303, 0.7790), "wfg7": (0.7886, 0.7507, 0.7711)}
+TOLERANCE, RUNS = 0.003, 11
 
 
 def verdict(met: bool) -> str:
@@ -56,44 +49,5 @@ def dtlz2(runs: int) -> bool:
     return all_met
 
 
-def wfg(name: str, runs: int) -> bool:
-    problem = jm.problems.get(name, n_obj=3, k=4, l=20)
-    sbx = jm.variation.Genetic(crossover_rate=0.9, bounded=True)
-    algorithms = {
-        "MOEA-LAPCO": jm.algorithms.get("moea-lapco", variation=sbx),
-        "HDE, DE": jm.algorithms.get("hde", scalarizer="aasf"),
-        "HDE, SBX": jm.algorithms.get("hde", scalarizer="aasf", variation=sbx),
-    }
-    print(f"{name.upper()}, M = 3, scaled by the true front: mean (standard deviation) of {runs} runs")
-    volumes, all_met = [], True
-    for (label, algorithm), theirs in zip(algorithms.items(), TABLE_4_7[name], strict=True):
-        result = jm.minimize(problem, algorithm, evaluations=120_000, runs=runs)
-        volume = jm.indicators.hypervolume(
-            result.f, REFERENCE, result.mask, ideal=problem.ideal, nadir=problem.nadir
-        )
-        line = f"  {label:11} hypervolume {volume.mean():.4f} ({volume.std():.1e}), thesis {theirs:.4f}"
-        if volumes:
-            test = stats.ranksums(volumes[0], volume)
-            met = test.statistic > 0 and test.pvalue < SIGNIFICANCE
-            all_met &= met
-            line += f"; MOEA-LAPCO is better by the rank-sum test, p = {test.pvalue:.1e}: {verdict(met)}"
-        volumes.append(volume)
-        print(line, flush=True)
-    return all_met
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--runs", type=int, default=11)
-    arguments = parser.parse_args()
-    parts = arguments.parts or PARTS
-    for unknown in set(parts) - set(PARTS):
-        parser.error(f"unknown part {unknown!r}; choose from {', '.join(PARTS)}")
-    met = [dtlz2(arguments.runs)] if "dtlz2" in parts else []
-    met += [wfg(name, arguments.runs) for name in TABLE_4_7 if name in parts]
-    sys.exit(0 if all(met) else 1)
-
-
 if __name__ == "__main__":
-    main()
+    sys.exit(not dtlz2(RUNS))

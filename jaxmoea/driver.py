@@ -39,7 +39,7 @@ def minimize(
     Ctrl-C returns what has been reached.
 
     Args:
-        algorithm: an algorithm or its name; by default NSGA-III.
+        algorithm: an algorithm or its name; by default HS-MOEA.
         generations: rounds of children after the first population.
         evaluations: a budget per run. The run ends at the last whole generation within it.
         seconds: a time for all runs together, compilation apart.

@@ -204,3 +204,7 @@ print(jm.minimize(ties, SMALL, generations=30, runs=3).x.tobytes().hex())
         python(code, tmp_path, PYTHONHASHSEED="2")
     )
     assert any(tmp_path.iterdir())
+
+
+def test_the_default_algorithm_is_the_documented_one():
+    assert jm.minimize(jm.problems.get("zdt1"), generations=0).algorithm == "HSMOEA"

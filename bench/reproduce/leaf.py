@@ -114,21 +114,22 @@ def _judged(*frames: pd.DataFrame) -> pd.DataFrame:
 def cells(runner: Runner) -> pd.DataFrame:
     """The stated protocol's cells, then trials of other readings, which explain some of its misses."""
     runs, few, dtlz = functools.partial(_runs, runner), (3, 5), PROBLEMS[:4]
+    parts, clipped = (OBJECTIVES[:-1], OBJECTIVES[-1:]), jm.variation.Genetic(crossover_eta=30)
 
     def in_place(_: str, n_obj: int) -> Any:
         return variants.wfg8_biased_in_place(n_obj)
 
     readings = {
         "as stated": _judged(
-            *(runs("leaf", PROBLEMS, part) for part in (OBJECTIVES[:-1], OBJECTIVES[-1:])),
+            *(runs("leaf", PROBLEMS, part) for part in parts),
             *(runs(name, dtlz if name == "nsga3" else PROBLEMS, few) for name in RIVALS),
             runs("nnsga3", TABLE_4, OBJECTIVES),
         ),
         "WFG8 biased in place": _judged(
-            *(runs("leaf", ["wfg8"], part, in_place) for part in (OBJECTIVES[:-1], OBJECTIVES[-1:])),
+            *(runs("leaf", ["wfg8"], part, in_place) for part in parts),
             runs("spea-r", ["wfg8"], few, in_place),
         ),
-        "clipped SBX": _judged(runs("leaf", dtlz, few, variation=jm.variation.Genetic(crossover_eta=30))),
+        "clipped SBX": _judged(*(runs("leaf", dtlz, part, variation=clipped) for part in parts)),
         "Tchebycheff": _judged(runs("moead", PROBLEMS, few, scalarizer="tch")),
     }
     return pd.concat(judged.assign(reading=reading) for reading, judged in readings.items())

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import jax
 import pandas as pd
 from scipy import stats
 
+import jaxmoea as jm
 from bench.reproduce import verdicts
 from bench.reproduce.league import scalable
 from bench.reproduce.runner import Runner
@@ -16,6 +18,12 @@ RUNS, GENERATIONS = 10, 500
 SIGNIFICANCE = 0.01
 
 
+def _hypervolume(f: Any, problem: jm.Problem) -> float:
+    """Along the same rays for both precisions, or the estimate's error would pass for a difference."""
+    with jax.enable_x64(True):
+        return float(jm.indicators.hypervolume(f, 1.1, samples=2**16))
+
+
 def cells(runner: Runner) -> pd.DataFrame:
     def runs(float64: bool) -> pd.DataFrame:
         return runner.study(
@@ -24,12 +32,11 @@ def cells(runner: Runner) -> pd.DataFrame:
             lambda _: float64,
             runs=runner.runs(RUNS),
             generations=GENERATIONS,
-            indicators="hypervolume",
-            hypervolume_samples=2**16,
+            indicators={"volume": _hypervolume},
         )
 
     def compared(rows: pd.DataFrame) -> pd.Series:
-        single, double = (rows["hypervolume"][rows["precision"] == kind] for kind in ("float32", "float64"))
+        single, double = (rows["volume"][rows["precision"] == kind] for kind in ("float32", "float64"))
         figures: dict[str, Any] = {"runs": len(single), "float32": single.mean(), "float64": double.mean()}
         test = stats.ranksums(single, double)
         verdict = "same" if test.pvalue >= SIGNIFICANCE else "better" if test.statistic > 0 else "worse"

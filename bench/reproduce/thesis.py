@@ -9,8 +9,6 @@ from bench.reproduce import verdicts
 from bench.reproduce.runner import Runner
 
 RUNS, PAPER_RUNS = 5, 30
-# One such run takes as long as the 20 of the other algorithms together.
-RUNS_OF_SAMPLED_SMS_EMOA = 2
 # The lattice's divisions and the population, by number of objectives.
 SIZES = {3: (14, 120), 5: (6, 210)}
 
@@ -32,14 +30,10 @@ def _table(
     runner: Runner, table: str, names: list[str], labels: list[str], sbx: Any, generations: int
 ) -> pd.DataFrame:
     """The first of `labels` is the thesis's own algorithm."""
-
-    def entry(label: str, problem: jm.Problem) -> dict[str, Any]:
-        runs = RUNS_OF_SAMPLED_SMS_EMOA if label == "sms-emoa" and problem.n_obj > 3 else RUNS
-        return {"algorithm": _algorithm(label, problem, sbx), "runs": runner.runs(runs)}
-
     frame = runner.study(
         [jm.problems.get(name, n_obj) for n_obj in SIZES for name in names],
-        {label: lambda p, label=label: entry(label, p) for label in labels},
+        {label: lambda p, label=label: _algorithm(label, p, sbx) for label in labels},
+        runs=runner.runs(RUNS),
         evaluations=lambda p: generations * SIZES[p.n_obj][1],
         indicators=["hypervolume"],
         scaling="pooled",

@@ -37,7 +37,7 @@ def _judged(cells: pd.DataFrame, basis: str, matches: Any, better: Any) -> pd.Da
 def by_mean(table: str, frame: pd.DataFrame, paper_runs: int) -> pd.DataFrame:
     """For hypervolume."""
     if frame.empty:
-        return frame
+        return pd.DataFrame()
     cells = _beside(table, frame, "hypervolume").drop(columns="paper_outcome", errors="ignore")
     gap = cells["mean"] - cells["paper_mean"]
     standard_error = np.sqrt(cells["sd"] ** 2 / cells["runs"] + cells["paper_sd"] ** 2 / paper_runs)
@@ -62,7 +62,7 @@ def by_outcome(table: str, frame: pd.DataFrame, own: str, paper_runs: int) -> pd
     Outcomes are those that the paper prints, or else by Welch's test on its means, as ours are.
     """
     if frame.empty:
-        return frame
+        return pd.DataFrame()
     cells = _beside(table, frame, "hypervolume")
     is_own = cells["algorithm"] == own
     figures = cells[is_own].set_index(INSTANCE)[["runs", "mean", "sd", "paper_mean", "paper_sd"]]

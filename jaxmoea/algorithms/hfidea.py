@@ -55,7 +55,6 @@ class HFiDEA(DirectedAlgorithm):
 
     A difference below `resolution` in a scaled objective counts as none. The default is that of the authors'
     released code. The paper has no such rule, and its Table II is reproduced with `resolution=0` in float64.
-    Keep the default in float32, where rounding errors would decide.
 
     As in the authors' code: a zero weight counts as 10⁻⁶; extreme points come from the stored ones and the
     non-dominated survivors; a singular plane, or an intercept up to 10⁻⁶, leaves the nadir as it was. Unlike

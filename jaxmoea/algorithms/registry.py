@@ -84,4 +84,4 @@ def get(name: str, **settings: Any) -> Algorithm:
 
 def given(algorithm: Algorithm | str | None) -> Algorithm:
     """What a caller passed as `algorithm`."""
-    return NSGA3() if algorithm is None else get(algorithm) if isinstance(algorithm, str) else algorithm
+    return HSMOEA() if algorithm is None else get(algorithm) if isinstance(algorithm, str) else algorithm
