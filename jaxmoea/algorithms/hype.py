@@ -60,6 +60,7 @@ class HypE(Algorithm):
     """
 
     max_pop_size = _greedy.MAX_POP_SIZE
+    floats_per_pair = 2  # for an accelerator's exact sweeps
 
     reference: Any = None
     samples: int = static(default=10_000)

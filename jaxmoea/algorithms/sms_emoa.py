@@ -56,6 +56,7 @@ class SMSEMOA(Algorithm):
 
     steady_state = True
     max_pop_size = _greedy.MAX_POP_SIZE
+    floats_per_pair = 4  # for an accelerator's exact sweeps
 
     reference_offset: Any = None
     samples: int = static(default=10_000)

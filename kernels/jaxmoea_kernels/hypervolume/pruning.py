@@ -86,6 +86,7 @@ def _prune(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
     sides = jnp.ldexp(sides, -jnp.frexp(sides.max())[1])
     # Padding rays have length 0 in every box.
     inverse_rays = jnp.pad(reciprocal(rays).T, ((0, 0), (0, -len(rays) % _WORD)))
+    narrow, wide = (partial(_measure_again, at_once) for at_once in (32, 512))
 
     def remove_least(_: Array, carry: tuple[Array, Array, _Tally]) -> tuple[Array, Array, _Tally]:
         alive, sides, tally = carry
@@ -94,13 +95,19 @@ def _prune(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
         lengths = ray_lengths(sides[loser], inverse_rays)
         sides = sides.at[loser].set(0)
         is_stale = (lengths >= tally.second) & (lengths > 0)
-        narrow, wide = (partial(_measure_again, at_once) for at_once in (32, 512))
         tally = lax.platform_dependent(tally, is_stale, sides, inverse_rays, cpu=narrow, default=wide)
         return alive.at[loser].set(False), sides, tally
 
-    found = lax.platform_dependent(sides, inverse_rays, cpu=two_longest, default=_two_longest_at_once)
-    owner, second, gain = _credits(found, sides.shape[1])
-    tally = _Tally(owner, second, gain, jnp.zeros(n, sides.dtype).at[owner].add(gain))
+    def box_by_box() -> _Tally:
+        owner, second, gain = _credits(two_longest(sides, inverse_rays), sides.shape[1])
+        return _Tally(owner, second, gain, jnp.zeros(n, sides.dtype).at[owner].add(gain))
+
+    def in_blocks_of_rays() -> _Tally:
+        zeros = jnp.zeros_like(inverse_rays[0])
+        blank = _Tally(zeros.astype(jnp.int32), zeros, zeros, jnp.zeros_like(sides[:, 0]))
+        return wide(blank, zeros == 0, sides, inverse_rays)
+
+    tally = lax.platform_dependent(cpu=box_by_box, default=in_blocks_of_rays)
     removals = jnp.clip(alive.sum() - keep, 0, alive.sum())
     return lax.fori_loop(0, removals, remove_least, (alive, sides, tally))[0]
 
