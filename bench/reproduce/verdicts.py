@@ -1,4 +1,4 @@
-"""Our figures beside a published table's. The rules were fixed before anything was run.
+"""Our figures beside a published table's. Each rule was fixed before its tables were run.
 
 A mean matches within three combined standard errors, or 0.5 %, of the paper's. A median matches inside the
 paper's range from best to worst. Otherwise it is better or worse. Where a paper's scaling cannot be

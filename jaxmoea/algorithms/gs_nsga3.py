@@ -2,14 +2,13 @@
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from jaxmoea.algorithm import DirectedAlgorithm, Turn
 from jaxmoea.algorithms import _assignment
 from jaxmoea.normalization import HyperplaneScale
 from jaxmoea.population import Population, Selection
 from jaxmoea.variation import Genetic, Variation
-from jaxmoea_kernels._matching import least, unsigned
+from jaxmoea_kernels._matching import greatest, least
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.tiles import stored
 
@@ -50,7 +49,7 @@ class GSNSGA3(DirectedAlgorithm):
         distance = self._distances(f)
         nearest = least(jnp.where(mask, distance, jnp.inf))[:, None]
         # An unmarked row was scaled to the origin, which lies on every line and so is never the farthest.
-        span = lax.bitcast_convert_type(~least(~unsigned(distance)), f.dtype)[:, None] - nearest
+        span = greatest(distance)[:, None] - nearest
         cost = rank.astype(f.dtype) + (distance - nearest) * stored(0.9 / jnp.where(span > 0, span, 1))
         return _assignment.cheapest_assignment(cost, rank <= last), memory
 

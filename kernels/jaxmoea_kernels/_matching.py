@@ -50,6 +50,11 @@ def least(values: Array) -> Array:
     return lax.bitcast_convert_type(lax.min(*minima(bits, bits)), values.dtype)
 
 
+def greatest(values: Array) -> Array:
+    """The maximum over the last axis, of values that are not negative; see `least`."""
+    return lax.bitcast_convert_type(~least(~unsigned(values)), values.dtype)
+
+
 def _add(a: Array, b: Array) -> Array:
     """a + b, where integers stop at `infinity`. No sum that large lies on a shortest path."""
     return a + b if a.dtype.kind == "f" else a + jnp.minimum(b, ~a)

@@ -62,12 +62,12 @@ def _front_by_front(table: jax.Array, rank: jax.Array, mask: jax.Array, stale: j
     """Rank all stale rows anew until none changes. Each pass settles one more front of them."""
 
     def refresh(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        before = carry[0]
+        before, passes_left = carry
         fresh = jax.vmap(lambda row: _rank_of(table, before, mask, row))(jnp.arange(len(rank)))
         after = jnp.where(stale, fresh, before)
-        return after, (after != before).any()
+        return after, jnp.where((after != before).any(), passes_left - 1, 0)
 
-    return lax.while_loop(lambda carry: carry[1], refresh, (rank, stale.any()))[0]
+    return lax.while_loop(lambda carry: carry[1] > 0, refresh, (rank, stale.sum(dtype=jnp.int32)))[0]
 
 
 def _row_by_row(table: jax.Array, rank: jax.Array, mask: jax.Array, stale: jax.Array) -> jax.Array:

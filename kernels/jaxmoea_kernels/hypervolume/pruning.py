@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxmoea_kernels._matching import least, unsigned
+from jaxmoea_kernels._matching import greatest, least
 from jaxmoea_kernels.hypervolume._boxes import (
     box_sides,
     check_traced_count,
@@ -116,13 +116,9 @@ def _two_longest_at_once(sides: Array, inverse_rays: Array) -> tuple[Array, Arra
     """`two_longest` with the boxes along the vector axis: no loop, and faster for a few rays."""
     lengths = computed(ray_lengths(inverse_rays.T, stored(sides.T)))
     boxes = jnp.arange(len(sides), dtype=jnp.int32)
-    best = _greatest(lengths)
+    best = greatest(lengths)
     owner = least(jnp.where(lengths == best[:, None], boxes, len(sides)))
-    return owner, best, _greatest(jnp.where(boxes == owner[:, None], 0, lengths))
-
-
-def _greatest(lengths: Array) -> Array:
-    return lax.bitcast_convert_type(~least(~unsigned(lengths)), lengths.dtype)
+    return owner, best, greatest(jnp.where(boxes == owner[:, None], 0, lengths))
 
 
 def _credits(found: tuple[Array, Array, Array], n_obj: int) -> tuple[Array, Array, Array]:
