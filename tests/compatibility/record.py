@@ -1,0 +1,147 @@
+"""Records what a release promises: `python -m tests.compatibility.record FOLDER`, with that release imported.
+
+The folders beside this file were made so, and never change.
+"""
+
+import importlib
+import inspect
+import json
+import pickle
+import pkgutil
+import platform
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxmoea as jm
+from jaxmoea.cli._arguments import parser
+
+PUBLIC = ("", ".algorithms", ".cli", ".directions", ".indicators", ".kernels", ".plot", ".problems", ".stats")
+PUBLIC += (".studies", ".variation")
+RUN = {"runs": 2, "seed": 3}
+EXTRAS = {"history": 1, "archive": 6, "stop": jm.Stabilized(), "start": [[0.5, 0.5, 1]]}
+STUDY = {"runs": 2, "generations": 2, "indicators": "hypervolume"}
+
+
+def model(x, data):
+    return jm.Evaluation(jnp.stack([x[0], x[0] - x[1] - x[2]]), constraints=data["least"] - x[0])
+
+
+def simulator(x):
+    return x[0], 1 - x[0] + x[1]
+
+
+def problems():
+    kinds = {"integer": [2], "maximize": [1], "objective_names": ["cost", "yield"]}
+    return {
+        "benchmark": jm.problems.get("zdt1", n_var=3),
+        "traced": jm.Problem(model, [0, 0, 0], [1, 1, 4], data={"least": 0.1}, **kinds),
+        "outside": jm.Problem(simulator, [0, 0], 1, traceable=False),
+    }
+
+
+def small(name):
+    """RVEA gets a fixed length, so that its schedule stays when a run is extended."""
+    return jm.algorithms.get(name, pop_size=8, **({"t_max": 4} if name == "rvea" else {}))
+
+
+def environment():
+    """What the digest of a user's function depends on."""
+    return {"jax": jax.__version__, "python": platform.python_version_tuple()[1]}
+
+
+def parameters(function):
+    return [
+        [name, one.kind.name, None if one.default is one.empty else repr(one.default)]
+        for name, one in inspect.signature(function).parameters.items()
+    ]
+
+
+def signatures():
+    """Each public function's, class's and method's parameters, and None for any other public attribute."""
+    found = {}
+    for module in (importlib.import_module(f"jaxmoea{name}") for name in PUBLIC):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}:{name}"
+            found[path] = parameters(value) if callable(value) else None
+            for member, part in inspect.getmembers(value) if inspect.isclass(value) else ():
+                if not member.startswith("_"):
+                    found[f"{path}.{member}"] = parameters(part) if inspect.isfunction(part) else None
+    return found
+
+
+def modules():
+    """The classes, functions and constants that each module defines under a name with no underscore."""
+    found = {}
+    for _, name, _ in pkgutil.walk_packages(jm.__path__, "jaxmoea."):
+        if not name.endswith("__main__"):
+            found[name] = [
+                key
+                for key, value in vars(importlib.import_module(name)).items()
+                if not key.startswith("_")
+                and (getattr(value, "__module__", None) == name or (key.isupper() and key in _assigned(name)))
+            ]
+    return found
+
+
+def _assigned(module):
+    lines = inspect.getsource(sys.modules[module]).splitlines()
+    return {line.split()[0].rstrip(":,") for line in lines if line[:1].isupper()}
+
+
+def flags():
+    (commands,) = (action.choices for action in parser()._actions if action.dest == "command")
+    return {
+        name: {flag: repr(action.default) for action in command._actions for flag in action.option_strings}
+        for name, command in commands.items()
+    }
+
+
+def record(folder):
+    (folder / "checkpoints").mkdir(parents=True)
+    names, given = jm.algorithms.names(), problems()
+    promised = {"algorithms": names, "problems": jm.problems.names(), "environment": environment()}
+    promised |= {"flags": flags(), "modules": modules(), "signatures": signatures()}
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in promised.items())
+    (folder / "promised.json").write_text("{" + ",\n".join(lines) + "}\n")
+
+    def checkpoint(file, problem, name, **settings):
+        path = folder / "checkpoints" / f"{file}.npz"
+        result = jm.minimize(problem, small(name), generations=2, checkpoint=path, **RUN, **settings)
+        later = jm.minimize(problem, small(name), generations=3, **RUN, **settings)
+        continued[file] = later.x
+        return result
+
+    continued = {}
+    for name in names:
+        checkpoint(name, given["benchmark"], name)
+    checkpoint("outside", given["outside"], "nsga2")
+    result = checkpoint("extras", given["traced"], "hfidea", **EXTRAS)
+    np.savez_compressed(folder / "continued.npz", **continued)
+
+    jm.study(given["benchmark"], {name: small(name) for name in names}, directory=folder / "study", **STUDY)
+    for label in ("traced", "outside"):
+        jm.study(given[label], {"nsga2": small("nsga2")}, directory=folder / "study", **STUDY)
+
+    benchmark, nsga3 = given["benchmark"], small("nsga3")
+    swept = jm.sweep(benchmark, nsga3, {"variation.mutation_eta": [5, 9]}, generations=1)
+    objects = {
+        "result": result,
+        "front": result.front(),
+        "solution": result.front()[0],
+        "sweep": swept,
+        "problem": benchmark,
+        "algorithms": [small(name) for name in names],
+        "state": jax.tree.map(np.asarray, jm.init(benchmark, nsga3, jax.random.key(0))),
+        "evaluation": jm.Evaluation([1, 2]),
+        "stop": jm.Stabilized(),
+    }
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+
+
+if __name__ == "__main__":
+    # Under its own name, which the digests of its functions depend on.
+    importlib.import_module("tests.compatibility.record").record(Path(sys.argv[1]))
