@@ -38,14 +38,15 @@ def both_forms(request, monkeypatch):
 
 @pytest.fixture
 def compilations():
-    """A context manager that lists the programs compiled inside it."""
+    """A context manager that lists the programs compiled inside it, and the traces of one function."""
 
     @contextlib.contextmanager
-    def record():
+    def record(traces_of=None):
         compiled = []
 
         def listen(event, seconds, **details):
-            if event.endswith("backend_compile_duration"):
+            is_traced = event.endswith("jaxpr_trace_duration") and details.get("fun_name") == traces_of
+            if is_traced or event.endswith("backend_compile_duration"):
                 compiled.append(details.get("fun_name"))
 
         jax.monitoring.register_event_duration_secs_listener(listen)

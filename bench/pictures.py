@@ -1,4 +1,4 @@
-"""Make the README's two pictures in docs/images: `python -m bench.pictures`."""
+"""Make the README's two pictures in docs/images: `python -m bench pictures`."""
 
 import io
 from pathlib import Path

@@ -1,18 +1,30 @@
 """Many-objective evolutionary optimisation in JAX."""
 
-from jaxmoea import algorithms, directions, indicators, kernels, plot, problems, stats, variation
-from jaxmoea.cache import enable_compilation_cache
-from jaxmoea.driver import minimize
-from jaxmoea.evaluation import Evaluation
-from jaxmoea.front import Front, Solution
-from jaxmoea.generation import State, init, step
+from jaxmoea import (
+    _moved,
+    algorithms,
+    directions,
+    indicators,
+    kernels,
+    operators,
+    plot,
+    problems,
+    stats,
+    testing,
+    variation,
+)
+from jaxmoea.core.evaluation import Evaluation
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine.cache import enable_compilation_cache
+from jaxmoea.engine.step import State, init, step
+from jaxmoea.minimize import minimize
+from jaxmoea.operators.stability import Stabilized
 from jaxmoea.optimizer import Optimizer
 from jaxmoea.polish import polish
-from jaxmoea.problem import Problem
-from jaxmoea.result import Result, load
-from jaxmoea.stability import Stabilized
+from jaxmoea.results.front import Front, Solution
+from jaxmoea.results.result import Result, load
 from jaxmoea.studies import study
-from jaxmoea.sweeps import Sweep, sweep
+from jaxmoea.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
 
@@ -34,6 +46,7 @@ __all__ = [
     "kernels",
     "load",
     "minimize",
+    "operators",
     "plot",
     "polish",
     "problems",
@@ -41,5 +54,8 @@ __all__ = [
     "step",
     "study",
     "sweep",
+    "testing",
     "variation",
 ]
+
+__getattr__ = _moved.attribute

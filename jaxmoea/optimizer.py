@@ -8,17 +8,17 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checkpoint as checkpoints
-from jaxmoea import storage
-from jaxmoea.algorithm import Algorithm
+from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
-from jaxmoea.evaluation import Evaluation
-from jaxmoea.job import checked_job
-from jaxmoea.problem import Problem
-from jaxmoea.result import Result
-from jaxmoea.run import Run
-from jaxmoea.starting import told
-from jaxmoea.stepwise import Stepper
+from jaxmoea.core.evaluation import Evaluation
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine import checkpoint as checkpoints
+from jaxmoea.engine.host_runs import Stepper
+from jaxmoea.engine.plan import checked_plan
+from jaxmoea.engine.start import told
+from jaxmoea.engine.stopping import Run
+from jaxmoea.results import storage
+from jaxmoea.results.result import Result
 
 
 class Optimizer:
@@ -49,7 +49,7 @@ class Optimizer:
         archive: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
-        job = checked_job(
+        plan = checked_plan(
             problem,
             [given(algorithm)],
             generations=generations,
@@ -58,16 +58,16 @@ class Optimizer:
             start_values=start_values,
             archive=archive,
         )
-        self._job = job = dataclasses.replace(job, problem=problem._replace(traceable=False), stop=None)
-        self._stepper = Stepper(job, job.algorithm, job.seeds()[0])
+        self._plan = plan = dataclasses.replace(plan, problem=problem._replace(traceable=False), stop=None)
+        self._stepper = Stepper(plan, plan.algorithm, plan.seeds()[0])
         self._asked: np.ndarray | None = None
         self._began = time.perf_counter()
         self._path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
         if self._path is not None and self._path.exists():
-            saved = checkpoints.restore(self._path, job, self._stepper.template())
+            saved = checkpoints.restore(self._path, plan, self._stepper.template())
             self._stepper.run = jax.device_put(jax.tree.map(lambda leaf: leaf[0], saved.runs))
             self._began -= saved.seconds
-        elif job.evaluations(0) == 0:
+        elif plan.evaluations(0) == 0:
             self.tell(np.empty((len(self.ask()), problem.n_obj)))
 
     @property
@@ -78,7 +78,7 @@ class Optimizer:
     @property
     def evaluations(self) -> int:
         """How many points were told, up to the last whole generation."""
-        return 0 if self._stepper.run is None else int(self._job.evaluations(self.generations))
+        return 0 if self._stepper.run is None else int(self._plan.evaluations(self.generations))
 
     def ask(self) -> np.ndarray:
         """(n, D) points to evaluate: the same until they are told. In a steady state, n is 1 or 2."""
@@ -95,19 +95,19 @@ class Optimizer:
             if isinstance(objectives, Evaluation)
             else Evaluation(objectives, constraints, equalities)
         )
-        model = self._job.problem.model
+        model = self._plan.problem.model
         for name in ("constraints", "equalities"):
             if getattr(model, name) is not None and getattr(parts, name) is None:
                 raise ValueError(f"this problem has {name}, so tell needs their values: tell(f, {name}=...)")
         before = self._stepper.run
-        self._stepper.tell(self._asked, *told(self._job.problem, parts, len(self._asked), "the values told"))
+        self._stepper.tell(self._asked, *told(self._plan.problem, parts, len(self._asked), "the values told"))
         self._asked = None
         if self._path is not None and self._stepper.run is not before:
-            checkpoints.save(self._path, self._job, self._runs(), self.result())
+            checkpoints.save(self._path, self._plan, self._runs(), self.result())
 
     def result(self) -> Result:
         """The last whole generation, as a result with one run."""
-        return self._job.result(self._runs(), [], "running", time.perf_counter() - self._began)
+        return self._plan.result(self._runs(), [], "running", time.perf_counter() - self._began)
 
     def _runs(self) -> Run:
         if self._stepper.run is None:

@@ -10,10 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks, _descent
-from jaxmoea._descent import Aim, Points
-from jaxmoea.problem import Problem
-from jaxmoea.result import Result, Solutions, shown_slots
+from jaxmoea.core import checks
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine import descent
+from jaxmoea.engine.descent import Aim, Points
+from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
 
 __all__ = ["polish"]
 
@@ -46,7 +47,7 @@ def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: in
         docs/polishing.md has an example, and what it gains.
     """
     _check_arguments(problem, result)
-    steps = _checks.integer("steps", steps, 0, MAX_STEPS)
+    steps = checks.integer("steps", steps, 0, MAX_STEPS)
     optimizer = _default_optimizer() if optimizer is None else _checked_optimizer(optimizer, problem)
     jacobian = _jacobian(problem)
     parts: list[Solutions] = [result] if result.archive is None else [result, result.archive]
@@ -58,11 +59,11 @@ def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: in
         return result
     run = np.nonzero(mask)[0]
     given = Points(x[mask], f[mask] * problem.signs, violation[mask])
-    walker = _Walker(problem, optimizer, jacobian, slots=mask.shape[1], runs=len(mask))
-    _check_values(problem, result, given, walker.batch)
+    polisher = _Polisher(problem, optimizer, jacobian, slots=mask.shape[1], runs=len(mask))
+    _check_values(problem, result, given, polisher.batch)
     if steps == 0:
         return result
-    polished = walker.polish(given, run, steps)
+    polished = polisher.polish(given, run, steps)
 
     arrays = {"mask": mask}
     new = polished._replace(f=polished.f * problem.signs)
@@ -77,26 +78,25 @@ def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: in
         result,
         **_slots(arrays, slice(size)),
         archive=archive,
-        evaluations=result.evaluations + mask.sum(axis=1) + walker.evaluations,
-        failures=result.failures + walker.failures,
-        seconds=result.seconds + walker.seconds,
+        evaluations=result.evaluations + mask.sum(axis=1) + polisher.evaluations,
+        failures=result.failures + polisher.failures,
+        seconds=result.seconds + polisher.seconds,
     )
 
 
 def _slots(arrays: dict[str, np.ndarray], part: slice) -> dict[str, Any]:
     """Some slots of every run. As in any result, an empty one repeats a member."""
-    rows = shown_slots(arrays["mask"][:, part])
-    return {name: arrays[name][:, part][rows] for name in Points._fields}
+    return with_empty_slots_filled(**{name: arrays[name][:, part] for name in ("mask", *Points._fields)})
 
 
-class _Walker:
+class _Polisher:
     """Runs the stages of a polish, a batch of points at a time, and counts their cost for each run."""
 
     def __init__(
         self, problem: Problem, optimizer: Any, jacobian: Callable[..., Any], slots: int, runs: int
     ) -> None:
-        self.descend = functools.partial(_descent.descend, optimizer, jacobian, problem)
-        rows = jax.eval_shape(_descent.values, problem, _a_point(problem)).size
+        self.descend = functools.partial(descent.descend, optimizer, jacobian, problem)
+        rows = jax.eval_shape(descent.values, problem, _a_point(problem)).size
         self.batch = int(np.clip(_BATCH_ENTRIES // (rows * problem.n_var), 1, min(slots, 512)))
         self.evaluations, self.failures = np.zeros((2, runs), np.int64)
         self.seconds = 0.0
@@ -186,7 +186,7 @@ def _jacobian(problem: Problem) -> Callable[..., Any]:
     """Reverse mode, or forward mode for a function that allows only that, such as one with a while loop."""
     for mode in (jax.jacrev, jax.jacfwd):
         try:
-            jax.eval_shape(mode(_descent.values, argnums=1), problem, _a_point(problem))
+            jax.eval_shape(mode(descent.values, argnums=1), problem, _a_point(problem))
         except (ValueError, TypeError, NotImplementedError) as error:
             cause = error
         else:
@@ -221,7 +221,7 @@ def _check_arguments(problem: Problem, result: Result) -> None:
 
 @jax.jit
 def _evaluated(problem: Problem, x: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-    value = jax.vmap(_descent.values, (None, 0))(problem, x)
+    value = jax.vmap(descent.values, (None, 0))(problem, x)
     return value[:, : problem.n_obj], value[:, problem.n_obj :], problem.space.legal(x)
 
 

@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoea as jm
-from jaxmoea.front import labels_of
 from jaxmoea.polish import polish
-from jaxmoea.result import Solutions
+from jaxmoea.results.front import labels_of
+from jaxmoea.results.result import Solutions
 
 N = 12
 WIDTH = np.array([1e-4, 1e4, 1, 1, 1, 1])

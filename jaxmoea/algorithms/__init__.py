@@ -1,5 +1,9 @@
-"""The algorithms. Each works with no arguments, and takes `pop_size` and `variation`."""
+"""The algorithms. Each works with no arguments, and takes `pop_size` and `variation`.
 
+`Algorithm` is the base for one of your own, and `register` gives it a name.
+"""
+
+from jaxmoea.algorithms.base import Algorithm, DirectedAlgorithm, Turn
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.grea import GrEA
 from jaxmoea.algorithms.gs_nsga3 import GSNSGA3
@@ -18,13 +22,16 @@ from jaxmoea.algorithms.moeadd import MOEADD
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NNSGA3, NSGA3
 from jaxmoea.algorithms.one_by_one import OneByOneEA
-from jaxmoea.algorithms.registry import get, names
+from jaxmoea.algorithms.registry import get, names, register
 from jaxmoea.algorithms.rvea import RVEA
 from jaxmoea.algorithms.sms_emoa import SMSEMOA
 from jaxmoea.algorithms.spea2_sde import SPEA2SDE
 from jaxmoea.algorithms.spea_r import SPEAR
 from jaxmoea.algorithms.theta_dea import ThetaDEA
 from jaxmoea.algorithms.vaea import VaEA
+from jaxmoea.core.population import Offspring, Population, Selection
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
 
 __all__ = [
     "ESW",
@@ -45,15 +52,24 @@ __all__ = [
     "SMSEMOA",
     "SPEA2SDE",
     "SPEAR",
+    "Algorithm",
+    "DirectedAlgorithm",
     "GenerationalMOEAD",
     "GrEA",
     "HFiDEA",
     "HypE",
     "IGDPlusAssignment",
     "ISDEPlus",
+    "Offspring",
     "OneByOneEA",
+    "Population",
+    "Selection",
+    "Space",
     "ThetaDEA",
+    "Turn",
     "VaEA",
     "get",
     "names",
+    "register",
+    "static",
 ]

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks, _direction_sets, directions
-from jaxmoea.population import Selection
+from jaxmoea.core import checks
+from jaxmoea.core.population import Selection
+from jaxmoea.operators import direction_sets, directions
 from jaxmoea_kernels import tiles
 from jaxmoea_kernels._matching import least
 from jaxmoea_kernels.assignment import assign
@@ -21,7 +22,7 @@ _THESIS_SIZES = {3: 120, 5: 210, 7: 210, 8: 156, 10: 276}
 
 def default_size(n_obj: int) -> int:
     """The thesis's population size, or where it has none, the size of the customary lattice."""
-    return _THESIS_SIZES.get(n_obj) or len(_direction_sets.customary(n_obj))
+    return _THESIS_SIZES.get(n_obj) or len(direction_sets.customary(n_obj))
 
 
 def udh(n_obj: int, count: int) -> np.ndarray:
@@ -36,8 +37,8 @@ def udh(n_obj: int, count: int) -> np.ndarray:
 def checked_parameters(theta: Any, alpha: Any) -> dict[str, Any]:
     """The parameters of the scalarising functions."""
     return {
-        "theta": _checks.number("theta", theta, 0),
-        "alpha": None if alpha is None else _checks.number("alpha", alpha, 0),
+        "theta": checks.number("theta", theta, 0),
+        "alpha": None if alpha is None else checks.number("alpha", alpha, 0),
     }
 
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import jax
 from jax import lax
 
-from jaxmoea.population import Selection
+from jaxmoea.core.population import Selection
 from jaxmoea_kernels.ordering import true_first
 from jaxmoea_kernels.sequential import put, total
 

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.points import lowest, scaled
 from jaxmoea_kernels.sequential import first_marked, least_marked
@@ -13,7 +13,7 @@ from jaxmoea_kernels.sequential import first_marked, least_marked
 
 def checked_samples(samples: Any) -> int:
     """Up to the most that float32 counts exactly."""
-    return _checks.integer("samples", samples, 1, 2**24)
+    return checks.integer("samples", samples, 1, 2**24)
 
 
 def in_unit_box(f: jax.Array, mask: jax.Array, reference: jax.Array) -> jax.Array:

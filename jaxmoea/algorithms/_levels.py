@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.population import Population, Selection
+from jaxmoea.core.population import Population, Selection
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.ordering import smallest, true_first
 from jaxmoea_kernels.segments import place_in_niche

@@ -5,11 +5,11 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import DirectedAlgorithm
-from jaxmoea.population import Population
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import DirectedAlgorithm
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.sequential import gathered, put
 
@@ -25,10 +25,10 @@ class NeighbourhoodAlgorithm(DirectedAlgorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(neighbour_rate=_checks.number("neighbour_rate", self.neighbour_rate, 0, 1))
+        self._set(neighbour_rate=checks.number("neighbour_rate", self.neighbour_rate, 0, 1))
         if self.n_neighbours is not None:
             self._set(
-                n_neighbours=_checks.integer("n_neighbours", self.n_neighbours, self.variation.n_parents)
+                n_neighbours=checks.integer("n_neighbours", self.n_neighbours, self.variation.n_parents)
             )
 
     def _default_neighbours(self, size: int) -> int:

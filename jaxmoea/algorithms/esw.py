@@ -8,16 +8,18 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks, _direction_sets
-from jaxmoea._pytree import Pytree, static
-from jaxmoea.algorithm import Algorithm, Turn, survivors
 from jaxmoea.algorithms import _assignment
 from jaxmoea.algorithms._energy import thinned
 from jaxmoea.algorithms._greedy import marked
-from jaxmoea.mating import breed
-from jaxmoea.population import Population
-from jaxmoea.space import Space
-from jaxmoea.variation import Differential, Variation
+from jaxmoea.algorithms.base import Algorithm, Turn, survivors
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import Pytree, static
+from jaxmoea.core.space import Space
+from jaxmoea.operators import direction_sets
+from jaxmoea.operators.differential import Differential
+from jaxmoea.operators.mating import breed
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.points import min_max_scaled
 from jaxmoea_kernels.scalarize import SCALARIZERS, scalarize_pairs
@@ -87,11 +89,11 @@ class ESW(Algorithm):
         self._set(pairs=tuple(_checked_pair(f"pairs[{i}]", pair) for i, pair in enumerate(self.pairs)))
         self._set(**_assignment.checked_parameters(self.theta, self.alpha))
         if self.s is not None:
-            self._set(s=_checks.number("s", self.s, 1, 1000))
+            self._set(s=checks.number("s", self.s, 1, 1000))
 
         sizes = {len(pair.weights) for pair in self.pairs if pair.weights is not None}
         if self.subpop_size is not None:
-            sizes.add(_checks.integer("subpop_size", self.subpop_size, 1))
+            sizes.add(checks.integer("subpop_size", self.subpop_size, 1))
         if len(sizes) > 1:
             raise ValueError(
                 f"subpop_size and the numbers of weights in pairs must all agree, got {sorted(sizes)}"
@@ -108,7 +110,7 @@ class ESW(Algorithm):
         return self._checked_size("subpop_size", size)
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
-        lattice = _direction_sets.customary(n_obj, (_DIVISIONS[n_obj], 0) if n_obj in _DIVISIONS else None)
+        lattice = direction_sets.customary(n_obj, (_DIVISIONS[n_obj], 0) if n_obj in _DIVISIONS else None)
         usual = _assignment.default_size(n_obj)
         capacity = self.pop_size or usual
         size = self.subpop_size or self._checked_subpop_size(
@@ -121,7 +123,7 @@ class ESW(Algorithm):
             elif pair.family == "udh":
                 weights = _assignment.udh(n_obj, size)
             else:
-                weights = lattice if size == len(lattice) else _direction_sets.of_size(n_obj, size)
+                weights = lattice if size == len(lattice) else direction_sets.of_size(n_obj, size)
             if weights.shape[1] != n_obj:
                 raise ValueError(
                     f"the weights in pairs have {weights.shape[1]} columns, "
@@ -148,11 +150,11 @@ class ESW(Algorithm):
         return self._archived(empty.joined(population)), stacked
 
     def propose(self, population: Population, memory: Population, space: Space, turn: Turn) -> jax.Array:
-        def brood(parents: Population, seed: jax.Array) -> jax.Array:
+        def children_of(parents: Population, seed: jax.Array) -> jax.Array:
             return breed(parents, self.variation, len(parents.mask), space, seed)
 
         seeds = jnp.stack(draws.split(turn.seed, len(self.pairs)))
-        return jax.vmap(brood)(memory, seeds).reshape(self.n_children, -1)
+        return jax.vmap(children_of)(memory, seeds).reshape(self.n_children, -1)
 
     def survive(
         self, population: Population, children: Population, memory: Population, turn: Turn
@@ -185,8 +187,8 @@ def _checked_pair(name: str, pair: Any) -> _Pair:
         return pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(f"{name} must be a scalarizer and its weights, such as ('aasf', 'udh'), got {pair!r}")
-    scalarizer, weights = _checks.choice(f"scalarizer in {name}", pair[0], SCALARIZERS), pair[1]
+    scalarizer, weights = checks.choice(f"scalarizer in {name}", pair[0], SCALARIZERS), pair[1]
     if isinstance(weights, str):
-        family = _checks.choice(f"weights in {name}", weights, ("lattice", "udh"))
+        family = checks.choice(f"weights in {name}", weights, ("lattice", "udh"))
         return _Pair(scalarizer=scalarizer, family=family)
-    return _Pair(scalarizer=scalarizer, weights=_direction_sets.checked(f"the weights in {name}", weights))
+    return _Pair(scalarizer=scalarizer, weights=direction_sets.checked(f"the weights in {name}", weights))

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import Algorithm, Turn
 from jaxmoea.algorithms import _greedy
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
+from jaxmoea.operators.mating import breed
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.points import min_max_scaled
 from jaxmoea_kernels.sequential import as_one_kernel, first_marked, for_each_marked, get, least_marked, total
@@ -63,7 +63,7 @@ class GrEA(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.divisions is not None:
-            self._set(divisions=_checks.integer("divisions", self.divisions, 1, 10_000))
+            self._set(divisions=checks.integer("divisions", self.divisions, 1, 10_000))
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         return super().resolve(n_obj)._replace(divisions=self.divisions or _DIVISIONS.get(n_obj, 12))
@@ -74,11 +74,11 @@ class GrEA(Algorithm):
 
     def _wins(self, population: Population, ours: jax.Array, theirs: jax.Array) -> jax.Array:
         """Whether the first of each pair of members wins their tournament outright."""
-        f, mask, handicap = population.f, population.feasible, population.handicap
+        f, mask, infeasibility = population.f, population.feasible, population.infeasibility
         cells, _ = self._located(f, mask)
         crowding = total(jnp.where(mask, _relations(cells)[0], 0))
         verdict = jnp.sign(crowding[theirs] - crowding[ours])
-        for table in (cells, f, handicap[:, None]):
+        for table in (cells, f, infeasibility[:, None]):
             a, b = table[ours], table[theirs]
             dominance = (a < b).any(axis=-1).astype(jnp.int32) - (a > b).any(axis=-1)
             verdict = jnp.where(dominance != 0, dominance, verdict)

@@ -3,11 +3,12 @@
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
 from jaxmoea.algorithms import _assignment
-from jaxmoea.normalization import HyperplaneScale
-from jaxmoea.population import Population, Selection
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.normalization import HyperplaneScale
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels._matching import greatest, least
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.tiles import stored

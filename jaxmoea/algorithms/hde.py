@@ -4,12 +4,13 @@ from typing import Any
 
 import jax
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
 from jaxmoea.algorithms import _assignment
-from jaxmoea.population import Selection
-from jaxmoea.variation import Differential, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Selection
+from jaxmoea.core.pytree import static
+from jaxmoea.operators.differential import Differential
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels.points import min_max_scaled
 from jaxmoea_kernels.scalarize import SCALARIZERS, scalarize_pairs
 
@@ -48,7 +49,7 @@ class HDE(DirectedAlgorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(scalarizer=_checks.choice("scalarizer", self.scalarizer, SCALARIZERS))
+        self._set(scalarizer=checks.choice("scalarizer", self.scalarizer, SCALARIZERS))
         self._set(**_assignment.checked_parameters(self.theta, self.alpha))
 
     def default_directions(self, n_obj: int) -> Any:

@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea import _checks, _direction_sets, stability
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
-from jaxmoea.normalization import Extremes
-from jaxmoea.population import Population, Selection
-from jaxmoea.stability import Stabilized, Tracker
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.operators import direction_sets, stability
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.normalization import Extremes
+from jaxmoea.operators.stability import Stabilized, Tracker
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels.distance import Association, nearest_axis, nearest_point
 from jaxmoea_kernels.dominance import first_front
 from jaxmoea_kernels.points import checked, lowest, min_max_scaled, scaled
@@ -74,14 +76,14 @@ class HFiDEA(DirectedAlgorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(resolution=_checks.number("resolution", self.resolution, 0))
+        self._set(resolution=checks.number("resolution", self.resolution, 0))
         if not isinstance(self.nadir_timing, Stabilized):
             raise TypeError(f"nadir_timing must be jm.Stabilized(...), got {self.nadir_timing!r}")
         if (weights := self.preferences) is not None:
-            weights = weights if _checks.is_traced(weights) else _checks.numbers("preferences", weights)
+            weights = weights if checks.is_traced(weights) else checks.numbers("preferences", weights)
             if np.ndim(weights) != 1:
                 raise ValueError(f"preferences must be one weight per objective, got {self.preferences!r}")
-            self._set(preferences=_direction_sets.checked("preferences", weights[None])[0])
+            self._set(preferences=direction_sets.checked("preferences", weights[None])[0])
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         if self.preferences is not None and len(self.preferences) != n_obj:

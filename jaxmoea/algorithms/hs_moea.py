@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 
-from jaxmoea import _checks
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.space import Space
+from jaxmoea.operators.mating import breed
 from jaxmoea_kernels.distance import nearest_axis
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.isde import isde_plus, shifted_gap
@@ -43,7 +43,7 @@ class HSMOEA(DirectedAlgorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(theta=_checks.number("theta", self.theta, 0))
+        self._set(theta=checks.number("theta", self.theta, 0))
 
     def propose(self, population: Population, memory: None, space: Space, turn: Turn) -> jax.Array:
         merit = isde_plus(population.f, population.feasible)

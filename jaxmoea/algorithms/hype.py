@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import Algorithm, Turn
 from jaxmoea.algorithms import _greedy, _hypervolume
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
+from jaxmoea.operators.mating import breed
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.hypervolume.coverage import shared_hits
@@ -68,9 +68,9 @@ class HypE(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(samples=_hypervolume.checked_samples(self.samples))
-        if self.reference is None or _checks.is_traced(self.reference):
+        if self.reference is None or checks.is_traced(self.reference):
             return
-        point = _checks.numbers("reference", self.reference)
+        point = checks.numbers("reference", self.reference)
         if point.ndim > 1 or not np.isfinite(point).all():
             raise ValueError(
                 f"reference must be a finite number, or one per objective, got {self.reference!r}"

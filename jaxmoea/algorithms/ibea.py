@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea.algorithm import Algorithm, Turn
 from jaxmoea.algorithms import _greedy
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.space import Space
+from jaxmoea.operators.mating import breed
 from jaxmoea_kernels import tiles
 from jaxmoea_kernels.points import min_max_scaled
 from jaxmoea_kernels.sequential import as_one_kernel, first_marked, get, greatest_marked, rows_of
@@ -56,7 +56,7 @@ class IBEA(Algorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(kappa=_checks.number("kappa", self.kappa, 1e-6))
+        self._set(kappa=checks.number("kappa", self.kappa, 1e-6))
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, None]:
         exponents, mask = self._exponents(population.f, population.feasible), population.feasible

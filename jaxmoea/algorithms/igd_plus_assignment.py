@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
 from jaxmoea.algorithms import _assignment
-from jaxmoea.population import Selection
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Selection
 from jaxmoea_kernels.points import FAR, highest, lowest, scaled
 from jaxmoea_kernels.tiles import stored
 
@@ -47,8 +47,8 @@ class IGDPlusAssignment(DirectedAlgorithm):
             return
         if self.directions is not None:
             raise ValueError("reference replaces directions; give only one of the two")
-        traced = _checks.is_traced(self.reference)
-        points = self.reference if traced else _checks.numbers("reference", self.reference)
+        traced = checks.is_traced(self.reference)
+        points = self.reference if traced else checks.numbers("reference", self.reference)
         if points.ndim != 2:
             raise ValueError(f"reference must have shape (N, M), a row for each point, got {points.shape}")
         if not traced:

@@ -5,10 +5,10 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithm import Algorithm, Turn
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.space import Space
+from jaxmoea.operators.mating import breed
 from jaxmoea_kernels.isde import isde_plus
 from jaxmoea_kernels.ordering import smallest
 

@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
-from jaxmoea.normalization import LeafScale
-from jaxmoea.population import Population, Selection
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.normalization import LeafScale
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels.distance import nearest_axis, nearest_open_axis
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.ordering import smallest

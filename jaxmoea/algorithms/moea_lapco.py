@@ -6,14 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import Turn
 from jaxmoea.algorithms import _assignment
 from jaxmoea.algorithms._greedy import marked
+from jaxmoea.algorithms.base import Turn
 from jaxmoea.algorithms.hde import HDE
-from jaxmoea.population import Population, Selection
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import static
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.assignment import assign
 from jaxmoea_kernels.distance import unit
@@ -58,12 +59,12 @@ class MOEALAPCO(HDE):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if _checks.is_traced(self.discard):
+        if checks.is_traced(self.discard):
             raise TypeError("discard sets the size of an array, so it cannot be traced; give a plain number")
         self._set(
-            discard=_checks.number("discard", self.discard, 0, 0.5),
-            n_rays=_checks.integer("n_rays", self.n_rays, 1, 1_000_000),
-            reference_factor=_checks.number("reference_factor", self.reference_factor, 1, above=True),
+            discard=checks.number("discard", self.discard, 0, 0.5),
+            n_rays=checks.integer("n_rays", self.n_rays, 1, 1_000_000),
+            reference_factor=checks.number("reference_factor", self.reference_factor, 1, above=True),
         )
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, jax.Array]:

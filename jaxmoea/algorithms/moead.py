@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import Turn
 from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
-from jaxmoea.population import Population
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
 from jaxmoea_kernels.points import lowest, scaled
 from jaxmoea_kernels.scalarize import scalarize_pairs
 from jaxmoea_kernels.segments import best_per_niche, least_in_niche
@@ -33,8 +33,8 @@ class _Decomposition(NeighbourhoodAlgorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(
-            scalarizer=_checks.choice("scalarizer", self.scalarizer, ("pbi", "tch", "asf")),
-            theta=_checks.number("theta", self.theta, 0),
+            scalarizer=checks.choice("scalarizer", self.scalarizer, ("pbi", "tch", "asf")),
+            theta=checks.number("theta", self.theta, 0),
         )
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
@@ -85,7 +85,7 @@ class MOEAD(_Decomposition):
         slots = get(memory.neighbours, turn.round)
         holders = population.take(slots)
         ours, theirs = (self._cost(_translated(side, ideal), slots) for side in (children, holders))
-        wins = _displaces(children.handicap, ours, holders.handicap, theirs)
+        wins = _displaces(children.infeasibility, ours, holders.infeasibility, theirs)
 
         def one_by_one() -> Population:
             """A child wins few slots, so this costs a CPU less than a pass over the population."""
@@ -124,9 +124,9 @@ class GenerationalMOEAD(_Decomposition):
             eligible = least_in_niche(jnp.repeat(children.violation, self._width), slots, self.size, eligible)
         best = best_per_niche(offers, slots, self.size, eligible)
         child = best // self._width
-        handicap = jnp.where(best >= 0, gathered(children.handicap, child), jnp.inf)
+        infeasibility = jnp.where(best >= 0, gathered(children.infeasibility, child), jnp.inf)
         held = self._cost(_translated(population, ideal), own)
-        wins = _displaces(handicap, gathered(offers, best), population.handicap, held)
+        wins = _displaces(infeasibility, gathered(offers, best), population.infeasibility, held)
         rows = jnp.where(wins, self.size + child, own)
         return population.joined(children).take(rows), memory._replace(ideal=ideal)
 
@@ -136,8 +136,8 @@ def _translated(members: Population, ideal: jax.Array) -> jax.Array:
 
 
 def _displaces(
-    handicap: jax.Array, cost: jax.Array, held_handicap: jax.Array, held_cost: jax.Array
+    infeasibility: jax.Array, cost: jax.Array, held_infeasibility: jax.Array, held_cost: jax.Array
 ) -> jax.Array:
-    return (handicap < held_handicap) | (
-        (handicap == held_handicap) & (handicap < jnp.inf) & (cost <= held_cost)
+    return (infeasibility < held_infeasibility) | (
+        (infeasibility == held_infeasibility) & (infeasibility < jnp.inf) & (cost <= held_cost)
     )

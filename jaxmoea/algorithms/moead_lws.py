@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithm import Turn
 from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.space import Space
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import tiles
 from jaxmoea_kernels.distance import unit
 from jaxmoea_kernels.ordering import first_least

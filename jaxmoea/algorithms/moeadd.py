@@ -6,12 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea.algorithm import Turn
 from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
-from jaxmoea.population import Population
-from jaxmoea.space import Space
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population
+from jaxmoea.core.space import Space
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.incremental import rank_after_insertion, rank_after_removal
@@ -84,7 +85,7 @@ class MOEADD(NeighbourhoodAlgorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(theta=_checks.number("theta", self.theta, 0))
+        self._set(theta=checks.number("theta", self.theta, 0))
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
         slots, feasible = rows_of(population.mask), population.feasible
@@ -126,8 +127,8 @@ class MOEADD(NeighbourhoodAlgorithm):
     ) -> tuple[Population, Memory]:
         spare, regions = jnp.int32(self.size), rows_of(memory.sizes)
         ideal = jnp.minimum(memory.ideal, lowest(children.f, children.feasible))
-        handicap = jnp.concatenate([population.handicap, children.handicap])
-        feasible = handicap == 0
+        infeasibility = jnp.concatenate([population.infeasibility, children.infeasibility])
+        feasible = infeasibility == 0
 
         _, across = _along_and_across(children.f.T, ideal, memory.axes)
         region = first_marked(least_marked(across, regions >= 0))
@@ -139,8 +140,8 @@ class MOEADD(NeighbourhoodAlgorithm):
         along, across = _along_and_across(members.f, ideal, members.axis)
         cost = computed(along + self.theta * across)
         loser = _loser(rank, members.region, gathered(sizes, members.region), cost)
-        # Among equal handicaps the child goes, so that a failed evaluation takes no slot.
-        worst = greatest_marked(handicap, handicap >= 0)
+        # Among equal infeasibilities the child goes, so that a failed evaluation takes no slot.
+        worst = greatest_marked(infeasibility, infeasibility >= 0)
         loser = jnp.where(total(~feasible) == 0, loser, jnp.where(worst[-1], spare, first_marked(worst)))
 
         rank = rank_after_removal(members.f.T, rank, feasible, loser)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithm import Algorithm, Turn
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.space import Space
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.mating import breed
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.ordering import smallest
 from jaxmoea_kernels.sorting import crowding_distance

@@ -5,10 +5,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
-from jaxmoea.normalization import HyperplaneScale, LeafScale
-from jaxmoea.population import Population, Selection
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.normalization import HyperplaneScale, LeafScale
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.distance import nearest_axis
 from jaxmoea_kernels.dominance import peel_fronts

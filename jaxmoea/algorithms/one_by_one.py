@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea.algorithm import Algorithm, Turn
 from jaxmoea.algorithms import _greedy
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.space import Space
+from jaxmoea.operators.mating import breed
 from jaxmoea_kernels.dominance import dominates
 from jaxmoea_kernels.neighbours import separations, squared_axis_distances, sum_of_least
 from jaxmoea_kernels.ordering import first_least
@@ -92,7 +92,7 @@ class OneByOneEA(Algorithm):
                 status=status, upcoming=first_marked(least_marked(priority, status == _AVAILABLE))
             )
 
-        def play_round(number: jax.Array, picks: _Picks) -> _Picks:
+        def one_round(number: jax.Array, picks: _Picks) -> _Picks:
             def pick(picks: _Picks) -> _Picks:
                 row = picks.upcoming
                 shelf = jnp.where(get(dominance, row), _DOMINATED, _AVAILABLE)
@@ -108,11 +108,11 @@ class OneByOneEA(Algorithm):
 
         def all_rounds() -> tuple[jax.Array, jax.Array, jax.Array]:
             status = jnp.where(mask, _AVAILABLE, _OUT).astype(jnp.int32)
-            first = play_round(jnp.int32(1), _Picks(status, 0 * status, jnp.int32(0), jnp.int32(0)))
+            first = one_round(jnp.int32(1), _Picks(status, 0 * status, jnp.int32(0), jnp.int32(0)))
             wanted = jnp.minimum(mask.sum(dtype=jnp.int32), self.size)
             _, last = lax.while_loop(
                 lambda state: (state[1].made < wanted) & (state[0] <= n),
-                lambda state: (state[0] + 1, play_round(*state)),
+                lambda state: (state[0] + 1, one_round(*state)),
                 (jnp.int32(2), first),
             )
             return last.round_of, first.made, (first.status == _DOMINATED).sum()

@@ -1,10 +1,11 @@
 """Every algorithm by name."""
 
 import dataclasses
+import functools
+import re
 from typing import Any
 
-from jaxmoea import _checks
-from jaxmoea.algorithm import Algorithm
+from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.grea import GrEA
 from jaxmoea.algorithms.gs_nsga3 import GSNSGA3
@@ -29,6 +30,7 @@ from jaxmoea.algorithms.spea2_sde import SPEA2SDE
 from jaxmoea.algorithms.spea_r import SPEAR
 from jaxmoea.algorithms.theta_dea import ThetaDEA
 from jaxmoea.algorithms.vaea import VaEA
+from jaxmoea.core import checks
 
 REGISTRY: dict[str, type[Algorithm]] = {
     "hfidea": HFiDEA,
@@ -59,6 +61,27 @@ REGISTRY: dict[str, type[Algorithm]] = {
     "sms-emoa": SMSEMOA,
     "hype": HypE,
 }
+_BUILT_IN = frozenset(REGISTRY)
+
+
+def register(name: str, kind: type[Algorithm] | None = None) -> Any:
+    """Make a class of your own known by a name: `register("mine", Mine)`, or `@register("mine")` above it.
+
+    The name then works wherever a built-in one does, in any letter case. Registering it again replaces the
+    class, as when a notebook's cell is run again. A built-in name is refused.
+    """
+    if not isinstance(name, str):
+        raise TypeError(f"name must be a string, as in register('mine', Mine), got {name!r}")
+    if not re.fullmatch(r"[^\s,]+", name):
+        raise ValueError(f"name must not be empty or hold spaces or commas, got {name!r}")
+    if name.lower() in _BUILT_IN:
+        raise ValueError(f"{name!r} is a built-in algorithm; choose another name")
+    if kind is None:
+        return functools.partial(register, name)
+    if not (isinstance(kind, type) and issubclass(kind, Algorithm)):
+        raise TypeError(f"register needs a subclass of jm.algorithms.Algorithm, got {kind!r}")
+    REGISTRY[name.lower()] = kind
+    return kind
 
 
 def names() -> list[str]:
@@ -72,11 +95,11 @@ def get(name: str, **settings: Any) -> Algorithm:
     >>> get("leaf", pop_size=50).pop_size
     50
     """
-    kind = REGISTRY[_checks.choice("algorithm", name, REGISTRY)]
+    kind = REGISTRY[checks.choice("algorithm", name, REGISTRY)]
     known = [field.name for field in dataclasses.fields(kind)]
     for setting in settings.keys() - set(known):
         try:
-            _checks.choice(f"{name} setting", setting, known)
+            checks.choice(f"{name} setting", setting, known)
         except ValueError as error:
             raise TypeError(str(error)) from None
     return kind(**settings)

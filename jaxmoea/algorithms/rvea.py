@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
-from jaxmoea.population import Population, Selection
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels.distance import nearest_axis, unit
 from jaxmoea_kernels.points import highest, lowest, scaled
 from jaxmoea_kernels.segments import best_per_niche, is_best
@@ -67,9 +68,9 @@ class RVEA(DirectedAlgorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(
-            alpha=_checks.number("alpha", self.alpha, 0),
-            adaptation_period=_checks.number("adaptation_period", self.adaptation_period, 0, 1, above=True),
-            t_max=None if self.t_max is None else _checks.number("t_max", self.t_max, 1, 2**31),
+            alpha=checks.number("alpha", self.alpha, 0),
+            adaptation_period=checks.number("adaptation_period", self.adaptation_period, 0, 1, above=True),
+            t_max=None if self.t_max is None else checks.number("t_max", self.t_max, 1, 2**31),
         )
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:

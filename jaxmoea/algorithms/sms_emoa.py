@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import Algorithm, Turn
 from jaxmoea.algorithms import _greedy, _hypervolume
-from jaxmoea.population import Population
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import static
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.hypervolume.coverage import exclusive_hits
@@ -66,10 +66,10 @@ class SMSEMOA(Algorithm):
         super().__post_init__()
         self._set(
             samples=_hypervolume.checked_samples(self.samples),
-            exact_up_to=_checks.integer("exact_up_to", self.exact_up_to, 3, 6),
+            exact_up_to=checks.integer("exact_up_to", self.exact_up_to, 3, 6),
         )
         if self.reference_offset is not None:
-            offset = _checks.number("reference_offset", self.reference_offset, 0, 1000, above=True)
+            offset = checks.number("reference_offset", self.reference_offset, 0, 1000, above=True)
             self._set(reference_offset=offset)
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
@@ -90,12 +90,14 @@ class SMSEMOA(Algorithm):
     ) -> tuple[Population, jax.Array]:
         sample_seed, tie_seed = draws.split(turn.seed, 2)
         f = jnp.concatenate([population.f, children.f])
-        handicap = jnp.concatenate([population.handicap, children.handicap])
-        feasible = handicap <= 0
+        infeasibility = jnp.concatenate([population.infeasibility, children.infeasibility])
+        feasible = infeasibility <= 0
         rank = rank_after_insertion(f, jnp.append(memory, memory[:1]), feasible, self.size)
 
         all_feasible = total(feasible) == len(f)
-        worst = jnp.where(all_feasible, greatest_marked(rank, feasible), greatest_marked(handicap, ~feasible))
+        worst = jnp.where(
+            all_feasible, greatest_marked(rank, feasible), greatest_marked(infeasibility, ~feasible)
+        )
         contribution = lax.cond(
             all_feasible & (total(worst) > 1),
             lambda: self._contributions(f, worst, sample_seed),

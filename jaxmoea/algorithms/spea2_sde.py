@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea.algorithm import Algorithm, Turn
 from jaxmoea.algorithms import _greedy
-from jaxmoea.mating import breed
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.space import Space
+from jaxmoea.operators.mating import breed
 from jaxmoea_kernels.neighbours import Neighbours, find_neighbours, kth_least, sorts_before, squared_shifts
 from jaxmoea_kernels.ordering import smallest
 from jaxmoea_kernels.points import FAR

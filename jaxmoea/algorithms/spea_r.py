@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea import _checks, _direction_sets
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
 from jaxmoea.algorithms._levels import by_levels, matings_of_each
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
+from jaxmoea.operators import direction_sets
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.distance import nearest_axis
 from jaxmoea_kernels.ordering import first_least, true_first
@@ -25,7 +27,7 @@ from jaxmoea_kernels.strength import raw_fitness
 
 _PUBLISHED_LAYERS = {3: 7, 5: 8, 8: 5, 10: 6, 15: 3}
 # How many members each one considers as its mate.
-_SUITORS = 20
+_MATE_CANDIDATES = 20
 
 
 class SPEAR(DirectedAlgorithm):
@@ -69,7 +71,7 @@ class SPEAR(DirectedAlgorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.layers is not None:
-            self._set(layers=_checks.integer("layers", self.layers, 1))
+            self._set(layers=checks.integer("layers", self.layers, 1))
             if self.directions is not None:
                 raise ValueError(f"layers={self.layers} makes the directions, so give only one of the two")
 
@@ -78,7 +80,7 @@ class SPEAR(DirectedAlgorithm):
         if layers is None:
             if self.pop_size is not None or n_obj == 2:
                 return super().default_directions(n_obj)
-            usual = len(_direction_sets.customary(n_obj))
+            usual = len(direction_sets.customary(n_obj))
             nearest = min(range(1, 20), key=lambda k: abs(_layered_count(n_obj, k) - usual))
             layers = _PUBLISHED_LAYERS.get(n_obj, nearest)
         count, room = _layered_count(n_obj, layers), self.pop_size or self.max_pop_size
@@ -87,12 +89,12 @@ class SPEAR(DirectedAlgorithm):
                 f"layers={layers} gives {count:,} directions for {n_obj} objectives, but pop_size "
                 f"{'is' if self.pop_size else 'can be at most'} {room:,}; use fewer layers"
             )
-        return _direction_sets.of_size(2, count) if n_obj == 2 else _layered(n_obj, layers)
+        return direction_sets.of_size(2, count) if n_obj == 2 else _layered(n_obj, layers)
 
     def propose(self, population: Population, memory: None, space: Space, turn: Turn) -> jax.Array:
-        parent_seed, suitor_seed, variation_seed = draws.split(turn.seed, 3)
+        parent_seed, mate_seed, variation_seed = draws.split(turn.seed, 3)
         parents = matings_of_each(population, self.variation.n_parents, parent_seed)
-        mate = _nearest_suitor(population, parents[0], suitor_seed)
+        mate = _nearest_mate(population, parents[0], mate_seed)
         # The mate becomes the second parent. Any further parents stay different from it.
         others = jnp.where(parents[2:] == mate, parents[1], parents[2:])
         parents = jnp.concatenate([parents[:1], mate[None], others])
@@ -112,9 +114,9 @@ class SPEAR(DirectedAlgorithm):
         return by_levels(order, niche, n_niches, mask, place, self.size), None
 
 
-def _nearest_suitor(population: Population, rows: jax.Array, seed: jax.Array) -> jax.Array:
+def _nearest_mate(population: Population, rows: jax.Array, seed: jax.Array) -> jax.Array:
     """For each of the rows, the nearest other among members drawn without replacement, by Floyd's method."""
-    present, count = population.mask.sum(dtype=jnp.int32), min(_SUITORS, len(population.mask))
+    present, count = population.mask.sum(dtype=jnp.int32), min(_MATE_CANDIDATES, len(population.mask))
     words = draws.words(seed, (count, len(rows)))
 
     def draw(i: jax.Array, drawn: jax.Array) -> jax.Array:
@@ -123,10 +125,10 @@ def _nearest_suitor(population: Population, rows: jax.Array, seed: jax.Array) ->
         return drawn.at[i].set(jnp.where((drawn == pick).any(axis=0), jnp.maximum(newest, 0), pick))
 
     drawn = lax.fori_loop(jnp.int32(0), jnp.int32(count), draw, jnp.full(words.shape, -1, jnp.int32))
-    suitors = true_first(population.mask)[drawn]
-    squared = sum(jnp.square(objective[suitors] - objective[rows]) for objective in population.f.T)
-    distance = jnp.where(suitors == rows, jnp.inf, jnp.minimum(squared, jnp.finfo(population.f.dtype).max))
-    return suitors[first_least(distance, axis=0), jnp.arange(len(rows))]
+    candidates = true_first(population.mask)[drawn]
+    squared = sum(jnp.square(objective[candidates] - objective[rows]) for objective in population.f.T)
+    distance = jnp.where(candidates == rows, jnp.inf, jnp.minimum(squared, jnp.finfo(population.f.dtype).max))
+    return candidates[first_least(distance, axis=0), jnp.arange(len(rows))]
 
 
 def _layered_count(n_obj: int, layers: int) -> int:

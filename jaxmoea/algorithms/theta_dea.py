@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.algorithm import DirectedAlgorithm, Turn
 from jaxmoea.algorithms._levels import by_levels, matings_of_each
-from jaxmoea.normalization import Extremes
-from jaxmoea.population import Population, Selection
-from jaxmoea.space import Space
-from jaxmoea.variation import Genetic, Variation
+from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.normalization import Extremes
+from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws, hyperplane
 from jaxmoea_kernels.distance import nearest_axis
 from jaxmoea_kernels.dominance import peel_fronts
@@ -57,7 +58,7 @@ class ThetaDEA(DirectedAlgorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(
-            theta=_checks.number("theta", self.theta, 0), normalize=_checks.flag("normalize", self.normalize)
+            theta=checks.number("theta", self.theta, 0), normalize=checks.flag("normalize", self.normalize)
         )
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Scale]:

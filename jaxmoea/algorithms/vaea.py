@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea.algorithm import Algorithm, Turn
 from jaxmoea.algorithms import _greedy
-from jaxmoea.population import Selection
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core.population import Selection
 from jaxmoea_kernels.distance import unit
 from jaxmoea_kernels.dominance import peel_fronts
 from jaxmoea_kernels.neighbours import Neighbours, find_neighbours, separations, squared_axis_distances

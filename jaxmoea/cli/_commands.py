@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 import jaxmoea as jm
-from jaxmoea import _checks, plot, stats
-from jaxmoea.algorithm import Algorithm
+from jaxmoea import plot, stats
+from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.cli._arguments import FORMATS
 from jaxmoea.cli._files import Output
+from jaxmoea.core import checks
+from jaxmoea.core.extras import required
 from jaxmoea.studies import study
-from jaxmoea.studies._extras import required
 from jaxmoea.studies._scoring import Scoring, has_front, in_words, named_indicators, point_text
 
 INTERRUPTED = 130
@@ -55,11 +56,11 @@ def _print_scores(problem: jm.Problem, result: jm.Result) -> None:
     titles = (
         {"hypervolume": "Hypervolume", "igd": "IGD"} if has_front(problem) else {"hypervolume": "Hypervolume"}
     )
-    yardstick = Scoring(problem, named_indicators(list(titles))).yardstick([result.f[result.feasible]])
-    stated, notes = yardstick.stated(), []
+    scorer = Scoring(problem, named_indicators(list(titles))).scorer([result.f[result.feasible]])
+    stated, notes = scorer.stated(), []
     print(f"\n{'':12}" + "".join(f"{name:>11}" for name in ("mean", "sd", "best", "median", "worst")))
     for name, title in titles.items():
-        columns = yardstick.scores(name, result.f, result.feasible)
+        columns = scorer.scores(name, result.f, result.feasible)
         scores = np.sort(columns[name])[:: -1 if name == "hypervolume" else 1]
         sd = f"{scores.std(ddof=1):.1e}" if len(scores) > 1 and np.isfinite(scores).all() else "n/a"
         mean, *order = (
@@ -78,7 +79,7 @@ def _print_scores(problem: jm.Problem, result: jm.Result) -> None:
 
 def compare(options: Namespace) -> int:
     algorithms = {name: _algorithm(name, options) for name in _names(options.algorithms)}
-    against = _checks.choice("--against algorithm", options.against or next(iter(algorithms)), algorithms)
+    against = checks.choice("--against algorithm", options.against or next(iter(algorithms)), algorithms)
     counts = dict.fromkeys(options.objectives or [None])
     problems = [jm.problems.get(name, n_obj) for name in _names(options.problems) for n_obj in counts]
     out, picture = _outputs(options, tuple(FORMATS))

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from jaxmoea import storage
+from jaxmoea.results import storage
 
 
 class Output:

@@ -2,7 +2,7 @@
 
 from functools import reduce
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 from jaxmoea.indicators._sets import Sets, Values, squared_distances
 
 
@@ -19,7 +19,7 @@ def igd(
     7.5
     """
     sets = Sets(f, mask, ideal, nadir, front)
-    front, p = sets.front(front), _checks.number("p", p, 1)
+    front, p = sets.front(front), checks.number("p", p, 1)
     return sets.each(
         lambda f, present: (
             _norm(sets, sets.least(squared_distances, front, f, present) ** 0.5, p) / len(front)
@@ -40,7 +40,7 @@ def gd(
     (3.5, 2.5)
     """
     sets = Sets(f, mask, ideal, nadir, front)
-    front, p = sets.front(front), _checks.number("p", p, 1)
+    front, p = sets.front(front), checks.number("p", p, 1)
 
     def measure(f: Values, present: Values) -> Values:
         distance = sets.least(squared_distances, f, front, True) ** 0.5

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 from jaxmoea.indicators._sets import Sets, Values
 from jaxmoea_kernels.assignment import assign
 from jaxmoea_kernels.scalarize import SCALARIZERS, scalarize
@@ -98,7 +98,7 @@ def d_lap(
     0.0
     """
     sets = Sets(f, mask, ideal, nadir, directions)
-    xp, metric = sets.xp, _checks.choice("metric", metric, ("distance", "angle"))
+    xp, metric = sets.xp, checks.choice("metric", metric, ("distance", "angle"))
 
     def cost(units: Values, f: Values, present: Values) -> Values:
         if ideal is None:
@@ -154,7 +154,7 @@ def d_perpendicular(
 
 def _mean_component(sets: Sets, directions: Values, paired: bool, component: int) -> Values:
     units = _units(sets, directions)
-    if _checks.flag("paired", paired) and sets.size not in (0, len(units)):
+    if checks.flag("paired", paired) and sets.size not in (0, len(units)):
         raise ValueError(
             f"paired=True needs one direction for each of f's {sets.size} rows, got {len(units)}"
         )
@@ -183,7 +183,7 @@ def _components(a: Values, units: Values) -> tuple[Values, Values]:
 
 def _scalarized(sets: Sets, scalarizer: str) -> Callable[[Values, Values], Values]:
     """The function from directions (H, M) and points (N, M) to costs (H, N)."""
-    scalarizer = _checks.choice("scalarizer", scalarizer, SCALARIZERS)
+    scalarizer = checks.choice("scalarizer", scalarizer, SCALARIZERS)
 
     def cost(directions: Values, f: Values) -> Values:
         if sets.is_traced:

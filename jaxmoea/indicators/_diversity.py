@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 from jaxmoea.indicators._sets import Sets, Values, squared_distances
 
 
@@ -54,8 +54,8 @@ def s_energy(
     """
     sets = Sets(f, mask, ideal, nadir)
     xp = sets.xp
-    power = sets.n_obj - 1 if s is None else _checks.number("s", s, 0)
-    if _checks.is_traced(power):
+    power = sets.n_obj - 1 if s is None else checks.number("s", s, 0)
+    if checks.is_traced(power):
         raise TypeError(f"s must be a number that is static under jit, got {s!r}")
 
     def row_energy(squared: Values) -> Values:

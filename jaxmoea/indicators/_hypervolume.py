@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 from jaxmoea.indicators import _exact
 from jaxmoea.indicators._sets import Sets, Values
 from jaxmoea_kernels import hypervolume as kernels
@@ -152,11 +152,11 @@ def _corners(sets: Sets, ref: Values) -> tuple[Values, Values]:
 
 
 def _checked_sampling(samples: int, seed: int) -> tuple[int, int]:
-    return _checks.integer("samples", samples, 32, 2**30), _checks.integer("seed", seed, 0, 2**32 - 1)
+    return checks.integer("samples", samples, 32, 2**30), checks.integer("seed", seed, 0, 2**32 - 1)
 
 
 def _chosen(method: str, sets: Sets, inside: Values, quick_size: float) -> str:
-    method = _checks.choice("method", method, _METHODS)
+    method = checks.choice("method", method, _METHODS)
     largest = sets.size if sets.is_traced else int(inside.sum(axis=1).max(initial=0))
     if method == "auto":
         return "polar" if sets.is_traced or largest > quick_size else "exact"

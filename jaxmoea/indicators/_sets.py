@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 
 # A NumPy array or number, or a traced JAX array.
 Values: TypeAlias = Any
@@ -40,7 +40,7 @@ class Sets:
             raise ValueError(f"nadir={nadir!r} needs ideal as well; pass ideal=0 to divide by nadir alone")
         self._origin = 0.0 if ideal is None else self.point("ideal", ideal)
         self._span = 1.0 if nadir is None else self.point("nadir", nadir) - self._origin
-        if not _checks.is_traced(self._span) and np.any(np.asarray(self._span) <= 0):
+        if not checks.is_traced(self._span) and np.any(np.asarray(self._span) <= 0):
             raise ValueError(f"nadir must exceed ideal in every objective, got {nadir!r} and {ideal!r}")
         f = self.xp.where(present[..., None], (f - self._origin) / self._span, 0)
         self.f = f.reshape(math.prod(self.batch), self.size, self.n_obj)
@@ -63,7 +63,7 @@ class Sets:
     def directions(self, value: Values) -> Values:
         """Rows that are non-negative and not zero."""
         value = self._rows("directions", value)
-        if not _checks.is_traced(value):
+        if not checks.is_traced(value):
             (bad,) = np.nonzero((value < 0).any(axis=1) | ~value.any(axis=1))
             if len(bad):
                 raise ValueError(
@@ -128,12 +128,12 @@ def squared_distances(a: Values, b: Values) -> Values:
 
 
 def _holds_tracer(value: Any) -> bool:
-    return any(map(_checks.is_traced, jax.tree.leaves(value)))
+    return any(map(checks.is_traced, jax.tree.leaves(value)))
 
 
 def _real(name: str, value: Values) -> Values:
     if not _holds_tracer(value):
-        return _checks.numbers(name, value)
+        return checks.numbers(name, value)
     value = jnp.asarray(value)
     if jnp.iscomplexobj(value):
         raise TypeError(f"{name} must hold real numbers, got {value.dtype}")
@@ -142,7 +142,7 @@ def _real(name: str, value: Values) -> Values:
 
 def _finite(name: str, value: Values) -> Values:
     value = _real(name, value)
-    if not _checks.is_traced(value) and not np.isfinite(value).all():
+    if not checks.is_traced(value) and not np.isfinite(value).all():
         raise ValueError(f"{name} must be finite, but holds {value[~np.isfinite(value)][0]}")
     return value
 

@@ -5,5 +5,8 @@ With no `ax`, it makes a new figure. Objectives are shown in their own units and
 
 from jaxmoea.plot._fronts import front, parallel, scatter, scatter_matrix
 from jaxmoea.plot._scores import boxes, convergence, heat_map
+from jaxmoea.results.result import Result
 
 __all__ = ["boxes", "convergence", "front", "heat_map", "parallel", "scatter", "scatter_matrix"]
+
+Result._draw = front

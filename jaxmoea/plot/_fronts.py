@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea import _checks
-from jaxmoea.front import Front
+from jaxmoea.core import checks
+from jaxmoea.core.extras import required
+from jaxmoea.core.problem import Problem
 from jaxmoea.plot._axes import axes, literal, ticks
-from jaxmoea.problem import Problem
-from jaxmoea.result import Solutions
-from jaxmoea.studies._extras import required
+from jaxmoea.results.front import Front
+from jaxmoea.results.result import Solutions
 from jaxmoea.studies._scoring import FRONT_POINTS, has_front
 
 MAX_MATRIX_OBJECTIVES = 12
@@ -33,7 +33,7 @@ def _points(source: Any, true_front: Any, run: int | None) -> _Points:
             name + " (max)" * up for name, up in zip(source.objective_names, source.maximize, strict=True)
         ]
     else:
-        f = _checks.numbers("source", source)
+        f = checks.numbers("source", source)
         if f.ndim != 2 or f.shape[1] < 2:
             raise ValueError(
                 f"source must be a result, a front, or points (n, M) with M ≥ 2; got shape {f.shape}"
@@ -43,7 +43,7 @@ def _points(source: Any, true_front: Any, run: int | None) -> _Points:
         true_front = true_front.pareto_front(FRONT_POINTS) if has_front(true_front) else None  # type: ignore[attr-defined]
     if isinstance(true_front, Front):
         true_front = true_front.f
-    true = f[:0] if true_front is None else _checks.numbers("true_front", true_front)
+    true = f[:0] if true_front is None else checks.numbers("true_front", true_front)
     if true.shape[1:] != f.shape[1:]:
         raise ValueError(f"true_front must have shape (K, {f.shape[1]}), like the points; got {true.shape}")
     return _Points(f, true, names, source.signs if isinstance(source, Front) else np.ones(len(names)))
@@ -154,7 +154,7 @@ def _frame(ax: Any, f: np.ndarray, scaled: bool | None) -> tuple[Any, Any]:
     varying = (high - low)[high > low]
     if scaled is None:
         scaled = bool((25 * varying < high.max() - low.min()).any())
-    if not _checks.flag("scaled", scaled) or not len(f):
+    if not checks.flag("scaled", scaled) or not len(f):
         ax.set_ylabel("value")
         return 0.0, 1.0
     style = {"ha": "center", "fontsize": "small", "bbox": {"color": "white", "pad": 1}}

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
+from jaxmoea.core.problem import Problem
 from jaxmoea.plot._axes import axes, literal, ticks
-from jaxmoea.problem import Problem
-from jaxmoea.result import Result
+from jaxmoea.results.result import Result
 from jaxmoea.stats._scores import checked_rows
 from jaxmoea.studies._scoring import Scoring, in_words, named_indicators
-from jaxmoea.sweeps import Sweep
+from jaxmoea.sweep import Sweep
 
 # Plenty for a curve, which needs a hypervolume for every run and snapshot.
 _CURVE_SAMPLES = 2**14
@@ -47,14 +47,14 @@ def convergence(
     scoring = Scoring(
         problem or first, named, scaling=scaling, reference=reference, front=front, samples=_CURVE_SAMPLES
     )
-    yardstick = scoring.yardstick(result.f[result.feasible] for _, result in curves)
+    scorer = scoring.scorer(result.f[result.feasible] for _, result in curves)
 
     ax, lowest = axes(ax), np.inf
     for label, result in curves:
         history = result.history
         assert history is not None
         feasible = history.mask & (history.violation <= 0)
-        scores = [yardstick.scores(name, *run)[name] for run in zip(history.f, feasible, strict=True)]
+        scores = [scorer.scores(name, *run)[name] for run in zip(history.f, feasible, strict=True)]
         # Not interpolated, since a run with nothing feasible scores inf.
         low, high = np.sort(scores, axis=0)[[(len(scores) - 1) // 4, -1 - (len(scores) - 1) // 4]]
         (line,) = ax.plot(history.generations, np.median(scores, axis=0), label=literal(label))
@@ -65,7 +65,7 @@ def convergence(
     ax.set(xlabel="generation", ylabel=literal(name))
     ax.locator_params(axis="x", integer=True)
     ax.legend(frameon=False)
-    _state(ax, in_words(name, {column: [value] for column, value in yardstick.stated().items()}))
+    _state(ax, in_words(name, {column: [value] for column, value in scorer.stated().items()}))
     return ax
 
 
@@ -156,7 +156,7 @@ def heat_map(
         raise TypeError(f"sweep must be what jm.sweep returns, got {sweep!r}")
     if len(sweep.grid) > 2:
         raise ValueError(f"a heat map shows 1 or 2 settings, but this sweep has {list(sweep.grid)}")
-    scores = sweep.scores(score) if callable(score) else _checks.numbers("score", score)
+    scores = sweep.scores(score) if callable(score) else checks.numbers("score", score)
     if scores.shape not in (sweep.shape, (*sweep.shape, *scores.shape[-1:])):
         raise ValueError(
             f"score must give shape {sweep.shape}, with or without runs after it; got {scores.shape}"

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 from jaxmoea.problems import constrained_dtlz, dtlz, engineering, wfg, zdt
 from jaxmoea.problems.benchmark import Benchmark
 
@@ -50,7 +50,7 @@ def get(name: str, n_obj: int | None = None, **options: Any) -> Benchmark:
     >>> get("dtlz1", n_obj=2, k=1).evaluate([[0.25, 0.5]]).tolist()
     [[0.125, 0.375]]
     """
-    name = _checks.choice("problem", name, _BUILDERS)
+    name = checks.choice("problem", name, _BUILDERS)
     known = list(inspect.signature(_BUILDERS[name]).parameters)
     for option in options:
         if option not in known:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxmoea.directions import das_dennis, hammersley
+from jaxmoea.operators.directions import das_dennis, hammersley
 
 # Candidates times picks that `thin` may spend.
 _THINNING_BUDGET = 100_000_000

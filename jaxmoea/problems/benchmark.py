@@ -7,9 +7,9 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from jaxmoea import _checks
-from jaxmoea._pytree import static
-from jaxmoea.problem import Problem
+from jaxmoea.core import checks
+from jaxmoea.core.problem import Problem
+from jaxmoea.core.pytree import static
 from jaxmoea.problems._fronts import Front
 
 MAX_VARIABLES = 100_000
@@ -93,7 +93,7 @@ class Benchmark(Problem):
         """
         front = self._known_front("pareto_front")
         if directions is None:
-            return front.sample(_checks.integer("n", 1000 if n is None else n, 1, MAX_FRONT_POINTS))
+            return front.sample(checks.integer("n", 1000 if n is None else n, 1, MAX_FRONT_POINTS))
         if n is not None:
             raise ValueError(f"give n or directions, not both; got n={n!r} beside directions")
         points = front.along(self._checked_directions(directions))
@@ -105,7 +105,7 @@ class Benchmark(Problem):
         return points
 
     def _checked_directions(self, directions: Any) -> np.ndarray:
-        w = _checks.numbers("directions", directions)
+        w = checks.numbers("directions", directions)
         if w.ndim != 2 or w.shape[1] != self.n_obj:
             raise ValueError(f"directions must have shape (H, {self.n_obj}), one a row, got {w.shape}")
         for i in np.flatnonzero(~((np.isfinite(w) & (w >= 0)).all(axis=1) & w.any(axis=1))):

@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks
-from jaxmoea.evaluation import Evaluation
+from jaxmoea.core import checks
+from jaxmoea.core.evaluation import Evaluation
 from jaxmoea.problems import _dtlz_fronts, dtlz
 from jaxmoea.problems._fronts import Front, Patch, Sphere
 from jaxmoea.problems.benchmark import Benchmark
@@ -97,5 +97,5 @@ def c2_dtlz2(*, n_obj: int = 3, k: int = 10) -> Benchmark:
 
 def c3_dtlz4(*, n_obj: int = 3, k: int = 5) -> Benchmark:
     """DTLZ4 with its front infeasible. The new front's corners need g = 1, and so k ≥ 4."""
-    n_obj, _, upper = dtlz.sizes(4, n_obj, _checks.integer("k", k, 4))
+    n_obj, _, upper = dtlz.sizes(4, n_obj, checks.integer("k", k, 4))
     return _benchmark("c3-dtlz4", 4, upper, n_obj, _Ellipsoids(n_obj))

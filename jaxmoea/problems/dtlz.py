@@ -19,8 +19,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks
-from jaxmoea.problem import MAX_OBJECTIVES
+from jaxmoea.core import checks
+from jaxmoea.core.problem import MAX_OBJECTIVES
 from jaxmoea.problems import _dtlz_fronts as fronts
 from jaxmoea.problems._fronts import Scaled
 from jaxmoea.problems._math import nested_products, power, quarter_sine, sine_squared
@@ -71,8 +71,8 @@ class _ConvexObjectives:
 
 def sizes(number: int, n_obj: int, k: int | None) -> tuple[int, int, np.ndarray]:
     """M and k, checked, and the upper bounds."""
-    n_obj = _checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
-    k = _checks.integer("k", {1: 5, 7: 20}.get(number, 10) if k is None else k, 1, MAX_VARIABLES)
+    n_obj = checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
+    k = checks.integer("k", {1: 5, 7: 20}.get(number, 10) if k is None else k, 1, MAX_VARIABLES)
     return n_obj, k, np.ones(n_obj - 1 + k)
 
 
@@ -105,7 +105,7 @@ def scaled_dtlz(number: int, *, n_obj: int = 3, k: int | None = None, base: floa
         base = _BASES[published][number - 1] ** min(1, (published - 1) / (n_obj - 1))
     # Every objective must stay within float32's range.
     limit = 1e30 ** (1 / (n_obj - 1))
-    base = _checks.number("base", base, 1 / limit, limit)
+    base = checks.number("base", base, 1 / limit, limit)
     factors = tuple(base**m for m in range(n_obj))
     fn = Multiplied(Objectives(number, n_obj), factors)
     front = Scaled(fronts.front(number, n_obj), factors)

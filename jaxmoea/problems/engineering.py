@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea import _checks
-from jaxmoea.evaluation import Evaluation
+from jaxmoea.core import checks
+from jaxmoea.core.evaluation import Evaluation
 from jaxmoea.problems.benchmark import Benchmark
 
 
@@ -194,7 +194,7 @@ DESIGNS = {
 def design(name: str, *, n_obj: int | None = None) -> Benchmark:
     """One of `DESIGNS`. `n_obj`, if given, must be the design's own."""
     fn, objectives, bounds, integer = DESIGNS[name]
-    if n_obj is not None and _checks.integer("n_obj", n_obj, 2) != len(objectives):
+    if n_obj is not None and checks.integer("n_obj", n_obj, 2) != len(objectives):
         raise ValueError(f"n_obj must be {len(objectives)} for {name}, or left out; got {n_obj}")
     lower, upper = zip(*bounds.values(), strict=True)
     return Benchmark(

@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks
-from jaxmoea.problem import MAX_OBJECTIVES
+from jaxmoea.core import checks
+from jaxmoea.core.problem import MAX_OBJECTIVES
 from jaxmoea.problems import _wfg_fronts as fronts
 from jaxmoea.problems._math import larger, nested_products, power, quarter_sine, sine_squared, smaller
 from jaxmoea.problems.benchmark import Benchmark, Multiplied
@@ -141,11 +141,11 @@ class _Objectives:
 
 def _checked(number: int, n_obj: int, k: int | None, l: int) -> tuple[_Objectives, np.ndarray]:  # noqa: E741
     """The objectives and the upper bounds."""
-    n_obj = _checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
-    k = _checks.integer("k", 2 * (n_obj - 1) if k is None else k, 1, _MAX_GROUP)
+    n_obj = checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
+    k = checks.integer("k", 2 * (n_obj - 1) if k is None else k, 1, _MAX_GROUP)
     if k % (n_obj - 1):
         raise ValueError(f"k must be a multiple of n_obj - 1 = {n_obj - 1}, such as {2 * n_obj - 2}; got {k}")
-    n_distance = _checks.integer("l", l, 1, _MAX_GROUP)
+    n_distance = checks.integer("l", l, 1, _MAX_GROUP)
     if number in (2, 3) and n_distance % 2:
         raise ValueError(f"l must be even for WFG{number}, which pairs its distance variables; got {l}")
     return _Objectives(number, n_obj, k), 2.0 * np.arange(1, k + n_distance + 1)

@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
 from jaxmoea.problems._fronts import Patch
 from jaxmoea.problems._math import power, sine_squared
 from jaxmoea.problems._search import record_lows, spread_over
@@ -76,11 +76,9 @@ class _Front(Patch):
 
 def zdt(number: int, *, n_obj: int = 2, n_var: int | None = None) -> Benchmark:
     """ZDT1 to ZDT4, or ZDT6. n_var defaults to 30 for the first three and to 10 for the others."""
-    if _checks.integer("n_obj", n_obj, 2) != 2:
+    if checks.integer("n_obj", n_obj, 2) != 2:
         raise ValueError(f"n_obj must be 2 for ZDT{number}, got {n_obj}; DTLZ and WFG take any number")
-    n_var = _checks.integer(
-        "n_var", (30 if number <= 3 else 10) if n_var is None else n_var, 2, MAX_VARIABLES
-    )
+    n_var = checks.integer("n_var", (30 if number <= 3 else 10) if n_var is None else n_var, 2, MAX_VARIABLES)
     lower, upper = np.zeros(n_var), np.ones(n_var)
     if number == 4:
         lower[1:], upper[1:] = -5, 5

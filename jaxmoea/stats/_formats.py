@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from jaxmoea._text import csv_text
+from jaxmoea.core.text import csv_text
 
 
 class Entry(NamedTuple):

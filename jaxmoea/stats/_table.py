@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import _checks
+from jaxmoea.core import checks
+from jaxmoea.core.extras import required
 from jaxmoea.stats import _formats, _significance
 from jaxmoea.stats._formats import Entry, Grid
 from jaxmoea.stats._scores import checked_rows
 from jaxmoea.stats._significance import TESTS
-from jaxmoea.studies._extras import required
 from jaxmoea.studies._scoring import INDICATORS, in_words
 
 SUMMARIES = {"mean": "mean (sd)", "median": "best, median and worst"}
@@ -100,13 +100,13 @@ def table(
     algorithms = list(rows["algorithm"].unique())
     if against is not None and against not in algorithms:
         raise ValueError(f"against must be one of the algorithms {algorithms}, got {against!r}")
-    summary, test = _checks.choice("summary", summary, SUMMARIES), _checks.choice("test", test, TESTS)
-    alpha, holm = _checks.number("alpha", alpha, 0, 1, above=True), _checks.flag("holm", holm)
-    digits = _checks.integer("digits", digits, 1, 17)
+    summary, test = checks.choice("summary", summary, SUMMARIES), checks.choice("test", test, TESTS)
+    alpha, holm = checks.number("alpha", alpha, 0, 1, above=True), checks.flag("holm", holm)
+    digits = checks.integer("digits", digits, 1, 17)
     if higher_is_better is None and indicator not in _HIGHER_IS_BETTER:
         raise ValueError(f"say which way {indicator!r} points, with higher_is_better=True or False")
     higher = _HIGHER_IS_BETTER[indicator] if higher_is_better is None else higher_is_better
-    sign = 1 if _checks.flag("higher_is_better", higher) else -1
+    sign = 1 if checks.flag("higher_is_better", higher) else -1
 
     pandas, records = required("pandas"), []
     for (problem, n_obj), group in rows.groupby(["problem", "n_obj"], sort=False):

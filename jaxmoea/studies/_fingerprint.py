@@ -4,6 +4,7 @@ import dataclasses
 import dis
 import functools
 import hashlib
+import inspect
 import types
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,15 +14,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
-from jaxmoea.problem import Problem
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core.problem import Problem
+from jaxmoea.operators.variation import Variation
 from jaxmoea.problems import Benchmark
 
+# Release 0.1.0 put its version in each digest. Another value here would orphan every stored cell.
+_SCHEME = "0.1.0"
+_LIBRARIES = ("jaxmoea", "jaxmoea_kernels", "jax", "numpy")
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _FOLLOWED = (*_PLAIN, tuple, np.ndarray, np.generic, types.FunctionType, functools.partial)
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(repr(_described(value, ())).encode()).hexdigest()[:16]
+
+
+def cell_digest(labels: tuple[str, str], problem: str, settings: dict[str, Any]) -> str:
+    """It outlasts a release. What changes an algorithm's results must raise its `revision`."""
+    return digest((labels, problem, settings, jnp.result_type(float).name, _SCHEME))
 
 
 def problem_digest(problem: Problem) -> str:
@@ -31,7 +42,7 @@ def problem_digest(problem: Problem) -> str:
         points = jax.ShapeDtypeStruct((2, problem.n_var), jnp.result_type(float))
         seed = jax.ShapeDtypeStruct((2,), jnp.uint32)
         traced = jax.jit(lambda *given: problem._traced(*given)).trace(points, seed)
-        parts["model"] = traced.lower().as_text(), list(_constants(traced.jaxpr))
+        parts["model"] = traced.lower(lowering_platforms=("cpu",)).as_text(), list(_constants(traced.jaxpr))
     return digest(parts)
 
 
@@ -69,11 +80,12 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, types.FunctionType):
-        if str(value.__module__).partition(".")[0] in ("jaxmoea", "jaxmoea_kernels", "jax", "numpy"):
+        if _is_from_a_library(value):
             return [value.__qualname__]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, _read_by(value)]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return [(field.name, getattr(value, field.name, None)) for field in dataclasses.fields(value)]
+        fields = [(field.name, getattr(value, field.name, None)) for field in dataclasses.fields(value)]
+        return fields + _behaviour(type(value)) if isinstance(value, Algorithm | Variation) else fields
     if isinstance(value, np.ndarray) or hasattr(value, "to_numpy"):
         return [np.asarray(value).tolist()]
     if isinstance(value, type | types.ModuleType):
@@ -81,6 +93,27 @@ def _parts(value: Any) -> list[Any]:
     return [
         {name: part for name, part in getattr(value, "__dict__", {}).items() if isinstance(part, _FOLLOWED)}
     ]
+
+
+def _is_from_a_library(value: Any) -> bool:
+    return str(value.__module__).partition(".")[0] in _LIBRARIES
+
+
+def _behaviour(kind: type[Algorithm | Variation]) -> list[Any]:
+    """What decides a class's results beside its fields: its revision, and whatever a user wrote in it."""
+    written = [
+        (name, _unwrapped(member))
+        for base in kind.__mro__[:-1]
+        if not _is_from_a_library(base)
+        for name, member in vars(base).items()
+        if not name.startswith("__") or name == "__post_init__"
+    ]
+    return written + ([("revision", kind.revision)] if kind.revision != 1 else [])
+
+
+def _unwrapped(member: Any) -> Any:
+    """The function inside a property, a static method, or a decorator such as `jax.jit`."""
+    return inspect.unwrap(member.fget if isinstance(member, property) else member)  # type: ignore[arg-type]
 
 
 def _read_by(function: types.FunctionType) -> dict[str, Any]:

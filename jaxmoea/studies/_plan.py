@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from jaxmoea import _checks
 from jaxmoea import algorithms as known_algorithms
 from jaxmoea import problems as known_problems
-from jaxmoea.algorithm import Algorithm
-from jaxmoea.job import MAX_GENERATIONS, MAX_RUNS
-from jaxmoea.problem import Problem
-from jaxmoea.stability import Stabilized
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core import checks
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine.plan import MAX_GENERATIONS, MAX_RUNS
+from jaxmoea.operators.stability import Stabilized
 
 _RULES = ("generations", "evaluations", "stop")
 _OWN_SETTINGS = ("algorithm", "runs", "seed", *_RULES)
@@ -70,7 +70,7 @@ def cells(
         if (entry := for_problem(entry, problem)) is None:
             continue
         own = entry if isinstance(entry, Mapping) else {"algorithm": entry}
-        own = {_checks.choice(f"{name} setting", key, _OWN_SETTINGS): value for key, value in own.items()}
+        own = {checks.choice(f"{name} setting", key, _OWN_SETTINGS): value for key, value in own.items()}
         cleared = dict.fromkeys(_RULES) if own.keys() & set(_RULES) else {}
         settings = {key: for_problem(value, problem) for key, value in (shared | cleared | own).items()}
         planned.append(Cell(label, name, problem, _checked(name, settings)))
@@ -87,12 +87,12 @@ def _checked(name: str, settings: dict[str, Any]) -> dict[str, Any]:
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; or use generations or evaluations")
     checked = {
         "algorithm": algorithm,
-        "runs": _checks.integer("runs", settings["runs"], 1, MAX_RUNS),
-        "seed": _checks.integer("seed", settings["seed"], 0, 2**63 - 1),
+        "runs": checks.integer("runs", settings["runs"], 1, MAX_RUNS),
+        "seed": checks.integer("seed", settings["seed"], 0, 2**63 - 1),
         "stop": stop,
     }
     for rule, low, high in (("generations", 0, MAX_GENERATIONS), ("evaluations", 1, None)):
-        checked[rule] = None if settings[rule] is None else _checks.integer(rule, settings[rule], low, high)
+        checked[rule] = None if settings[rule] is None else checks.integer(rule, settings[rule], low, high)
     return checked
 
 
@@ -103,7 +103,7 @@ def _entries(argument: str, given: Any) -> list[tuple[str | None, Any]]:
     if isinstance(given, Mapping):
         entries = list(
             zip(
-                _checks.labels(f"the keys of {argument}", list(given), len(given)),
+                checks.labels(f"the keys of {argument}", list(given), len(given)),
                 given.values(),
                 strict=True,
             )

@@ -7,9 +7,10 @@ from typing import Any
 import moocore
 import numpy as np
 
-from jaxmoea import _checks, indicators
-from jaxmoea.front import Front
+from jaxmoea import indicators
+from jaxmoea.core import checks
 from jaxmoea.problems import Benchmark
+from jaxmoea.results.front import Front
 
 FRONT_POINTS = 1000
 REFERENCE = 1.1
@@ -37,7 +38,7 @@ def named_indicators(given: Any) -> dict[str, Indicator]:
                     "indicators={'name': fn}, and give built-in indicators as strings"
                 )
         else:
-            name = one = _checks.choice("indicator", one, INDICATORS)
+            name = one = checks.choice("indicator", one, INDICATORS)
             if label not in (None, name):
                 raise ValueError(
                     f"the indicator {name!r} cannot be called {label!r}; rename its column later"
@@ -68,8 +69,8 @@ class Scoring:
         samples: int = SAMPLES,
     ) -> None:
         self.problem, self.named, self.signs = problem, named, problem.signs.astype(float)
-        self.method = _checks.choice("hypervolume_method", method, METHODS)
-        self.samples = _checks.integer("hypervolume_samples", samples, 32, 2**30)
+        self.method = checks.choice("hypervolume_method", method, METHODS)
+        self.samples = checks.integer("hypervolume_samples", samples, 32, 2**30)
         self.scaling, self.bounds = self._checked_scaling(scaling)
         self.source, self.front = self._checked_front(front)
         if reference is None and self.scaling == "none" and "hypervolume" in named:
@@ -79,7 +80,7 @@ class Scoring:
         self.reference = self._point("reference", REFERENCE if reference is None else reference)
 
     def _point(self, name: str, value: Any) -> np.ndarray:
-        point = _checks.numbers(name, value)
+        point = checks.numbers(name, value)
         if point.shape not in ((), self.signs.shape) or not np.isfinite(point).all():
             raise ValueError(f"{name} must be one finite number or {len(self.signs)} of them, got {value!r}")
         return point * np.ones(len(self.signs))
@@ -100,7 +101,7 @@ class Scoring:
                     f"maximised), got {scaling!r}"
                 )
             return "given", (ideal, nadir)
-        scaling = _checks.choice("scaling", scaling, SCALINGS)
+        scaling = checks.choice("scaling", scaling, SCALINGS)
         if scaling in ("auto", "front") and has_front(self.problem):
             return "front", (self.problem.ideal, self.problem.nadir)
         if scaling == "front":
@@ -111,17 +112,17 @@ class Scoring:
 
     def _checked_front(self, front: Any) -> tuple[str, np.ndarray | None]:
         if isinstance(front, str):
-            if _checks.choice("front", front, ("auto", "pooled")) == "pooled" or not has_front(self.problem):
+            if checks.choice("front", front, ("auto", "pooled")) == "pooled" or not has_front(self.problem):
                 return "pooled", None
             return "true" if self.problem.front_is_complete else "partial", None
-        points = _checks.numbers("front", front.f if isinstance(front, Front) else front)
+        points = checks.numbers("front", front.f if isinstance(front, Front) else front)
         if points.shape[1:] != self.signs.shape or not len(points) or not np.isfinite(points).all():
             raise ValueError(
                 f"front must be finite points of shape (K, {len(self.signs)}), got {points.shape}"
             )
         return "given", points
 
-    def yardstick(self, pool: Iterable[np.ndarray]) -> "Yardstick":
+    def scorer(self, pool: Iterable[np.ndarray]) -> "Scorer":
         """Settle what depends on the results. `pool` holds their feasible points, in their own signs."""
         signs, needs_front = self.signs, any(name in AGAINST_FRONT for name in self.named)
         best = every = np.concatenate([np.empty((0, len(signs))), *pool]) * signs
@@ -142,7 +143,7 @@ class Scoring:
         elif needs_front and front is None:
             front = self.problem.pareto_front(FRONT_POINTS)
         nadir = np.where(nadir == ideal, ideal + signs, nadir)
-        return Yardstick(self, ideal, nadir, front if needs_front else None)
+        return Scorer(self, ideal, nadir, front if needs_front else None)
 
 
 def _thinned(points: np.ndarray) -> np.ndarray:
@@ -155,7 +156,7 @@ def _thinned(points: np.ndarray) -> np.ndarray:
 
 
 @dataclasses.dataclass(frozen=True)
-class Yardstick:
+class Scorer:
     """`ideal`, `nadir` and `front` are in the user's own signs, so that scaling also makes all minimised."""
 
     scoring: Scoring

@@ -10,11 +10,10 @@ from typing import Any
 import jax
 import numpy as np
 
-import jaxmoea
-from jaxmoea import storage
 from jaxmoea.indicators import HypervolumeEstimate, hypervolume_estimate
-from jaxmoea.result import Result, load
-from jaxmoea.studies._fingerprint import digest, problem_digest
+from jaxmoea.results import storage
+from jaxmoea.results.result import Result, load
+from jaxmoea.studies._fingerprint import cell_digest, digest, problem_digest
 from jaxmoea.studies._plan import Cell
 
 
@@ -33,10 +32,9 @@ class Store:
         problems = {
             problem: problem_digest(problem) for problem in dict.fromkeys(cell.problem for cell in cells)
         }
-        precision = jax.numpy.result_type(float).name
         for cell in cells:
             labels = cell.problem_label, cell.algorithm_label
-            key = digest((labels, problems[cell.problem], cell.settings, precision, jaxmoea.__version__))
+            key = cell_digest(labels, problems[cell.problem], cell.settings)
             problem, algorithm = (re.sub(r"[^A-Za-z0-9-]+", "-", label)[:40].strip("-") for label in labels)
             self.paths[cell] = directory / f"{problem}_m{cell.problem.n_obj}_{algorithm}_{key}.npz"
         if self._writes:

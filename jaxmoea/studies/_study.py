@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import _checks, _progress, driver
-from jaxmoea.result import Result
+from jaxmoea.core import checks
+from jaxmoea.core.extras import required
+from jaxmoea.engine import progress
+from jaxmoea.minimize import minimize
+from jaxmoea.results.result import Result
 from jaxmoea.studies import _plan
-from jaxmoea.studies._extras import required
 from jaxmoea.studies._plan import Cell, for_problem
-from jaxmoea.studies._scoring import SAMPLES, Scoring, Yardstick, named_indicators
+from jaxmoea.studies._scoring import SAMPLES, Scorer, Scoring, named_indicators
 from jaxmoea.studies._store import Store
 
 _KEYS = ("problem", "n_obj", "algorithm", "run")
@@ -80,7 +82,7 @@ def study(
     named = named_indicators(indicators)
     for name in named.keys() & {*_KEYS, *_FACTS, *_STATED}:
         raise ValueError(f"an indicator cannot be called {name!r}, which is another column; rename it")
-    shown = None if progress is None else _checks.flag("progress", progress)
+    shown = None if progress is None else checks.flag("progress", progress)
     entries = _plan.labelled_algorithms(algorithms)
     shared = {
         "runs": runs,
@@ -139,12 +141,12 @@ class _Runner:
         self.troubles: list[str] = []
         self.saved = {cell for cell in cells if store.load(cell) is not None}
         # Saved cells are counted at the start, or they would make the rest look quick.
-        self.bar = _progress.bar(shown, total=len(cells), initial=len(self.saved), unit="cell", smoothing=0)
+        self.bar = progress.bar(shown, total=len(cells), initial=len(self.saved), unit="cell", smoothing=0)
 
     def columns(self, scoring: Scoring, cells: list[Cell]) -> list[dict[str, Any]]:
         outcomes = [self._outcome(cell) for cell in cells]
-        yardstick = scoring.yardstick(one.f[one.feasible] for one in outcomes if isinstance(one, Result))
-        return [self._scored(cell, one, yardstick) for cell, one in zip(cells, outcomes, strict=True)]
+        scorer = scoring.scorer(one.f[one.feasible] for one in outcomes if isinstance(one, Result))
+        return [self._scored(cell, one, scorer) for cell, one in zip(cells, outcomes, strict=True)]
 
     def _outcome(self, cell: Cell) -> Result | Exception | None:
         if cell in self.saved and (result := self.store.load(cell)) is not None:
@@ -168,7 +170,7 @@ class _Runner:
     def _run(self, cell: Cell) -> Result:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default")
-            result = driver.minimize(cell.problem, **cell.settings, progress=False)
+            result = minimize(cell.problem, **cell.settings, progress=False)
         self.troubles += [f"{cell}: {warning.message}" for warning in caught]
         if (result.status == "interrupted").any():
             raise KeyboardInterrupt
@@ -183,10 +185,10 @@ class _Runner:
         if not self.bar.disable:
             self.bar.write(self.troubles[-1], file=sys.stderr)
 
-    def _scored(self, cell: Cell, result: Result | Exception | None, yardstick: Yardstick) -> dict[str, Any]:
+    def _scored(self, cell: Cell, result: Result | Exception | None, scorer: Scorer) -> dict[str, Any]:
         runs = cell.settings["runs"]
         keys = cell.problem_label, cell.problem.n_obj, cell.algorithm_label, np.arange(runs)
-        columns = dict(zip(_KEYS, keys, strict=True)) | yardstick.stated() | {"error": ""}
+        columns = dict(zip(_KEYS, keys, strict=True)) | scorer.stated() | {"error": ""}
         if result is None:
             return columns | {"status": "interrupted"}
         if isinstance(result, Exception):
@@ -197,9 +199,9 @@ class _Runner:
         columns |= {"feasible": result.feasible.sum(axis=1), "seconds": result.seconds / runs}
         if cell in self.store.paths:
             columns["file"] = self.store.paths[cell].name
-        for name in yardstick.scoring.named:
+        for name in scorer.scoring.named:
             try:
-                columns |= yardstick.scores(name, result.f, result.feasible, self.store.hypervolume(cell))
+                columns |= scorer.scores(name, result.f, result.feasible, self.store.hypervolume(cell))
             except KeyboardInterrupt:
                 if self.interrupted:
                     raise

@@ -2,7 +2,7 @@
 
 A seed is two uint32 words. Word i of its stream is mix(mix(i xor seed₀) + seed₁), where mix is a bijective
 multiply-xorshift hash. Threefry, which `jax.random` uses, costs a CPU more than the crossover that it feeds,
-and compiles a loop at each use. A run's first seed does come from a `jax.random` key.
+and compiles a loop at each use. A run's first seed comes from NumPy's `SeedSequence`, or the key of `init`.
 """
 
 import math
@@ -55,6 +55,17 @@ def fraction(word: jax.Array) -> jax.Array:
 def uniform(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:
     """Uniform floats in (0, 1)."""
     return fraction(words(seed, shape))
+
+
+def uniform_and_coins(seed: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Uniform floats in (0, 1), and two fair coins for each, all from one word."""
+    word = words(seed, shape)
+    return fraction(word), word & 1 == 1, word & 2 == 2
+
+
+def as_key(seed: jax.Array) -> jax.Array:
+    """An ordinary `jax.random` key, from the seed that a method is given. Use either of them once."""
+    return jax.random.wrap_key_data(seed, impl="threefry2x32")
 
 
 def below(word: jax.Array, limit: jax.Array | int) -> jax.Array:

@@ -12,7 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jaxmoea_kernels._elementary import is_elementary
 from jaxmoea_kernels._matching import infinity, least, unsigned
 from jaxmoea_kernels.ordering import true_first
-from jaxmoea_kernels.tiles import LANES, ONE_KERNEL
+from jaxmoea_kernels.tiles import LANES, ONE_KERNEL, computed
 
 Carry = TypeVar("Carry")
 
@@ -55,6 +55,11 @@ def get(array: jax.Array, row: jax.Array) -> jax.Array:
 def gathered(table: jax.Array, rows: jax.Array) -> jax.Array:
     """`table[rows]`, without the arithmetic for negative indices."""
     return jnp.asarray(table).at[rows].get(mode="clip", wrap_negative_indices=False)
+
+
+def gathered_points(x: jax.Array, rows: jax.Array) -> jax.Array:
+    """`gathered`, with the rows computed once and not again for each variable."""
+    return gathered(x, computed(rows))
 
 
 def put(array: jax.Array, row: jax.Array, value: Any) -> jax.Array:

@@ -3,8 +3,8 @@
 import jax
 import numpy as np
 
-from jaxmoea.population import Population
-from jaxmoea.space import Space
+from jaxmoea.core.population import Population
+from jaxmoea.core.space import Space
 from jaxmoea.variation import Variation
 from tests.algorithms import support
 
@@ -18,15 +18,17 @@ class Parents(Variation):
         return parents[:, :count, 0].T
 
 
-def members(f, handicap=None, first=0):
-    """A population whose only variable numbers its members. A handicap is 0, a violation, or inf."""
+def members(f, infeasibility=None, first=0):
+    """A population whose only variable numbers its members. An infeasibility is 0, a violation, or inf."""
     x = first + np.arange(len(f), dtype=float)[:, None]
-    if handicap is None:
+    if infeasibility is None:
         return Population(x=x, f=f, mask=np.ones(len(f), bool))
-    return Population(x=x, f=f, mask=handicap < np.inf, violation=np.where(handicap < np.inf, handicap, 0))
+    return Population(
+        x=x, f=f, mask=infeasibility < np.inf, violation=np.where(infeasibility < np.inf, infeasibility, 0)
+    )
 
 
-def handicaps(rng, count, share):
+def infeasibilities(rng, count, share):
     return np.where(rng.random(count) < share, rng.choice([0.5, 1, 2, np.inf], count), 0)
 
 

@@ -4,9 +4,9 @@ import jax
 import numpy as np
 
 import jaxmoea as jm
-from jaxmoea.algorithm import Turn
-from jaxmoea.mating import breed
-from jaxmoea.population import Population
+from jaxmoea.algorithms.base import Turn
+from jaxmoea.core.population import Population
+from jaxmoea.operators.mating import breed
 
 _breed = jax.jit(breed, static_argnums=2)
 _evaluate = jax.jit(jm.Problem.evaluate)

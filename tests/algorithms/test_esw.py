@@ -7,7 +7,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.algorithms._energy import thinned
 from jaxmoea.algorithms.esw import ESW
-from jaxmoea.population import Population
+from jaxmoea.core.population import Population
 from tests.algorithms import assigning, support
 from tests.oracles import esw as oracle
 from tests.oracles import hde

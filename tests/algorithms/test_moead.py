@@ -15,33 +15,35 @@ NEIGHBOURS = oracle.neighbourhoods(WEIGHTS, 5)
 def cases(count):
     rng = np.random.default_rng(0)
     for case, (f, _) in enumerate(support.random_inputs(2 * N, 3, count)):
-        yield f, slots.handicaps(rng, 2 * N, (0, 0.3, 0.95)[case % 3])
+        yield f, slots.infeasibilities(rng, 2 * N, (0, 0.3, 0.95)[case % 3])
 
 
 @pytest.mark.parametrize("scalarizer", ["pbi", "tch", "asf"])
 def test_each_child_replaces_all_the_neighbours_that_it_matches(scalarizer, both_forms):
     algorithm = jm.algorithms.MOEAD(directions=WEIGHTS, n_neighbours=5, scalarizer=scalarizer).resolve(3)
-    for f, handicap in cases(15):
-        population, memory = slots.start(algorithm, slots.members(f[:N], handicap[:N]))
+    for f, infeasibility in cases(15):
+        population, memory = slots.start(algorithm, slots.members(f[:N], infeasibility[:N]))
         held = np.arange(N)
         for i, child in enumerate(range(N, 2 * N)):
-            ideal = f[: child + 1][handicap[: child + 1] == 0].min(axis=0, initial=np.inf)
-            offer = f[child], handicap[child], ideal, NEIGHBOURS[i], WEIGHTS, scalarizer
-            held[oracle.won_slots(f[held], handicap[held], *offer)] = child
-            children = slots.members(f[[child]], handicap[[child]], child)
+            ideal = f[: child + 1][infeasibility[: child + 1] == 0].min(axis=0, initial=np.inf)
+            offer = f[child], infeasibility[child], ideal, NEIGHBOURS[i], WEIGHTS, scalarizer
+            held[oracle.won_slots(f[held], infeasibility[held], *offer)] = child
+            children = slots.members(f[[child]], infeasibility[[child]], child)
             population, memory = slots.survive(algorithm, population, children, memory, number=i)
             np.testing.assert_array_equal(population.x[:, 0], held)
         np.testing.assert_array_equal(population.f, f[held])
-        np.testing.assert_array_equal(population.mask, handicap[held] < np.inf)
+        np.testing.assert_array_equal(population.mask, infeasibility[held] < np.inf)
 
 
 def test_the_generational_variant_offers_all_children_under_one_ideal_point():
     algorithm = jm.algorithms.GenerationalMOEAD(directions=WEIGHTS, n_neighbours=5).resolve(3)
-    for f, handicap in cases(30):
-        population, memory = slots.start(algorithm, slots.members(f[:N], handicap[:N]))
-        population, _ = slots.survive(algorithm, population, slots.members(f[N:], handicap[N:], N), memory)
-        ideal = f[handicap == 0].min(axis=0, initial=np.inf)
-        expected = oracle.generational_rows(f, handicap, ideal, NEIGHBOURS, WEIGHTS, "pbi")
+    for f, infeasibility in cases(30):
+        population, memory = slots.start(algorithm, slots.members(f[:N], infeasibility[:N]))
+        population, _ = slots.survive(
+            algorithm, population, slots.members(f[N:], infeasibility[N:], N), memory
+        )
+        ideal = f[infeasibility == 0].min(axis=0, initial=np.inf)
+        expected = oracle.generational_rows(f, infeasibility, ideal, NEIGHBOURS, WEIGHTS, "pbi")
         np.testing.assert_array_equal(population.x[:, 0], expected)
 
 

@@ -15,8 +15,11 @@ def test_each_slot_takes_the_best_in_its_cone_or_keeps_its_own():
     inputs = list(support.random_inputs(30, 3, 20))
     inputs[0][0][17] = 0  # at the ideal point, and so in every cone
     for f, mask in inputs:
-        handicap = np.where(mask, 0, np.inf)
-        parents, children = slots.members(f[:15], handicap[:15]), slots.members(f[15:], handicap[15:], 15)
+        infeasibility = np.where(mask, 0, np.inf)
+        parents, children = (
+            slots.members(f[:15], infeasibility[:15]),
+            slots.members(f[15:], infeasibility[15:], 15),
+        )
         kept, _ = slots.survive(algorithm, *(p._replace(violation=None) for p in (parents, children)), memory)
         assert kept.mask.all()
         for slot, row in enumerate(oracle.localized_rows(f, np.flatnonzero(mask), WEIGHTS)):

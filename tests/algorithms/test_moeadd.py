@@ -15,20 +15,22 @@ ALGORITHM = jm.algorithms.MOEADD(directions=WEIGHTS, n_neighbours=4).resolve(3)
 def test_every_deletion_is_the_papers(both_forms):
     rng, spared = np.random.default_rng(0), []
     for case, (f, _) in enumerate(support.random_inputs(5 * N, 3, 12)):
-        handicap = slots.handicaps(rng, len(f), 0.3 * (case % 3 == 2))
-        population, memory = slots.start(ALGORITHM, slots.members(f[:N], handicap[:N]))
+        infeasibility = slots.infeasibilities(rng, len(f), 0.3 * (case % 3 == 2))
+        population, memory = slots.start(ALGORITHM, slots.members(f[:N], infeasibility[:N]))
         held, region = np.arange(N + 1), np.arange(N + 1)
         for child in range(N, len(f)):
-            ideal = f[: child + 1][handicap[: child + 1] == 0].min(axis=0)
+            ideal = f[: child + 1][infeasibility[: child + 1] == 0].min(axis=0)
             held[N], region[N] = child, nearest_line(f[child] - ideal, WEIGHTS)[0]
-            if handicap[held].any():
-                loser = N if handicap[child] == handicap[held].max() else handicap[held].argmax()
+            if infeasibility[held].any():
+                loser = (
+                    N if infeasibility[child] == infeasibility[held].max() else infeasibility[held].argmax()
+                )
             else:
                 loser, was_spared = oracle.loser(f[held], region, ideal, WEIGHTS)
                 spared.append(was_spared)
             held[loser], region[loser] = child, region[N]
 
-            children = slots.members(f[[child]], handicap[[child]], child)
+            children = slots.members(f[[child]], infeasibility[[child]], child)
             population, memory = slots.survive(ALGORITHM, population, children, memory, child // N, child % N)
             np.testing.assert_array_equal(population.x[:, 0], held[:N])
             np.testing.assert_array_equal(memory.sizes, np.bincount(region[:N], minlength=N))

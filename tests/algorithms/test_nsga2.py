@@ -13,8 +13,11 @@ def test_survivors_and_their_notes():
     for case, (f, mask) in enumerate(support.random_inputs(72, 3)):
         f = f.round(1) if case % 7 == 0 else f
         f[:, 2] *= case % 11 != 0
-        handicap = np.where(mask, 0, np.inf)
-        parents, children = slots.members(f[:36], handicap[:36]), slots.members(f[36:], handicap[36:], 36)
+        infeasibility = np.where(mask, 0, np.inf)
+        parents, children = (
+            slots.members(f[:36], infeasibility[:36]),
+            slots.members(f[36:], infeasibility[36:], 36),
+        )
         kept, _ = slots.survive(algorithm, parents, children, None)
         expected = oracle.select(f, np.flatnonzero(mask), 36)
         rows = kept.x[kept.mask, 0].astype(int)

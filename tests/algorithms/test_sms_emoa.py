@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.population import Population
+from jaxmoea.core.population import Population
 from tests.algorithms import support
 from tests.oracles import sms_emoa as oracle
 from tests.oracles.basics import fronts

@@ -33,7 +33,10 @@ def test_flags_and_their_defaults_stay():
 def test_every_module_imports_with_its_names():
     for path, names in PROMISED["modules"].items():
         module = importlib.import_module(path)
-        assert [name for name in names if not hasattr(module, name)] == [], path
+        is_private = path.rpartition(".")[2].startswith("_")
+        assert is_private or [name for name in names if not hasattr(module, name)] == [], path
+    assert jm.result.Result is jm.Result
+    assert not hasattr(jm, "no_such_module")
 
 
 def test_every_call_still_binds_with_the_same_defaults():

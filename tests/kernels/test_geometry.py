@@ -4,7 +4,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.kernels import associate, best_per_niche, isde_plus, perpendicular_distance
-from jaxmoea.normalization import Extremes, HyperplaneScale, LeafScale
+from jaxmoea.operators.normalization import Extremes, HyperplaneScale, LeafScale
 from jaxmoea_kernels import distance, hyperplane, isde
 from tests.oracles import basics, hs_moea
 

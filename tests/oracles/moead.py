@@ -17,24 +17,28 @@ def cost(u, weight, scalarizer, theta=5):
     return (np.abs(u) * weight if scalarizer == "tch" else np.abs(u) / weight).max()
 
 
-def won_slots(f, handicap, child, child_handicap, ideal, slots, weights, scalarizer):
-    """A handicap is 0, a violation, or inf for a failure. Between equal violations the child wins."""
+def won_slots(f, infeasibility, child, child_infeasibility, ideal, slots, weights, scalarizer):
+    """An infeasibility is 0, a violation, or inf for a failure. Between equal violations the child wins."""
 
-    def standing(point, handicap, j):
-        return handicap, 0 if handicap else cost(point - ideal, weights[j], scalarizer)
+    def standing(point, infeasibility, j):
+        return infeasibility, 0 if infeasibility else cost(point - ideal, weights[j], scalarizer)
 
-    if child_handicap == np.inf:
+    if child_infeasibility == np.inf:
         return []
-    return [j for j in slots if standing(child, child_handicap, j) <= standing(f[j], handicap[j], j)]
+    return [
+        j for j in slots if standing(child, child_infeasibility, j) <= standing(f[j], infeasibility[j], j)
+    ]
 
 
-def generational_rows(f, handicap, ideal, neighbours, weights, scalarizer):
+def generational_rows(f, infeasibility, ideal, neighbours, weights, scalarizer):
     """`f` holds parents, then children. Offering the last child first gives ties to the first."""
     size = len(weights)
     held = np.arange(size)
     for i in reversed(range(size)):
-        child = f[size + i], handicap[size + i]
-        held[won_slots(f[held], handicap[held], *child, ideal, neighbours[i], weights, scalarizer)] = size + i
+        child = f[size + i], infeasibility[size + i]
+        held[won_slots(f[held], infeasibility[held], *child, ideal, neighbours[i], weights, scalarizer)] = (
+            size + i
+        )
     return held
 
 

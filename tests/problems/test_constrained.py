@@ -8,8 +8,8 @@ from pymoo.problems.multi.wrm import WRM
 from scipy.spatial.distance import cdist
 
 from jaxmoea import problems
+from jaxmoea.core.problem import MAX_OBJECTIVES
 from jaxmoea.directions import das_dennis
-from jaxmoea.problem import MAX_OBJECTIVES
 from tests.problems.helpers import compiled, preimage, random_points
 
 CONSTRAINED = ["c1-dtlz1", "c2-dtlz2", "c3-dtlz4"]

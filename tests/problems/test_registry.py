@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxmoea import problems
-from jaxmoea.problem import Problem
+from jaxmoea.core.problem import Problem
 
 
 @pytest.mark.parametrize("name", problems.names())

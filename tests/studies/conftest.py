@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxmoea import driver
+from jaxmoea.studies import _study
 from tests.studies.support import made_up_result
 
 
@@ -22,5 +22,5 @@ class Stand:
 
 @pytest.fixture
 def minimize(monkeypatch):
-    monkeypatch.setattr(driver, "minimize", stand := Stand())
+    monkeypatch.setattr(_study, "minimize", stand := Stand())
     return stand

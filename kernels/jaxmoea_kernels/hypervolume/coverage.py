@@ -76,7 +76,10 @@ def _covered(cell: jax.Array, tables: jax.Array, used: jax.Array) -> jax.Array:
 
 
 def _first_rows(count: jax.Array, compute: Callable[[jax.Array], jax.Array], like: Any) -> jax.Array:
-    """An array whose first `count` rows are `compute(row)`, and whose others are zero."""
+    """An array whose first `count` rows are `compute(row)`, and whose others are zero.
+
+    `with_marked_rows` would search a mask for each row, which costs as much as such a row.
+    """
 
     def row_by_row() -> jax.Array:
         return lax.fori_loop(0, count, lambda row, rows: put(rows, row, compute(row)), jnp.zeros_like(like))

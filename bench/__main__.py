@@ -1,0 +1,36 @@
+"""The one entry to every benchmark: python -m bench GROUP [NAME] [OPTION ...]"""
+
+import runpy
+import sys
+
+COMMANDS = {
+    "speed generations": (
+        "speed.generations",
+        "every algorithm beside pygmo and pymoo; cores, runs and sizes",
+    ),
+    "speed assignment": ("speed.assignment", "the assignment solver beside SciPy and optax"),
+    "speed hypervolume": ("speed.hypervolume", "the polar estimate beside moocore's"),
+    "speed pruning": ("speed.pruning", "polar pruning beside recounting"),
+    "quality rivals": ("quality.rivals", "five algorithms beside pymoo's"),
+    "quality constrained": ("quality.constrained", "constrained problems beside pymoo"),
+    "quality polish": ("quality.polish", "polishing beside more generations"),
+    "quality thesis": ("quality.thesis", "the assignment-based algorithms beside the thesis"),
+    "reproduce": ("reproduce.papers", "the papers' tables, the league table and float32 beside float64"),
+    "unchanged": ("unchanged", "every algorithm's bits, and NSGA-III's speed, beside an earlier commit"),
+    "pictures": ("pictures", "the pictures of the docs"),
+}
+
+
+def main() -> None:
+    words = sys.argv[1:]
+    for command, (module, _) in COMMANDS.items():
+        if words[: len(command.split())] == command.split():
+            sys.argv[1:] = words[len(command.split()) :]
+            runpy.run_module(f"bench.{module}", run_name="__main__", alter_sys=True)
+            return
+    print(__doc__, "", *(f"  {name:22}{summary}" for name, (_, summary) in COMMANDS.items()), sep="\n")
+    sys.exit(2 if words and words[0] not in ("-h", "--help") else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,192 @@
+"""What every algorithm is: a way to propose children and to choose survivors, for one run."""
+
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.core import checks
+from jaxmoea.core.population import Offspring, Population, Selection
+from jaxmoea.core.pytree import Pytree, static
+from jaxmoea.core.space import Space
+from jaxmoea.operators import direction_sets
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.operators.mating import breed
+from jaxmoea.operators.variation import Variation
+from jaxmoea_kernels.distance import unit
+from jaxmoea_kernels.draws import as_key
+from jaxmoea_kernels.ordering import smallest
+
+MAX_POP_SIZE = 20_000
+
+
+class Turn(NamedTuple):
+    """Where a run stands, and a seed for the method that receives it.
+
+    `generation` is 1 for the first children. `round` counts from 0 within it. `shared_seed` is the same in
+    `propose` and `survive`, and in every round of a generation.
+    """
+
+    generation: jax.Array
+    round: jax.Array
+    seed: jax.Array
+    shared_seed: jax.Array
+
+    @property
+    def key(self) -> jax.Array:
+        """`seed` as an ordinary `jax.random` key. Use one of the two, and split it for several draws."""
+        return as_key(self.seed)
+
+
+class Algorithm(Pytree):
+    """The base of all algorithms. A generation is `rounds` times: `propose`, evaluate, `survive`.
+
+    A subclass is a frozen dataclass, and a pytree. Declare its settings as fields with defaults: numbers
+    plainly, so that a sweep needs one compilation, and sizes, flags and names as `static(default=...)`.
+
+    Most algorithms define only `select`, and `start` if they keep a `memory` between generations. Every
+    method is a pure function of one run's arrays, whose shapes never change. Evaluation, constraints, failed
+    evaluations, batching, stopping and checkpoints are handled outside. `jm.testing.check_algorithm` tests
+    these rules.
+    """
+
+    max_pop_size: ClassVar[int] = MAX_POP_SIZE
+    # Whether a generation is N rounds of one child each.
+    steady_state: ClassVar[bool] = False
+    # The floats that a generation holds for each pair of candidates, for estimating memory.
+    floats_per_pair: ClassVar[float] = 1 / 8
+    # Raise it when a change alters the results, so that a study does not reuse its stored cells.
+    revision: ClassVar[int] = 1
+
+    pop_size: int | None = static(default=None)
+    variation: Variation = Genetic()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.variation, Variation):
+            raise TypeError(
+                f"variation must be an operator such as jm.variation.Genetic(), got {self.variation!r}"
+            )
+        if self.pop_size is not None:
+            self._set(pop_size=self._checked_size("pop_size", self.pop_size))
+
+    def _checked_size(self, name: str, size: Any) -> int:
+        size = checks.integer(name, size, 1, self.max_pop_size)
+        if size < self.variation.n_parents:
+            raise ValueError(
+                f"{name} is {size}, but {type(self.variation).__name__} variation needs a population of at "
+                f"least {self.variation.n_parents}"
+            )
+        return size
+
+    def resolve(self, n_obj: int, generations: int | None = None) -> Self:
+        """The algorithm with every default filled in, for a problem and, if known, a run's length."""
+        return self if self.pop_size else self._replace(pop_size=100)
+
+    @property
+    def size(self) -> int:
+        """N, once resolved."""
+        assert self.pop_size is not None
+        return self.pop_size
+
+    @property
+    def n_initial(self) -> int:
+        """How many points are evaluated before the first generation."""
+        return self.size
+
+    @property
+    def n_children(self) -> int:
+        """How many children one round proposes."""
+        return 1 if self.steady_state else self.size
+
+    @property
+    def rounds(self) -> int:
+        return self.size if self.steady_state else 1
+
+    def begin(self, population: Population, space: Space, seed: jax.Array) -> tuple[Population, Any]:
+        """`start`, for an algorithm whose memory depends on the variables' bounds or types."""
+        return self.start(population, seed)
+
+    def start(self, population: Population, seed: jax.Array) -> tuple[Population, Any]:
+        """The first population and memory, from the first `n_initial` evaluated points."""
+        return population, None
+
+    def propose(self, population: Population, memory: Any, space: Space, turn: Turn) -> jax.Array | Offspring:
+        """(n_children, D) legal points to evaluate. An `Offspring` also takes notes to `survive`."""
+        return breed(population, self.variation, self.n_children, space, turn.seed)
+
+    def survive(
+        self, population: Population, children: Population, memory: Any, turn: Turn
+    ) -> tuple[Population, Any]:
+        """The next population and memory. `children.notes` are those that `propose` made."""
+        candidates = population.joined(children)
+        chosen = self.select(candidates.f, candidates.feasible, memory, turn)
+        if not isinstance(chosen, tuple) or len(chosen) != 2 or not isinstance(chosen[0], Selection):
+            raise TypeError(f"{type(self).__name__}.select must return a pair: (Selection(...), memory)")
+        selection, memory = chosen
+        return survivors(candidates, selection), memory
+
+    def select(self, f: jax.Array, mask: jax.Array, memory: Any, turn: Turn) -> tuple[Selection, Any]:
+        """Choose among parents followed by children. Only marked rows count, and they may be few or none."""
+        raise NotImplementedError(f"{type(self).__name__} must define select(f, mask, memory, turn)")
+
+    def movement(self, memory: Any) -> jax.Array | None:
+        """The last generation's stability measure, if the algorithm computes it anyway."""
+        return None
+
+
+def survivors(candidates: Population, selection: Selection) -> Population:
+    """Carry out a selection among the feasible candidates. If they are too few, least violation decides."""
+    rows, filled, notes = selection
+    if candidates.violation is not None:
+        scarce = candidates.feasible.sum() < len(rows)
+        least_violating, present = smallest(candidates.violation, len(rows), candidates.mask)
+        rows, filled = jnp.where(scarce, least_violating, rows), jnp.where(scarce, present, filled)
+    return candidates._replace(notes=notes).take(rows, filled)
+
+
+class DirectedAlgorithm(Algorithm):
+    """An algorithm with H reference directions, kept as rows on the unit simplex."""
+
+    # Lattices (outer, inner) that the algorithm's paper sets, by number of objectives.
+    lattices: ClassVar[dict[int, tuple[int, int]]] = {}
+    # If set, N may exceed H, and defaults to H rounded up to a multiple of this. Otherwise N = H.
+    pop_multiple: ClassVar[int | None] = None
+
+    directions: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.directions is None:
+            return
+        self._set(directions=direction_sets.checked("directions", self.directions))
+        count = len(self.directions)
+        if self.pop_size is None:
+            self._checked_size("the population for these directions", self._size_for(count))
+        elif self.pop_size < count or (self.pop_size > count and self.pop_multiple is None):
+            needed = "exactly" if self.pop_multiple is None else "at least"
+            raise ValueError(
+                f"pop_size is {self.pop_size}, but there are {count} directions and {type(self).__name__} "
+                f"needs {needed} one member for each; give only one of the two"
+            )
+
+    def _size_for(self, n_directions: int) -> int:
+        return n_directions + -n_directions % (self.pop_multiple or 1)
+
+    def default_directions(self, n_obj: int) -> Any:
+        """The directions when the user gives none: `pop_size` of them, if that is given."""
+        if self.pop_size is None:
+            return direction_sets.customary(n_obj, self.lattices.get(n_obj))
+        return direction_sets.of_size(n_obj, self.pop_size)
+
+    def resolve(self, n_obj: int, generations: int | None = None) -> Self:
+        directions = self.default_directions(n_obj) if self.directions is None else self.directions
+        if directions.shape[1] != n_obj:
+            raise ValueError(
+                f"directions have {directions.shape[1]} columns, but the problem has {n_obj} objectives"
+            )
+        return self._replace(directions=directions, pop_size=self.pop_size or self._size_for(len(directions)))
+
+    @property
+    def axes(self) -> jax.Array:
+        """The directions at unit length."""
+        return unit(jnp.asarray(self.directions))

@@ -1,0 +1,1 @@
+"""What a run is made of: the problem, its variables, evaluations and populations."""

@@ -1,0 +1,110 @@
+"""What a user's functions return, and how it becomes a population."""
+
+import dataclasses
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core.population import Population
+from jaxmoea_kernels.tiles import computed
+
+
+class Evaluation(NamedTuple):
+    """Objectives and constraints from one call. Return it from a function that computes them together.
+
+    A point is feasible if every entry of `constraints` is at most 0, and every entry of `equalities` is
+    within the problem's tolerance of 0.
+    """
+
+    objectives: Any
+    constraints: Any = None
+    equalities: Any = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Model:
+    """A problem's functions. Equal models share compiled programs."""
+
+    objectives: Callable[..., Any] | None
+    constraints: Callable[..., Any] | None
+    equalities: Callable[..., Any] | None
+
+    def __call__(self, *arguments: Any) -> Evaluation:
+        assert self.objectives is not None
+        returned = self.objectives(*arguments)
+        parts = returned if isinstance(returned, Evaluation) else Evaluation(returned)
+        for name in ("constraints", "equalities"):
+            if (function := getattr(self, name)) is not None:
+                if getattr(parts, name) is not None:
+                    raise ValueError(
+                        f"fn returns {name} in its Evaluation, so leave out the {name}= argument"
+                    )
+                parts = parts._replace(**{name: function(*arguments)})
+        return parts
+
+    def _identity(self) -> tuple[Hashable, ...]:
+        return tuple(_by_value_or_id(part) for part in (self.objectives, self.constraints, self.equalities))
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+
+def _by_value_or_id(function: Any) -> Hashable:
+    try:
+        hash(function)
+    except TypeError:
+        return id(function)
+    return function
+
+
+def as_arrays(parts: Evaluation, leading: tuple[int, ...], xp: Any = jnp) -> Evaluation:
+    """Each part as floats of shape (*leading, count), by JAX or NumPy. A list or tuple holds columns."""
+
+    def converted(name: str, value: Any) -> Any:
+        if isinstance(value, list | tuple) and leading and len(value):
+            array = xp.stack([xp.asarray(column) for column in value], axis=-1)
+        else:
+            array = xp.asarray(value)
+        if array.dtype.kind in "cOSU" or (array.dtype == bool and name != "objectives"):
+            raise TypeError(
+                f"{name} must be real numbers, got {array.dtype}; a constraint holds where it is ≤ 0"
+            )
+        if name != "objectives" and array.shape == leading:
+            array = array[..., None]
+        if array.ndim != len(leading) + 1 or array.shape[:-1] != leading:
+            wanted = f"({leading[0]}, count), a row per point" if leading else "(count,), a vector"
+            raise ValueError(f"{name} must have shape {wanted}, but have shape {array.shape}")
+        return array.astype(float)
+
+    if parts.objectives is None:
+        raise TypeError("fn returned None; it must return the objectives")
+    named = zip(parts._fields, parts, strict=True)
+    return Evaluation(*(None if value is None else converted(name, value) for name, value in named))
+
+
+def violation(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:
+    """Σ max(g, 0) + Σ max(|h| − tolerance, 0) over the last axis; None without constraints."""
+    excess = [] if parts.constraints is None else [parts.constraints]
+    if parts.equalities is not None:
+        excess.append(abs(parts.equalities) - tolerance)
+    return sum(xp.maximum(part, 0).sum(axis=-1) for part in excess) if excess else None
+
+
+def as_population(x: jax.Array, f: jax.Array, violation: jax.Array | None) -> Population:
+    """Evaluated points, `f` minimised. A NaN or an infinity makes a failed evaluation: an empty slot."""
+    f = computed(f)
+    mask = jnp.isfinite(f).all(axis=1)
+    if violation is not None:
+        mask &= jnp.isfinite(violation)
+        violation = jnp.where(mask, violation, 0)
+    return Population(x=x, f=jnp.where(mask[:, None], f, 0), mask=mask, violation=violation)
+
+
+def signs_of(maximize: tuple[bool, ...]) -> np.ndarray:
+    return np.where(maximize, -1, 1).astype(np.int8)

@@ -1,0 +1,58 @@
+"""A fixed number of slots, each with one evaluated solution or none."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.core.pytree import Pytree
+
+
+class Population(Pytree):
+    """`x` (N, D), `f` (N, M) and `mask` (N,), which is False for an empty slot or a failed evaluation.
+
+    Every entry is finite, and `f` is minimised. `violation` (N,) is None for a problem without constraints.
+    `notes` is whatever the algorithm keeps per member, such as a fitness for the next tournament.
+    """
+
+    x: jax.Array
+    f: jax.Array
+    mask: jax.Array
+    violation: jax.Array | None = None
+    notes: Any = None
+
+    @property
+    def feasible(self) -> jax.Array:
+        """Marks the members that are present and keep every constraint."""
+        return self.mask if self.violation is None else self.mask & (self.violation <= 0)
+
+    @property
+    def infeasibility(self) -> jax.Array:
+        """The constraint violation, or inf for an empty slot. It is compared before any objective."""
+        violation = jnp.zeros(self.mask.shape, self.f.dtype) if self.violation is None else self.violation
+        return jnp.where(self.mask, violation, jnp.inf)
+
+    def take(self, rows: jax.Array, filled: jax.Array | bool = True) -> "Population":
+        """The members at `rows`; a slot that is not `filled` is empty."""
+        taken = jax.tree.map(lambda leaf: leaf.at[rows].get(mode="clip", wrap_negative_indices=False), self)
+        return taken._replace(mask=taken.mask & filled)
+
+    def joined(self, other: "Population") -> "Population":
+        """These members, then the other's, without notes."""
+        halves = self._replace(notes=None), other._replace(notes=None)
+        return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *halves)
+
+
+class Selection(NamedTuple):
+    """The candidates that survive: N `rows`, which of the N slots are `filled`, and `notes` per candidate."""
+
+    rows: jax.Array
+    filled: jax.Array
+    notes: Any = None
+
+
+class Offspring(NamedTuple):
+    """Points `x` (n, D) to evaluate, and `notes` with a row for each, which come back with the results."""
+
+    x: jax.Array
+    notes: Any = None

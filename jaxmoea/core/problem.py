@@ -1,0 +1,237 @@
+"""A user's function, its variables and its constraints."""
+
+import functools
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core import checks, untraced
+from jaxmoea.core.evaluation import Evaluation, Model, as_arrays, as_population, signs_of, violation
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import Pytree, static
+from jaxmoea.core.space import Space, checked_bounds
+from jaxmoea_kernels.draws import as_key
+
+# The kernels unroll over the objectives, so compile time grows with their number.
+MAX_OBJECTIVES = 50
+
+
+class Problem(Pytree):
+    """Minimise `fn` over the box from `lower` to `upper`.
+
+    `fn` takes one point (D,) and returns its objectives (M,) as an array, list or tuple, or returns an
+    `Evaluation`. A NaN or an infinity is a failed evaluation, which loses to every other solution.
+
+    Args:
+        constraints: g(x), feasible where every entry is at most 0.
+        equalities: h(x), feasible where every entry is within `tolerance` of 0.
+        maximize: the objectives to maximise. Like the next three, True/False flags or a list of indices.
+        integer: the variables that take whole values.
+        binary: the variables that are 0 or 1.
+        categorical: the variables whose whole values, from lower to upper, are labels with no order.
+        data: a pytree of arrays; the functions are called as fn(x, data). New data needs no compiling.
+        noisy: the functions take a random key as their last argument; a NumPy `Generator` if not traceable.
+        batched: the functions take all points (n, D) at once and return a row for each.
+        traceable: False for code that JAX cannot trace. It gets NumPy arrays, and may raise for a point.
+        executor: a `concurrent.futures` executor that evaluates untraceable points in parallel.
+        n_obj: M. It is inferred, for an untraceable function by one extra call. With `fn=None` it makes a
+            problem for `Optimizer`.
+
+    As with `jax.jit`, `fn` is traced once: a later change to a global that it reads goes unseen. Use `data`.
+
+    >>> problem = Problem(lambda x: (x[0], 1 - x[0] * x[1]), lower=[0, 0], upper=1)
+    >>> problem.evaluate([[0.5, 0.5]]).tolist()
+    [[0.5, 0.75]]
+    """
+
+    name: str = static()
+    n_obj: int = static()
+    maximize: tuple[bool, ...] = static()
+    objective_names: tuple[str, ...] = static()
+    variable_names: tuple[str, ...] = static()
+    model: Model = static()
+    noisy: bool = static()
+    batched: bool = static()
+    traceable: bool = static()
+    executor: Executor | None = static()
+    lower: Any
+    upper: Any
+    space: Space
+    tolerance: Any
+    data: Any
+
+    def __init__(
+        self,
+        fn: Callable[..., Any] | None,
+        lower: Any,
+        upper: Any,
+        *,
+        constraints: Callable[..., Any] | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
+        maximize: Any = None,
+        integer: Any = None,
+        binary: Any = None,
+        categorical: Any = None,
+        data: Any = None,
+        noisy: bool = False,
+        batched: bool = False,
+        traceable: bool = True,
+        executor: Executor | None = None,
+        n_obj: int | None = None,
+        name: str | None = None,
+        objective_names: Sequence[str] | None = None,
+        variable_names: Sequence[str] | None = None,
+    ) -> None:
+        for argument, function in (("fn", fn), ("constraints", constraints), ("equalities", equalities)):
+            if function is not None and not callable(function):
+                raise TypeError(
+                    f"{argument} must be a function, got {function!r}; is it in a list, or called?"
+                )
+        if fn is None and (n_obj is None or constraints or equalities):
+            raise ValueError("with fn=None, give n_obj, and pass any constraint values to Optimizer.tell")
+        if name is not None and not isinstance(name, str):
+            raise TypeError(f"name must be a string, got {name!r}")
+        traceable = checks.flag("traceable", traceable) and fn is not None
+        if executor is not None and (traceable or batched or not hasattr(executor, "submit")):
+            raise ValueError(
+                f"executor={executor!r} must be a concurrent.futures executor, and needs traceable=False "
+                "and a function of one point"
+            )
+        lower, upper = checked_bounds(lower, upper)
+        self._set(
+            name=name or getattr(fn, "__name__", "problem").replace("<lambda>", "problem"),
+            model=Model(fn, constraints, equalities),
+            noisy=checks.flag("noisy", noisy),
+            batched=checks.flag("batched", batched),
+            traceable=traceable,
+            executor=executor,
+            lower=lower,
+            upper=upper,
+            space=Space.inside(lower, upper, integer, binary, categorical),
+            tolerance=checks.number("tolerance", tolerance, 0),
+            data=_checked_data(data) if traceable else data,
+        )
+        count = self._count_objectives() if traceable or n_obj is None else n_obj
+        if n_obj is not None and checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES) != count:
+            raise ValueError(f"n_obj is {n_obj}, but fn returns {count} objectives")
+        if not 2 <= count <= MAX_OBJECTIVES:
+            raise ValueError(f"fn must return 2 to {MAX_OBJECTIVES} objectives, but returns shape ({count},)")
+        self._set(
+            n_obj=int(count),
+            maximize=tuple(checks.subset("maximize", maximize, count).tolist()),
+            objective_names=_names("objective_names", objective_names, "f", count),
+            variable_names=_names("variable_names", variable_names, "x", len(lower)),
+        )
+
+    def _count_objectives(self) -> int:
+        if not self.traceable:
+            return untraced.count_objectives(self)
+        try:
+            # Three points, or four, so that a row per point cannot be taken for a row per variable.
+            points = jax.ShapeDtypeStruct((3 + (self.n_var == 3), self.n_var), jnp.result_type(float))
+            seed = jax.ShapeDtypeStruct((2,), jnp.uint32)
+            return jax.eval_shape(lambda *given: self._traced(*given), points, seed).objectives.shape[1]
+        except Exception as error:
+            if not _is_tracing_error(error):
+                raise
+            raise TypeError(
+                "JAX cannot trace this function. Write it with jax.numpy (jnp.where instead of `if`, no "
+                "float() or NumPy calls on x), or run it outside JAX with jm.Problem(..., traceable=False)"
+            ) from error
+
+    @property
+    def n_var(self) -> int:
+        return self.lower.shape[-1]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """-1 for a maximised objective, else 1: `f * signs` is minimised, as the indicators expect."""
+        return signs_of(self.maximize)
+
+    def with_data(self, data: Any) -> Self:
+        """The same problem on other data."""
+        if self.data is None or data is None:
+            raise ValueError("with_data needs a problem that was made with data=..., and new data")
+        return self._replace(data=_checked_data(data) if self.traceable else data)
+
+    def _unlabelled(self) -> Self:
+        """Without what a run never reads, so that problems that differ only there share a program."""
+        return self._replace(name="", objective_names=(), variable_names=())
+
+    def evaluate(self, x: Any, key: jax.Array | None = None) -> jax.Array:
+        """(n, D) -> (n, M): the objectives, in their own signs. A noisy problem needs a `key`."""
+        return self._values(x, key)[0]
+
+    def violation(self, x: Any, key: jax.Array | None = None) -> jax.Array:
+        """(n, D) -> (n,): Σ max(g, 0) + Σ max(|h| − tolerance, 0), which is 0 for a feasible point."""
+        f, total = self._values(x, key)
+        return jnp.zeros(len(f), f.dtype) if total is None else total
+
+    def _values(self, x: Any, key: jax.Array | None) -> tuple[jax.Array, jax.Array | None]:
+        x = jnp.asarray(x, float)
+        if x.ndim != 2 or x.shape[1] != self.n_var:
+            raise ValueError(f"x must have shape (n, {self.n_var}), a row per point, got {x.shape}")
+        if self.noisy and key is None:
+            raise ValueError("this problem is noisy, so pass a key, such as key=jax.random.key(0)")
+        seed = jax.random.bits(key, (2,), jnp.uint32) if self.noisy and key is not None else None
+        if not self.traceable:
+            f, total = untraced.evaluate(self, np.asarray(x), seed, untraced.Errors())
+            return jnp.asarray(f), jnp.asarray(total)
+        parts = self._traced(x, seed)
+        return parts.objectives, violation(parts, self.tolerance)
+
+    def _traced(self, x: jax.Array, seed: jax.Array | None) -> Evaluation:
+        key = as_key(seed) if self.noisy and seed is not None else None
+        if self.batched:
+            return _call(self.model, x, self.data, key)
+        keys = None if key is None else jax.random.split(key, len(x))
+        return jax.vmap(functools.partial(_call, self.model), (0, None, 0))(x, self.data, keys)
+
+    def _population(self, x: jax.Array, seed: jax.Array) -> Population:
+        parts = self._traced(x, seed)
+        f = parts.objectives * self.signs if any(self.maximize) else parts.objectives
+        return as_population(x, f, violation(parts, self.tolerance))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj})"
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _call(model: Model, x: jax.Array, data: Any, key: jax.Array | None) -> Evaluation:
+    """Jitted so that the user's function is traced once, however many programs contain it."""
+    return as_arrays(model(x, *(extra for extra in (data, key) if extra is not None)), x.shape[:-1])
+
+
+def _checked_data(data: Any) -> Any:
+    for path, leaf in jax.tree.leaves_with_path(data):
+        if not isinstance(leaf, jax.Array) and np.asarray(leaf).dtype.kind not in "biufc":
+            raise TypeError(
+                f"data{jax.tree_util.keystr(path)} is {leaf!r}, but data must hold only numbers and arrays; "
+                "bind anything else with functools.partial"
+            )
+    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else _copy(leaf), data)
+
+
+def _copy(leaf: Any) -> Any:
+    return leaf if isinstance(leaf, int | float | complex) else np.array(leaf)
+
+
+def _names(argument: str, given: Sequence[str] | None, letter: str, count: int) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{letter}{i + 1}" for i in range(count))
+    return checks.labels(argument, given, count)
+
+
+def _is_tracing_error(error: BaseException | None) -> bool:
+    while error is not None:
+        if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError):
+            return True
+        if isinstance(error, TypeError) and "JAX arrays are immutable" in str(error):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

@@ -1,0 +1,65 @@
+"""The base of every immutable object that crosses `jit`."""
+
+import dataclasses
+from typing import Any, Self, dataclass_transform
+
+import jax
+
+
+def static(*, default: Any = dataclasses.MISSING) -> Any:
+    """Mark a field as part of the compiled program: a size, a flag, a name or a function."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(static,))
+class Pytree:
+    """Makes each subclass a frozen, keyword-only dataclass whose fields are leaves unless `static`."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        fixed = [field.name for field in fields if field.metadata.get("static")]
+        leaves = [field.name for field in fields if field.name not in fixed]
+
+        def flatten(node: Any) -> tuple[list[Any], tuple[Any, ...]]:
+            values = vars(node)
+            return [values[name] for name in leaves], tuple(values[name] for name in fixed)
+
+        def flatten_with_keys(node: Any) -> tuple[list[Any], tuple[Any, ...]]:
+            leaf_values, fixed_values = flatten(node)
+            return list(zip(map(jax.tree_util.GetAttrKey, leaves), leaf_values, strict=True)), fixed_values
+
+        def unflatten(fixed_values: Any, leaf_values: Any) -> Any:
+            # JAX rebuilds trees with placeholders as leaves, so the argument checks must not run.
+            node = object.__new__(cls)
+            vars(node).update(zip(fixed + leaves, (*fixed_values, *leaf_values), strict=True))
+            return node
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A field that is newer than the pickle gets its default."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        defaults = {field.name: field.default for field in fields if field.default is not dataclasses.MISSING}
+        vars(self).update(state, **{name: defaults[name] for name in defaults.keys() - state.keys()})
+
+    def _set(self, **values: Any) -> None:
+        """Store checked arguments. Only for use during construction."""
+        vars(self).update(values)
+
+    def _replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, unchecked."""
+        unknown = changes.keys() - vars(self).keys()
+        if unknown:
+            raise TypeError(f"{type(self).__name__} has no field {sorted(unknown)}")
+        node = object.__new__(type(self))
+        vars(node).update(vars(self), **changes)
+        return node
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={_brief(value)}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    return f"<array {value.shape}>" if getattr(value, "ndim", 0) else repr(value)

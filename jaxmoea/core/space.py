@@ -1,0 +1,109 @@
+"""The set of legal decision vectors."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core import checks
+from jaxmoea.core.pytree import Pytree
+from jaxmoea_kernels import draws
+
+
+def checked_bounds(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Two float64 vectors of one length. A scalar beside a vector applies to every variable."""
+    low, high = checks.numbers("lower", lower), checks.numbers("upper", upper)
+    if max(low.ndim, high.ndim) != 1 or 0 in (low.size, high.size):
+        raise ValueError(
+            f"lower and upper have shapes {low.shape} and {high.shape}; give at least one of them as a "
+            "vector with an entry per variable, such as lower=[0, 0, 0], upper=1"
+        )
+    if low.ndim == high.ndim and low.size != high.size:
+        raise ValueError(
+            f"lower has {low.size} entries and upper has {high.size}; give both one per variable"
+        )
+    low, high = (np.array(bound) for bound in np.broadcast_arrays(low, high))
+    largest = np.finfo(jnp.result_type(float)).max / 4
+    for name, bound in (("lower", low), ("upper", high)):
+        for i in np.flatnonzero(~(np.abs(bound) <= largest)):
+            raise ValueError(f"{name}[{i}] is {bound[i]}; bounds must be finite and within ±{largest:.1e}")
+    for i in np.flatnonzero(low > high):
+        raise ValueError(f"lower[{i}] = {low[i]} is above upper[{i}] = {high[i]}; are they swapped?")
+    low.flags.writeable = high.flags.writeable = False
+    return low, high
+
+
+class Space(Pytree):
+    """A box, with bounds that the working precision holds exactly.
+
+    `discrete` marks the variables that take whole values, and `unordered` those among them whose values are
+    only labels. Each is None if it would mark nothing.
+    """
+
+    lower: Any
+    upper: Any
+    discrete: Any = None
+    unordered: Any = None
+
+    @classmethod
+    def inside(
+        cls,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        integer: Any = None,
+        binary: Any = None,
+        categorical: Any = None,
+    ) -> "Space":
+        """Round the bounds inwards, so that no point lies outside the user's box."""
+        dtype = jnp.result_type(float)
+        kinds = {"integer": integer, "binary": binary, "categorical": categorical}
+        integer, binary, categorical = (checks.subset(name, kind, len(lower)) for name, kind in kinds.items())
+        discrete, unordered = integer | binary | categorical, binary | categorical
+        for i in np.flatnonzero(integer & categorical):
+            raise ValueError(f"variable {i} is both integer and categorical; list it under one of them")
+
+        whole_low = np.ceil(np.where(binary, np.maximum(lower, 0), lower))
+        whole_high = np.floor(np.where(binary, np.minimum(upper, 1), upper))
+        for i in np.flatnonzero(discrete & (whole_low > whole_high)):
+            raise ValueError(f"variable {i} has no legal value between its bounds {lower[i]} and {upper[i]}")
+        limit = 2 ** min(jnp.finfo(dtype).nmant + 1, 29)
+        for i in np.flatnonzero(discrete & (np.maximum(-whole_low, whole_high) > limit)):
+            raise ValueError(
+                f"variable {i} has bounds {lower[i]} and {upper[i]}, but whole values must lie within "
+                f"±{limit:,} in {dtype}"
+            )
+        lower, upper = np.where(discrete, whole_low, lower), np.where(discrete, whole_high, upper)
+
+        low, high = lower.astype(dtype), upper.astype(dtype)
+        fixed = lower == upper
+        low = np.where((low < lower) & ~fixed, np.nextafter(low, np.inf), low)
+        high = np.where((high > upper) & ~fixed, np.nextafter(high, -np.inf), high)
+        for i in np.flatnonzero((low >= high) & ~fixed):
+            raise ValueError(
+                f"{dtype} cannot tell lower[{i}] = {lower[i]} from upper[{i}] = {upper[i]}; shift that "
+                "variable towards 0, or call jax.config.update('jax_enable_x64', True) first"
+            )
+        return cls(
+            lower=low.astype(np.float64),
+            upper=high.astype(np.float64),
+            discrete=discrete if discrete.any() else None,
+            unordered=unordered if unordered.any() else None,
+        )
+
+    def legal(self, x: jax.Array) -> jax.Array:
+        """The nearest legal points."""
+        x = jnp.clip(x, self.lower, self.upper)
+        return x if self.discrete is None else jnp.where(self.discrete, jnp.round(x), x)
+
+    def sample(self, seed: jax.Array, count: int) -> jax.Array:
+        """(count, D) uniform points. Each whole value is equally likely."""
+        word = draws.words(seed, (count, len(self.lower)))
+        width = jnp.asarray(self.upper - self.lower)
+        x = jnp.minimum(self.lower + draws.fraction(word) * width, self.upper)
+        if self.discrete is None:
+            return x
+        low, high = (
+            jnp.where(self.discrete, bound, 0).astype(jnp.int32) for bound in (self.lower, self.upper)
+        )
+        return jnp.where(self.discrete, low + draws.below(word, high - low + 1), x)

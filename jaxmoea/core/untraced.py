@@ -1,0 +1,125 @@
+"""Evaluating functions that JAX cannot trace. An exception costs its point, not the run."""
+
+import functools
+import traceback
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor
+from typing import Any, Protocol
+
+import numpy as np
+
+from jaxmoea.core.evaluation import Evaluation, Model, as_arrays, violation
+from jaxmoea.core.space import Space
+
+_PROBES = 5
+
+
+class Source(Protocol):
+    """What evaluation reads of a `Problem`."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def space(self) -> Space: ...
+    @property
+    def data(self) -> Any: ...
+    @property
+    def tolerance(self) -> Any: ...
+    @property
+    def n_obj(self) -> int: ...
+    @property
+    def noisy(self) -> bool: ...
+    @property
+    def batched(self) -> bool: ...
+    @property
+    def executor(self) -> Executor | None: ...
+
+
+class Errors:
+    """Shows the first exception of each type, as a warning with its traceback."""
+
+    def __init__(self) -> None:
+        self._seen: set[type] = set()
+
+    def report(self, error: Exception, x: np.ndarray) -> None:
+        if type(error) not in self._seen:
+            self._seen.add(type(error))
+            where = (
+                f"x = {np.array2string(x, threshold=20)}" if x.ndim == 1 else f"a batch of {len(x)} points"
+            )
+            details = "".join(traceback.format_exception(error))
+            message = f"the function raised {error!r} for {where}, which counts as failed:\n{details}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+def evaluate(problem: Source, x: np.ndarray, seed: Any, errors: Errors) -> tuple[np.ndarray, np.ndarray]:
+    """The objectives (n, M) and violations (n,), NaN where a call failed."""
+    if problem.model.objectives is None:
+        raise ValueError("this problem has no function; evaluate its points yourself, through jm.Optimizer")
+    x = x.astype(np.float64)
+    f, total = np.full((len(x), problem.n_obj), np.nan), np.full(len(x), np.nan)
+    places: list[Any] = [slice(None)] if problem.batched else list(range(len(x)))
+    calls = [_bound(problem, x[place], seed, i) for i, place in enumerate(places)]
+    futures = [problem.executor.submit(call) for call in calls] if problem.executor else []
+    try:
+        for place, outcome in zip(places, [future.result for future in futures] or calls, strict=True):
+            try:
+                parts = outcome()
+            except BrokenExecutor:
+                raise
+            except Exception as error:
+                errors.report(error, x[place])
+                continue
+            if not _gave_up(parts):
+                f[place], total[place] = measured(problem, parts, x[place].shape[:-1])
+    finally:
+        for future in futures:
+            future.cancel()
+    return f, total
+
+
+def measured(problem: Source, parts: Evaluation, leading: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Objectives and total violation, from values that were computed outside JAX."""
+    parts = as_arrays(parts, leading, np)
+    if parts.objectives.shape[-1] != problem.n_obj:
+        raise ValueError(
+            f"the problem has {problem.n_obj} objectives, but got shape {parts.objectives.shape}"
+        )
+    with np.errstate(invalid="ignore", over="ignore"):
+        total = violation(parts, problem.tolerance, np)
+    return parts.objectives, np.zeros(leading) if total is None else total
+
+
+def count_objectives(problem: Source) -> int:
+    """M, from the first of a few points that the function accepts."""
+    space, cause = problem.space, None
+    for attempt, share in enumerate(np.random.default_rng(0).random((_PROBES, len(space.lower)))):
+        x = space.lower + share * (space.upper - space.lower)
+        x = x if space.discrete is None else np.where(space.discrete, np.round(x), x)
+        x = x[None] if problem.batched else x
+        try:
+            parts = _bound(problem, x, (0, 0), attempt)()
+        except Exception as error:
+            cause = error
+            continue
+        if not _gave_up(parts):
+            return as_arrays(parts, x.shape[:-1], np).objectives.shape[-1]
+    raise ValueError(
+        f"fn failed on all {_PROBES} points tried for counting its objectives"
+        + (f", last with {cause!r}" if cause else "")
+        + "; mend it, or give n_obj"
+    ) from cause
+
+
+def _bound(problem: Source, x: np.ndarray, seed: Any, index: int) -> Callable[[], Evaluation]:
+    extras = [] if problem.data is None else [problem.data]
+    if problem.noisy:
+        extras.append(np.random.default_rng([*np.asarray(seed).tolist(), index]))
+    return functools.partial(problem.model, x.copy(), *extras)
+
+
+def _gave_up(parts: Evaluation) -> bool:
+    """A simulator may answer None, or a lone NaN, for a point that it cannot handle."""
+    value = parts.objectives
+    return value is None or (isinstance(value, float | np.floating) and not np.isfinite(value))

@@ -1,0 +1,1 @@
+"""Runs an algorithm: one generation, stopping, devices, the loop around them, and checkpoints."""

@@ -1,0 +1,146 @@
+"""A result together with all that its runs need to go on."""
+
+import dataclasses
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmoea.core.pytree import Pytree
+from jaxmoea.engine.plan import Plan
+from jaxmoea.engine.stopping import Run
+from jaxmoea.operators.stability import Tracker
+from jaxmoea.results import storage
+from jaxmoea.results.result import Result, from_stored
+
+
+class Saved(NamedTuple):
+    runs: Run
+    snapshots: list[dict[str, np.ndarray]]
+    seconds: float
+
+
+def save(path: Path, plan: Plan, runs: Run, result: Result) -> None:
+    description, arrays = result._stored()
+    arrays |= {_name(place): leaf for place, leaf in jax.tree.leaves_with_path(runs)}
+    storage.write(path, description | {"job": _identity(plan), "stop": _described(plan.stop)}, arrays)
+
+
+def restore(path: Path, plan: Plan, template: Run) -> Saved:
+    """The stored runs, shaped like the template, if the file belongs to this plan."""
+    description, arrays = storage.read(path)
+    result = from_stored(path, description, arrays)
+    if "job" not in description:
+        raise ValueError(f"{path} is a saved result, not a checkpoint; jm.load opens it")
+    for subject, ours in _identity(plan).items():
+        if (difference := _difference(description["job"].get(subject), ours, subject)) is not None:
+            raise _foreign(path, subject, difference)
+
+    def stored(place: Any, wanted: jax.ShapeDtypeStruct) -> np.ndarray:
+        array = arrays.get(_name(place))
+        if array is None or (array.shape, array.dtype) != (wanted.shape, wanted.dtype):
+            raise _foreign(path, "problem or algorithm", f"{_name(place)} is missing or has another shape")
+        return array
+
+    if template.state.population.violation is None and "run/state/population/violation" in arrays:
+        raise _foreign(path, "problem", "it has constraints, and this one has none")
+    same_rule = description["stop"] == _described(plan.stop)
+    runs = jax.tree.map_with_path(stored, template if same_rule else template._replace(tracker=None))
+    if plan.stop is not None and not same_rule:
+        runs = runs._replace(tracker=jax.tree.map(lambda leaf: np.stack([leaf] * plan.runs), Tracker.start()))
+    _check_function(path, plan, result)
+    fields = {} if result.history is None else {k: v for k, v in vars(result.history).items() if v.ndim > 1}
+    count = 0 if result.history is None else len(result.history.generations)
+    return Saved(
+        runs, [{name: array[:, t] for name, array in fields.items()} for t in range(count)], result.seconds
+    )
+
+
+def _name(place: Any) -> str:
+    return "run/" + jax.tree_util.keystr(place, simple=True, separator="/")
+
+
+def _foreign(path: Path, subject: str, difference: str) -> ValueError:
+    origin = "has other settings" if subject == "settings" else f"comes from another {subject}"
+    return ValueError(f"checkpoint {path} {origin}: {difference}. It is left as it is; choose another path")
+
+
+def _identity(plan: Plan) -> dict[str, Any]:
+    problem = plan.problem
+    return {
+        "problem": {
+            "name": problem.name,
+            "n_var": problem.n_var,
+            "n_obj": problem.n_obj,
+            "maximize": list(problem.maximize),
+            "lower": _described(problem.lower),
+            "upper": _described(problem.upper),
+            "discrete": _described(problem.space.discrete),
+            "unordered": _described(problem.space.unordered),
+            "tolerance": problem.tolerance,
+            "data": [_described(leaf) for leaf in jax.tree.leaves(problem.data)],
+        },
+        "algorithm": _described(plan.chosen._replace(pop_size=plan.algorithm.size)),
+        "settings": {
+            "seed": plan.seed,
+            "runs": plan.runs,
+            "start": _described(plan.start.x),
+            "start_values": _described(plan.start.f),
+            "history": plan.history,
+            "archive": plan.capacity,
+            "precision": jax.numpy.result_type(float).name,
+        },
+    }
+
+
+def _described(value: Any) -> Any:
+    """A setting as JSON. An array becomes a digest, and any other object the name of its type."""
+    if isinstance(value, Pytree):
+        fields = dataclasses.fields(value)  # type: ignore[arg-type]
+        return {"name": type(value).__name__} | {f.name: _described(getattr(value, f.name)) for f in fields}
+    if isinstance(value, list | tuple):
+        return [_described(entry) for entry in value]
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and np.dtype(value.dtype).kind in "biufc":
+        digest = hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()[:12]
+        return f"array {value.shape} {digest}"
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    return value if value is None or isinstance(value, bool | int | float | str) else type(value).__name__
+
+
+def _difference(theirs: Any, ours: Any, name: str) -> str | None:
+    if isinstance(theirs, dict) and isinstance(ours, dict):
+        return next(filter(None, (_difference(theirs.get(key), ours[key], key) for key in ours)), None)
+    return None if theirs == ours else f"its {name} is {json.dumps(theirs)}, not {json.dumps(ours)}"
+
+
+def _check_function(path: Path, plan: Plan, result: Result) -> None:
+    """Two functions can share a name and a box, so evaluate the stored solutions again if that is cheap."""
+    problem, run = plan.problem, result.mask.sum(axis=1).argmax()
+    if not problem.traceable or problem.noisy:
+        return
+    # Values that the user supplied need not be the function's own.
+    told = (
+        (result.x[run][:, None] == plan.start.x[: plan.start.n_evaluated].astype(result.x.dtype))
+        .all(2)
+        .any(1)
+    )
+    present = result.mask[run] & ~told
+    if not present.any():
+        return
+    f, violation = problem._values(result.x[run], None)
+    for name, stored, fresh in (
+        ("objectives", result.f[run], f),
+        ("violations", result.violation[run], violation),
+    ):
+        if fresh is not None:
+            stored, fresh = stored[present], np.asarray(fresh)[present]
+            agree = np.abs(fresh - stored) <= 1e-4 * np.abs(stored).max(axis=0) + 1e-6 * (
+                name == "violations"
+            )
+            # Most, not all: compiled another way, a function may round differently at a few steep places.
+            if agree.mean(axis=0).min() < 0.75:
+                raise _foreign(path, "problem", f"this function gives other {name} for its solutions")

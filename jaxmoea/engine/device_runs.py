@@ -1,0 +1,223 @@
+"""Many runs of a traceable problem, spread over the cores or devices."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxmoea.engine import memory
+from jaxmoea.engine.plan import Plan
+from jaxmoea.engine.step import first_state
+from jaxmoea.engine.stopping import Run, advance
+
+_BY_RUN = PartitionSpec("runs")
+
+
+class Layout(NamedTuple):
+    """How one call treats its group: one run without a mesh, else equal shares of runs on its devices."""
+
+    mesh: Mesh | None
+    vectorized: bool
+
+    def apply(self, one_run: Callable[[Any, Any], Run], shared: Any, each: Any) -> Run:
+        if self.mesh is None:
+            return one_run(shared, each)
+
+        def one_share(shared: Any, share: Any) -> Run:
+            function = functools.partial(one_run, shared)
+            return jax.vmap(function)(share) if self.vectorized else jax.lax.map(function, share)
+
+        # Each device loops on its own, so the program holds no communication.
+        specs: Any = (PartitionSpec(), _BY_RUN)
+        return jax.shard_map(one_share, mesh=self.mesh, in_specs=specs, out_specs=_BY_RUN, check_vma=False)(
+            shared, each
+        )
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _begin(layout: Layout, capacity: int | None, shared: Any, each: Any) -> Run:
+    def one_run(shared: Any, each: Any) -> Run:
+        (problem, stop, start), (algorithm, seed) = shared, each
+        return Run.of(first_state(problem, algorithm, seed, start, capacity), stop)
+
+    return layout.apply(one_run, shared, each)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _advance(layout: Layout, shared: Any, each: Any) -> Run:
+    def one_run(shared: Any, each: Any) -> Run:
+        (problem, stop, until), (algorithm, run) = shared, each
+        return advance(problem, algorithm, stop, run, until)
+
+    return layout.apply(one_run, shared, each)
+
+
+def _vectorizes(device: Any) -> bool:
+    """On a CPU, vmap gains nothing on arrays this small, and makes every loop wait for the slowest run."""
+    return device.platform != "cpu"
+
+
+class DeviceRuns:
+    """The runs, in groups of equal size that each take one call of the compiled program.
+
+    With one CPU device, each run is a group and threads share them out, since XLA barely uses a second core
+    itself. Otherwise a group is as many runs as fit in memory, sharded over the devices.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        devices = _devices(plan.runs)
+        room = memory.runs_at_once(plan, next(d for d in devices if d.process_index == jax.process_index()))
+        self.distributed = len({device.process_index for device in devices}) > 1
+        room, vectorized = int(self.agreed(room)), _vectorizes(devices[0])
+        if len(devices) == 1 and not vectorized:
+            self._layout, size, self._threads = Layout(None, False), 1, min(_usable_cores(), room)
+        else:
+            turns = -(-plan.runs // (len(devices) * room))
+            size = len(devices) * -(-plan.runs // (len(devices) * turns))
+            self._layout, self._threads = Layout(Mesh(np.array(devices), ("runs",)), vectorized), 1
+        # The last group is filled up with copies of the last run.
+        self._members = np.minimum(np.arange(plan.runs + -plan.runs % size), plan.runs - 1).reshape(-1, size)
+        self._problem, self._stop = self._placed((plan.problem._unlabelled(), plan.stop), PartitionSpec())
+        self._algorithms = self._algorithms_by_group()
+        self._groups: list[Run] = []
+
+    @property
+    def calls_in_turn(self) -> int:
+        """How many calls one thread makes to advance every run."""
+        return -(-len(self._members) // self._threads)
+
+    def agreed(self, value: float) -> float:
+        """The first process's value, so that all processes take the same decisions."""
+        return float(multihost_utils.broadcast_one_to_all(np.float32(value))) if self.distributed else value
+
+    def template(self) -> Run:
+        """The shapes and dtypes of `collect`."""
+        group = jax.eval_shape(lambda: self._first_group(0, self._plan.seeds()))
+        skipped = self._layout.mesh is not None
+        return jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct((self._plan.runs, *leaf.shape[skipped:]), leaf.dtype), group
+        )
+
+    def begin(self) -> None:
+        seeds = self._plan.seeds()
+        self._groups = [self._at_rest(self._first_group(i, seeds)) for i in range(len(self._members))]
+
+    def restore(self, runs: Run) -> None:
+        self._groups = [self._at_rest(self._placed(self._part(runs, i))) for i in range(len(self._members))]
+
+    def prepare(self) -> None:
+        """Compile, so that the clock starts afterwards."""
+        self._advance_group(0, 0).block_until_ready()
+
+    def advance(self, until: int) -> None:
+        """Take every run that has not stopped to generation `until`. After Ctrl-C, some may not be there."""
+        _share_out(functools.partial(self._advance_group, until), len(self._members), self._threads)
+
+    def collect(self, part: Callable[[Run], Any] = lambda run: run) -> Any:
+        """A part of every run, as NumPy arrays with a runs axis."""
+        join = np.stack if self._layout.mesh is None else np.concatenate
+        parts = [self._fetched(part(group)) for group in self._groups]
+        return jax.tree.map(lambda *leaves: join(leaves)[: self._plan.runs], *parts)
+
+    def _first_group(self, i: int, seeds: np.ndarray) -> Run:
+        shared = self._problem, self._stop, self._plan.start
+        return _begin(self._layout, self._plan.capacity, shared, (self._algorithms[i], self._part(seeds, i)))
+
+    def _advance_group(self, until: int, i: int) -> jax.Array:
+        group = self._groups[i]
+        if isinstance(group.state.seed, np.ndarray):
+            group = self._placed(group)
+        group = _advance(
+            self._layout, (self._problem, self._stop, np.int32(until)), (self._algorithms[i], group)
+        )
+        self._groups[i] = self._at_rest(group)
+        return group.state.generation
+
+    def _algorithms_by_group(self) -> list[Any]:
+        variants, which = self._plan.variants, self._members // self._plan.runs_each
+        if self._layout.mesh is None:
+            placed = self._placed(variants)
+            return [placed[i] for i in which[:, 0]]
+        stacked = (
+            jax.tree.map(lambda *leaves: np.stack(leaves), *(variants[i] for i in row)) for row in which
+        )
+        return [self._placed(algorithm) for algorithm in stacked]
+
+    def _part(self, tree: Any, i: int) -> Any:
+        rows = self._members[i, 0] if self._layout.mesh is None else self._members[i]
+        return jax.tree.map(lambda leaf: leaf[rows], tree)
+
+    def _placed(self, tree: Any, spec: PartitionSpec = _BY_RUN) -> Any:
+        if self._layout.mesh is None:
+            return jax.device_put(tree)
+        sharding = NamedSharding(self._layout.mesh, spec)
+
+        def place(leaf: Any) -> jax.Array:
+            array = np.asarray(leaf)
+            array = array.astype(jax.dtypes.canonicalize_dtype(array.dtype))
+            return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
+
+        return jax.tree.map(place, tree)
+
+    def _fetched(self, tree: Any) -> Any:
+        def fetch(leaf: Any) -> np.ndarray:
+            if isinstance(leaf, jax.Array) and not leaf.is_fully_addressable:
+                return multihost_utils.process_allgather(leaf, tiled=True)
+            return np.asarray(leaf)
+
+        return jax.tree.map(fetch, tree)
+
+    def _at_rest(self, group: Run) -> Run:
+        """Groups that take turns on a device wait in the host's memory."""
+        return self._fetched(group) if self._layout.mesh is not None and len(self._members) > 1 else group
+
+
+def _devices(runs: int) -> list[Any]:
+    chosen = getattr(jax.config, "jax_default_device", None)
+    if chosen is not None and not isinstance(chosen, str):
+        return [chosen]
+    devices = jax.devices(chosen)
+    return devices if jax.process_count() > 1 else devices[:runs]
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _share_out(launch: Callable[[int], Any], count: int, threads: int) -> None:
+    """Call `launch(i)` for every i, and wait for the arrays that it returns."""
+    # These two settings are per thread when they come from a `with` block.
+    x64, device = jax.config.read("jax_enable_x64"), getattr(jax.config, "jax_default_device", None)
+    waiting, abandoned = iter(range(count)), threading.Event()
+
+    def work() -> None:
+        running = None
+        with jax.enable_x64(x64), jax.default_device(device):
+            for i in waiting:
+                if abandoned.is_set():
+                    break
+                # The next call is queued before the last is awaited, so that the core never idles.
+                running, previous = launch(i), running
+                jax.block_until_ready(previous)
+        jax.block_until_ready(running)
+
+    if min(count, threads) == 1:
+        return work()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            futures = [pool.submit(work) for _ in range(threads)]
+            # With a timeout, since an endless wait cannot be interrupted on Windows.
+            while wait(futures, timeout=0.2).not_done:
+                pass
+        finally:
+            abandoned.set()
+    for future in futures:
+        future.result()

@@ -1,0 +1,95 @@
+"""How much memory a plan needs, and how much there is."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.extend.core import subjaxprs
+
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine.plan import Plan
+
+# Copies of the parents and children that are alive at once during variation and selection.
+_COPIES = 6
+
+
+def budget(plan: Plan, device: Any) -> float:
+    """The bytes that runs in progress may take on one device: the user's figure, or half of its memory."""
+    if plan.memory is not None:
+        return plan.memory
+    return (device.memory_stats() or {}).get("bytes_limit", host_bytes()) / 2
+
+
+def host_bytes() -> float:
+    """The machine's memory, or its container's limit if that is less; infinite if the system does not say."""
+    if not hasattr(os, "sysconf"):
+        return math.inf
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limit = Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if os.access(limit, os.R_OK) else ""
+    return min(total, int(text)) if text.isdigit() else total
+
+
+def working_bytes(plan: Plan) -> float:
+    """An estimate of the peak memory of one run during a generation."""
+    algorithm = plan.algorithm
+    candidates = algorithm.size + algorithm.n_children
+    archived = 0 if plan.capacity is None else plan.capacity + algorithm.n_children * algorithm.rounds
+    floats: float = _COPIES * (candidates + archived) * (plan.problem.n_var + plan.problem.n_obj)
+    floats += algorithm.floats_per_pair * candidates**2 + archived**2 / 8
+    return floats * _float_bytes() + 3 * _largest_array(plan.problem, algorithm.n_initial)
+
+
+def runs_at_once(plan: Plan, device: Any) -> int:
+    """How many runs fit on the device together. A run that cannot fit alone is refused."""
+    needed, available = working_bytes(plan), budget(plan, device)
+    if needed > available:
+        raise ValueError(
+            f"one run with pop_size={plan.algorithm.size:,} and {plan.problem.n_var:,} variables needs about "
+            f"{readable(needed)}, but the budget is {readable(available)}; lower pop_size, or raise memory="
+        )
+    return int(min(available / needed, plan.runs))
+
+
+def check_result_fits(plan: Plan, generations: int | None) -> None:
+    """Refuse a plan whose result could not be held."""
+    snapshots = 0 if plan.history is None else 1 + (generations or 0) // plan.history
+    rows = plan.runs * ((1 + snapshots) * plan.algorithm.size + (plan.capacity or 0))
+    # The runs' own copy, and the result's.
+    needed = 2 * rows * (plan.problem.n_var + plan.problem.n_obj + 2) * _float_bytes()
+    if needed > host_bytes():
+        raise ValueError(
+            f"the result of runs={plan.runs:,} with history={plan.history} needs about {readable(needed)}, "
+            f"but this machine has {readable(host_bytes())}; use fewer runs a call, or a longer history "
+            "interval"
+        )
+
+
+def readable(size: float) -> str:
+    power = min(max(int(math.log10(max(size, 1)) // 3), 1), 4)
+    return f"{size / 1000**power:,.1f} {' kMGT'[power]}B"
+
+
+def _float_bytes() -> int:
+    return jnp.result_type(float).itemsize
+
+
+def _largest_array(problem: Problem, count: int) -> int:
+    """The bytes of the largest value that the user's function makes for `count` points."""
+    if not problem.traceable:
+        return 0
+    points = jax.ShapeDtypeStruct((count, problem.n_var), jnp.result_type(float))
+    pending = [_traced(problem, points, jax.ShapeDtypeStruct((2,), jnp.uint32)).jaxpr.jaxpr]
+    largest = 0
+    while pending:
+        jaxpr = pending.pop()
+        pending.extend(subjaxprs(jaxpr))
+        values = (variable.aval for equation in jaxpr.eqns for variable in equation.outvars)
+        largest = max([largest, *(math.prod(getattr(value, "shape", ())) for value in values)])
+    return largest * _float_bytes()
+
+
+_traced = jax.jit(Problem._population).trace

@@ -1,0 +1,146 @@
+"""What is to be run, and how its runs become a `Result`."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine import step
+from jaxmoea.engine.start import Start, checked_start
+from jaxmoea.engine.stopping import Run
+from jaxmoea.operators.stability import Stabilized
+from jaxmoea.results.front import labels_of
+from jaxmoea.results.result import History, Result, Solutions, with_empty_slots_filled
+
+MAX_GENERATIONS = 2**31 - 2
+MAX_RUNS = 100_000
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Checked settings for `runs_each` runs of each of the `variants`, which differ only in their numbers.
+
+    The variants are resolved; `chosen` is the first as the user gave it. `last` is the generation at which
+    the rule named by `reason` ends a run.
+    """
+
+    problem: Problem
+    chosen: Algorithm
+    variants: tuple[Algorithm, ...]
+    runs_each: int
+    seed: int
+    start: Start
+    capacity: int | None
+    stop: Stabilized | None
+    history: int | None
+    seconds: float
+    memory: float | None
+    last: int | None = None
+    reason: str = "generations"
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self.variants[0]
+
+    @property
+    def runs(self) -> int:
+        return self.runs_each * len(self.variants)
+
+    def seeds(self) -> np.ndarray:
+        """(runs, 2). The seed of each variant's run i depends on the plan's seed and on i alone."""
+        sequences = (np.random.SeedSequence(self.seed, spawn_key=(i,)) for i in range(self.runs_each))
+        return np.tile([sequence.generate_state(2) for sequence in sequences], (len(self.variants), 1))
+
+    def evaluations(self, generations: Any) -> Any:
+        algorithm = self.algorithm
+        first = algorithm.n_initial - self.start.n_evaluated
+        return first + np.asarray(generations, np.int64) * algorithm.n_children * algorithm.rounds
+
+    def solutions(self, population: Population) -> dict[str, Any]:
+        """The arrays of `Solutions`, from populations with a runs axis."""
+        f = np.asarray(population.f) * self.problem.signs
+        violation = np.zeros_like(f[..., 0]) if population.violation is None else population.violation
+        return with_empty_slots_filled(np.asarray(population.mask), x=population.x, f=f, violation=violation)
+
+    def result(
+        self, runs: Run, snapshots: list[dict[str, np.ndarray]], status: Any, seconds: float
+    ) -> Result:
+        """`runs` holds NumPy arrays with a runs axis. `status` holds for each run unless it has failed."""
+        state, labels = runs.state, labels_of(self.problem)
+        history = None
+        if self.history is not None and snapshots:
+            stacked = {name: np.stack([shot[name] for shot in snapshots], axis=1) for name in snapshots[0]}
+            history = History(generations=self.history * np.arange(len(snapshots)), **stacked)
+        return Result(
+            **self.solutions(state.population),
+            **labels,
+            problem=self.problem.name,
+            algorithm=type(self.algorithm).__name__,
+            generations=np.asarray(state.generation, np.int64),
+            evaluations=self.evaluations(state.generation),
+            failures=np.asarray(state.failures, np.int64),
+            status=np.where(state.population.mask.any(axis=1), status, "failed"),
+            seconds=seconds,
+            history=history,
+            archive=None if state.archive is None else Solutions(**self.solutions(state.archive), **labels),
+        )
+
+
+def checked_plan(
+    problem: Problem,
+    variants: Sequence[Algorithm],
+    *,
+    generations: int | None = None,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    stop: Stabilized | None = None,
+    runs: int = 1,
+    seed: int = 0,
+    start: Any = None,
+    start_values: Any = None,
+    history: int | None = None,
+    archive: int | None = None,
+    memory: float | None = None,
+) -> Plan:
+    """A plan, from the arguments of `minimize`."""
+    sized = step.resolved(problem, variants[0])
+    if stop is not None and not isinstance(stop, Stabilized):
+        raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
+    if all(rule is None for rule in (generations, evaluations, seconds, stop)):
+        stop = Stabilized()
+    plan = Plan(
+        problem=problem,
+        chosen=variants[0],
+        variants=(sized,),
+        runs_each=checks.integer("runs", runs, 1, MAX_RUNS // len(variants)),
+        seed=checks.integer("seed", seed, 0),
+        start=checked_start(problem, sized.n_initial, start, start_values),
+        capacity=step.capacity(archive),
+        stop=stop,
+        history=None if history is None else checks.integer("history", history, 1),
+        seconds=np.inf if seconds is None else checks.number("seconds", seconds, 0, above=True),
+        memory=None if memory is None else checks.number("memory", memory, 0, above=True),
+    )
+    last, reason = _last_generation(plan, generations, evaluations)
+    resolved = tuple(variant.resolve(problem.n_obj, last) for variant in variants)
+    return dataclasses.replace(plan, variants=resolved, last=last, reason=reason)
+
+
+def _last_generation(plan: Plan, generations: int | None, evaluations: int | None) -> tuple[int | None, str]:
+    limits = []
+    if generations is not None:
+        limits.append((checks.integer("generations", generations, 0, MAX_GENERATIONS), "generations"))
+    if evaluations is not None:
+        first, second = plan.evaluations([0, 1]).tolist()
+        if checks.integer("evaluations", evaluations, 0) < first:
+            raise ValueError(
+                f"evaluations is {evaluations}, but the first population alone takes {first}; raise it, or "
+                "lower pop_size"
+            )
+        limits.append((min((int(evaluations) - first) // (second - first), MAX_GENERATIONS), "evaluations"))
+    return min(limits, key=lambda limit: limit[0]) if limits else (None, "generations")

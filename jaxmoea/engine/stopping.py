@@ -1,0 +1,67 @@
+"""One run with its stopping rule: the unit that is compiled, batched and stored."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core.population import Population
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine.step import State, next_state
+from jaxmoea.operators import direction_sets, stability
+from jaxmoea.operators.stability import Stabilized, Tracker
+from jaxmoea_kernels.distance import nearest_axis, unit
+from jaxmoea_kernels.points import min_max_scaled
+
+
+class Run(NamedTuple):
+    """`tracker` is None without a `Stabilized` rule."""
+
+    state: State
+    tracker: Tracker | None
+
+    @classmethod
+    def of(cls, state: State, stop: Stabilized | None) -> "Run":
+        return cls(state, None if stop is None else Tracker.start())
+
+
+def advance(
+    problem: Problem, algorithm: Algorithm, stop: Stabilized | None, run: Run, until: jax.Array
+) -> Run:
+    """Go on until the rule stops the run, or to generation `until`, which is traced."""
+
+    def unfinished(run: Run) -> jax.Array:
+        more = run.state.generation < until
+        return more if stop is None or run.tracker is None else more & ~stop.reached(run.tracker)
+
+    def generation(run: Run) -> Run:
+        return tracked(algorithm, stop, run, next_state(problem, algorithm, run.state))
+
+    return lax.while_loop(unfinished, generation, run)
+
+
+def tracked(algorithm: Algorithm, stop: Stabilized | None, run: Run, state: State) -> Run:
+    """The run after a generation that led to `state`."""
+    if stop is None or run.tracker is None:
+        return Run(state, None)
+    before, after = run.state.population, state.population
+    moved = algorithm.movement(state.memory)
+    if moved is None:
+        moved = _movement(algorithm, before, after)
+    if after.violation is not None:
+        # A population that is still on its way to the feasible region has not settled.
+        old, new = (jnp.where(part.mask, part.infeasibility, 0).sum() for part in (before, after))
+        approach = jnp.abs(old - new) / jnp.maximum(jnp.maximum(old, new), jnp.finfo(old.dtype).tiny)
+        moved = jnp.where(before.feasible.any(), moved, jnp.nan_to_num(approach, nan=1.0))
+    return Run(state, stop.record(run.tracker, moved))
+
+
+def _movement(algorithm: Algorithm, before: Population, after: Population) -> jax.Array:
+    both = before.joined(after)
+    directions = getattr(algorithm, "directions", None)
+    axes = unit(jnp.asarray(direction_sets.customary(both.f.shape[1]) if directions is None else directions))
+    found = nearest_axis(min_max_scaled(both.f, both.feasible), axes)
+    is_old = jnp.arange(len(both.f)) < len(before.f)
+    return stability.movement(found, both.feasible & is_old, both.feasible & ~is_old, len(axes))

@@ -1,0 +1,97 @@
+"""`minimize`, the one call that runs an algorithm."""
+
+import os
+import warnings
+from typing import Any
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.registry import given
+from jaxmoea.core import checks
+from jaxmoea.core.problem import Problem
+from jaxmoea.engine.loop import Loop
+from jaxmoea.engine.plan import checked_plan
+from jaxmoea.operators.stability import Stabilized
+from jaxmoea.results import storage
+from jaxmoea.results.result import Result
+
+
+def minimize(
+    problem: Problem,
+    algorithm: Algorithm | str | None = None,
+    *,
+    generations: int | None = None,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    stop: Stabilized | None = None,
+    runs: int = 1,
+    seed: int = 0,
+    start: Any = None,
+    start_values: Any = None,
+    history: int | None = None,
+    archive: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_seconds: float = 60.0,
+    memory: float | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Run an algorithm on a problem, `runs` times over, and return each run's last population.
+
+    A run ends at the first stopping rule that it meets. With none given, `stop` is `Stabilized()`.
+    Ctrl-C returns what has been reached.
+
+    Args:
+        algorithm: an algorithm or its name; by default HS-MOEA.
+        generations: rounds of children after the first population.
+        evaluations: a budget per run. The run ends at the last whole generation within it.
+        seconds: a time for all runs together, compilation apart.
+        stop: ends each run when its population stops moving.
+        seed: the randomness of run i depends on this and on i alone.
+        start: (k, D) points for every run's first population; random ones fill it up.
+        start_values: their objectives (k, M), or an `Evaluation`, if they need not be evaluated again.
+        history: keep the populations of every so many generations in `result.history`.
+        archive: keep up to so many of the non-dominated points seen in `result.archive`.
+        checkpoint: a file that is written every `checkpoint_seconds` and at the end. If it exists, the
+            runs go on from it, and the stopping rules count what they did before.
+        memory: the bytes that runs in progress may take on each device; by default half of what it has.
+        progress: show a progress bar; by default, in a terminal or a notebook.
+
+    >>> import jaxmoea as jm
+    >>> result = jm.minimize(jm.problems.get("zdt1"), jm.algorithms.NSGA3(pop_size=8), generations=5, runs=2)
+    >>> result.f.shape, result.evaluations.tolist()
+    ((2, 8, 2), [48, 48])
+    """
+    plan = checked_plan(
+        problem,
+        [given(algorithm)],
+        generations=generations,
+        evaluations=evaluations,
+        seconds=seconds,
+        stop=stop,
+        runs=runs,
+        seed=seed,
+        start=start,
+        start_values=start_values,
+        history=history,
+        archive=archive,
+        memory=memory,
+    )
+    path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
+    loop = Loop(plan, path, checks.number("checkpoint_seconds", checkpoint_seconds, 0))
+    result = loop.run(None if progress is None else checks.flag("progress", progress))
+    warn_of_trouble(result)
+    return result
+
+
+def warn_of_trouble(result: Result) -> None:
+    runs, failed = len(result.status), (result.status == "failed").sum()
+    infeasible = (~result.feasible.any(axis=1)).sum() - failed
+    troubles = []
+    if failed:
+        troubles.append(f"every evaluation failed in {failed} of {runs} runs")
+    if result.failures.any():
+        share = f"{result.failures.sum():,} of {result.evaluations.sum():,}"
+        troubles.append(f"{share} evaluations failed (NaN, infinity or an exception); see result.failures")
+    if infeasible:
+        troubles.append(f"{infeasible} of {runs} runs found no feasible solution; see result.violation")
+    if troubles:
+        warnings.warn("; ".join(troubles), RuntimeWarning, stacklevel=3)

@@ -1,0 +1,52 @@
+"""Differential evolution."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.core import checks
+from jaxmoea.core.space import Space
+from jaxmoea.operators.variation import Variation
+from jaxmoea_kernels import draws, entrywise
+
+
+class Differential(Variation):
+    """Differential evolution, DE/rand/1/bin.
+
+    Storn and Price, "Differential evolution — a simple and efficient heuristic for global optimization over
+    continuous spaces", 1997. A child takes a + `scale`·(b − c) in one random variable and, with probability
+    `crossover_rate`, in each other; elsewhere it takes its target's value. The target, a, b and c are four
+    different members. Children are clipped to the box.
+
+    An integer variable is rounded. A binary or categorical one takes a random value if b and c differ, or
+    with probability 1/D, so that a lost value can return; otherwise it takes a's.
+
+    >>> Differential(scale=0.5)
+    Differential(scale=0.5, crossover_rate=0.4)
+    """
+
+    n_parents = 4
+    n_children = 1
+    targets_each_member = True
+
+    scale: Any = 1.0
+    crossover_rate: Any = 0.4
+
+    def __post_init__(self) -> None:
+        self._set(
+            scale=checks.number("scale", self.scale, 0, above=True),
+            crossover_rate=checks.number("crossover_rate", self.crossover_rate, 0, 1),
+        )
+
+    def vary(self, parents: jax.Array, count: int, space: Space, seed: jax.Array) -> jax.Array:
+        target, base, plus, minus = parents[:, :count]
+        n_var = target.shape[1]
+        chance_seed, forced_seed, label_seed, relabel_seed = draws.split(seed, 4)
+        forced = draws.below(draws.words(forced_seed, (count, 1)), n_var) == jnp.arange(n_var)
+        crossed = forced | (draws.uniform(chance_seed, target.shape) < self.crossover_rate)
+        donor = space.legal(base + self.scale * (plus - minus))
+        if space.unordered is not None:
+            relabelled = (plus != minus) | (draws.uniform(relabel_seed, target.shape) < 1 / n_var)
+            donor = jnp.where(space.unordered & relabelled, space.sample(label_seed, count), donor)
+        return entrywise.chosen(crossed, donor, target)

@@ -1,0 +1,171 @@
+"""Reference directions: float64 NumPy rows on the unit simplex (non-negative, summing to 1)."""
+
+import functools
+import itertools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core import checks
+
+_MAX_DIRECTIONS = 1_000_000
+_MAX_ENERGY_DIRECTIONS = 20_000
+# Above a problem's limit, since directions also serve the indicators of any set of points.
+_MAX_OBJECTIVES = 100
+
+
+def das_dennis(n_obj: int, divisions: int, inner: int = 0) -> np.ndarray:
+    """The simplex lattice: every vector of multiples of 1 / `divisions` that sums to 1.
+
+    There are C(M + H − 1, H) of them for M objectives and H divisions (Das and Dennis, "Normal-boundary
+    intersection", 1998). `inner` > 0 appends a second lattice with that many divisions, shrunk towards the
+    centre by w ← (w + 1/M) / 2 (Deb and Jain's NSGA-III, 2014). An inner vector that the outer layer already
+    has is left out. More than 1,000,000 directions are refused.
+
+    >>> das_dennis(2, 2).tolist()
+    [[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]]
+    >>> das_dennis(10, 3, inner=2).shape
+    (275, 10)
+    """
+    n_obj = checks.integer("n_obj", n_obj, 1, _MAX_OBJECTIVES)
+    divisions = checks.integer("divisions", divisions, 1, _MAX_DIRECTIONS)
+    inner = checks.integer("inner", inner, 0, _MAX_DIRECTIONS)
+    count = sum(math.comb(n_obj + h - 1, h) for h in (divisions, inner) if h)
+    if count > _MAX_DIRECTIONS:
+        raise ValueError(
+            f"n_obj={n_obj}, divisions={divisions} and inner={inner} give {count:,} directions, and the limit"
+            f" is {_MAX_DIRECTIONS:,}; use fewer divisions, or energy(n_obj, n) for a count of your choice"
+        )
+    outer = _compositions(n_obj, divisions) / divisions
+    if not inner:
+        return outer
+    numerators, denominator = _compositions(n_obj, inner) * n_obj + inner, 2 * n_obj * inner
+    is_new = (numerators * divisions % denominator).any(axis=1)
+    return np.concatenate([outer, numerators[is_new] / denominator])
+
+
+def hammersley(n_obj: int, n: int) -> np.ndarray:
+    """`n` directions by uniform design on Hammersley points (UDH). None lies on the simplex's boundary.
+
+    Point t = 1…n is u = ((2t − 1) / 2n, y₂(t), y₃(t), y₅(t), …) with M − 1 coordinates, where y_p is the
+    radical inverse in base p. With v_i = u_i^(1 / (M − i)), w_i = (1 − v_i) v_1 ⋯ v_(i−1) for i < M, and
+    w_M = v_1 ⋯ v_(M−1) (Molinet Berenguer and Coello Coello, 2015, as Valencia-Rodríguez's thesis gives it
+    in Eqs. 2.7–2.9). More than 1,000,000 directions are refused.
+
+    >>> hammersley(2, 2).tolist()
+    [[0.75, 0.25], [0.25, 0.75]]
+    """
+    n_obj = checks.integer("n_obj", n_obj, 1, _MAX_OBJECTIVES)
+    n = checks.integer("n", n, 1, _MAX_DIRECTIONS)
+    index = np.arange(1, n + 1)
+    primes = (p for p in itertools.count(2) if all(p % q for q in range(2, p)))
+    directions, remaining = np.empty((n, n_obj)), np.ones(n)
+    for i in range(n_obj - 1):
+        u = _radical_inverse(index, next(primes)) if i else (index - 0.5) / n
+        share = u ** (1 / (n_obj - 1 - i))
+        directions[:, i] = remaining * (1 - share)
+        remaining = remaining * share
+    directions[:, -1] = remaining
+    return directions
+
+
+def energy(n_obj: int, n: int) -> np.ndarray:
+    """Any number `n` of well-spaced directions, at a local minimum of the Riesz energy Σ ‖w_i − w_j‖^(−s).
+
+    The idea is from Blank, Deb, Dhebar, Bandaru and Seada, "Generating well-spaced points on a unit simplex
+    for evolutionary many-objective optimization" (2021). Here s = 2M, the first M rows are the exact axes,
+    and the others follow projected gradient descent with momentum from a farthest-point sample.
+    The work is bounded, so thousands of directions are less converged than hundreds; more than 20,000 are
+    refused. Two objectives get equal steps. With n < M the objectives are dealt into n groups, and each
+    direction is the centre of one, so that no objective goes without weight.
+
+    The result is deterministic and cached, and is a concrete array even inside `jax.jit`.
+
+    >>> energy(3, 4).round(2).tolist()
+    [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.33, 0.33, 0.33]]
+    """
+    n_obj = checks.integer("n_obj", n_obj, 2, _MAX_OBJECTIVES)
+    n = checks.integer("n", n, 1, _MAX_ENERGY_DIRECTIONS)
+    if n <= n_obj:
+        groups = np.arange(n_obj) % n == np.arange(n)[:, None]
+        return groups / groups.sum(axis=1, keepdims=True)
+    if n_obj == 2:
+        return np.concatenate([np.eye(2), das_dennis(2, n - 1)[1:-1]])
+    return _minimize_energy(n_obj, n).copy()
+
+
+def _compositions(parts: int, total: int) -> np.ndarray:
+    """Every row of `parts` non-negative integers that sum to `total`, in lexicographic order."""
+    rows, left = np.zeros((1, 0), np.int64), np.array([total])
+    for _ in range(parts - 1):
+        parent = np.repeat(np.arange(len(left)), left + 1)
+        taken = np.arange(len(parent)) - np.searchsorted(parent, parent)
+        rows, left = np.column_stack([rows[parent], taken]), left[parent] - taken
+    return np.column_stack([rows, left])
+
+
+def _radical_inverse(index: np.ndarray, base: int) -> np.ndarray:
+    """The digits of each index, mirrored about the point."""
+    value, place = np.zeros(len(index)), 1.0
+    while index.any():
+        index, digit = np.divmod(index, base)
+        place /= base
+        value += digit * place
+    return value
+
+
+@functools.lru_cache(maxsize=64)
+def _minimize_energy(n_obj: int, n: int) -> np.ndarray:
+    points = _scattered(n_obj, n)
+    steps = int(np.clip(1e9 // (n * n * (1 + n_obj / 10)), 2, 1000))
+    # A program compiled ahead of time runs at once, even while a caller's function is being traced.
+    with jax.enable_x64(False), jax.disable_jit(False):
+        points = np.asarray(jax.jit(_descend, static_argnums=1).lower(points, steps).compile()(points))
+    directions = points.astype(np.float64)
+    return directions / directions.sum(axis=1, keepdims=True)
+
+
+def _scattered(n_obj: int, n: int) -> np.ndarray:
+    """The axes, then each time the random candidate that lies farthest from all points so far."""
+    size = int(np.clip(5e8 // (n * n_obj), 2 * n, 20 * n + 200))
+    pool = np.random.default_rng(0).dirichlet(np.ones(n_obj), size)
+    pool = np.concatenate([np.eye(n_obj), pool]).astype(np.float32)
+    centred = np.ascontiguousarray(pool.T) - np.float32(1 / n_obj)
+    half_norm = (centred**2).sum(axis=0) / 2
+    gap, chosen = np.full(len(pool), np.inf, np.float32), np.arange(n)
+    for i in range(n):
+        pick = chosen[i] = i if i < n_obj else gap.argmax()
+        np.minimum(gap, half_norm - centred[:, pick] @ centred + half_norm[pick], out=gap)
+        gap[pick] = -1
+    return pool[chosen]
+
+
+def _descend(points: jax.Array, steps: int) -> jax.Array:
+    import optax
+
+    n, n_obj = points.shape
+    optimizer = optax.sgd(optax.cosine_decay_schedule(3 / n_obj, steps, 0.01), momentum=0.8)
+    index = jnp.arange(n)
+
+    def step(_: int, carry: tuple[jax.Array, optax.OptState]) -> tuple[jax.Array, optax.OptState]:
+        current, state = carry
+        norm = (current**2).sum(axis=1)
+
+        def repulsion(i: jax.Array) -> tuple[jax.Array, jax.Array]:
+            squared = norm + norm[i] - 2 * jnp.dot(current, current[i], precision="highest")
+            squared = jnp.where(index == i, jnp.inf, jnp.maximum(squared, 1e-7))
+            # Each point's gradient is scaled to its own spacing: the same fixed points, and no overflow.
+            push = (squared.min() / squared) ** (n_obj + 1)
+            return jnp.dot(push, current, precision="highest") / push.sum() - current[i], squared.min()
+
+        gradient, nearest = jax.lax.map(repulsion, index, batch_size=block)
+        update, state = optimizer.update(gradient, state)
+        # No point moves more than a fifth of the way to its neighbour, so two never meet.
+        update *= jnp.minimum(1, 0.2 * jnp.sqrt(nearest / (update**2).sum(axis=1)))[:, None]
+        moved = jax.vmap(optax.projections.projection_simplex)(current + update)
+        return jnp.where(index[:, None] < n_obj, current, moved), state
+
+    block = min(n, 2**19 // n)
+    return jax.lax.fori_loop(0, steps, step, (points, optimizer.init(points)))[0]

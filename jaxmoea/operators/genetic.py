@@ -1,0 +1,109 @@
+"""Simulated binary crossover and polynomial mutation."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.core import checks
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
+from jaxmoea.operators.variation import Variation
+from jaxmoea_kernels import draws, entrywise
+from jaxmoea_kernels.entrywise import power, scaled_power
+
+
+class Genetic(Variation):
+    """Simulated binary crossover (SBX), then polynomial mutation.
+
+    Deb and Agrawal, "Simulated binary crossover for continuous search space", 1995. A pair p, q is crossed
+    with probability `crossover_rate`, and then each variable with probability ½. A crossed variable becomes
+    (p + q)/2 ± β(p − q)/2, and either value goes to either child. With u uniform and e = `crossover_eta` + 1,
+
+        β = (αu)^(1/e) if αu ≤ 1, else (2 − αu)^(−1/e).
+
+    By default α = 2 and children are clipped to the box. They can land exactly on a bound, which finds a
+    front's corners. With `bounded=True` (Deb's C code, pymoo), α = 2 − b^(−e), where b is the β that reaches
+    the bound: the distribution is squeezed into the box.
+
+    Each variable then mutates with probability `mutation_rate` (default 1/D), by δ·(upper − lower). With s
+    its distance from the bound that it moves towards, as a share of the range, and e = `mutation_eta` + 1,
+
+        |δ| = 1 − (v + (1 − v)(1 − s)^e)^(1/e), v uniform.
+
+    An integer variable is rounded, and a mutation moves it by at least 1. A binary or categorical one is only
+    exchanged by crossover, and mutates to any other of its values.
+
+    >>> Genetic(crossover_rate=0.9, bounded=True)
+    Genetic(crossover_rate=0.9, crossover_eta=20.0, mutation_eta=20.0, bounded=True)
+    """
+
+    n_parents = 2
+    n_children = 2
+
+    crossover_rate: Any = 1.0
+    crossover_eta: Any = 20.0
+    mutation_rate: Any = None
+    mutation_eta: Any = 20.0
+    bounded: bool = static(default=False)
+
+    def __post_init__(self) -> None:
+        self._set(
+            crossover_rate=checks.number("crossover_rate", self.crossover_rate, 0, 1),
+            crossover_eta=checks.number("crossover_eta", self.crossover_eta, 0),
+            mutation_eta=checks.number("mutation_eta", self.mutation_eta, 0),
+            bounded=checks.flag("bounded", self.bounded),
+        )
+        if self.mutation_rate is not None:
+            self._set(mutation_rate=checks.number("mutation_rate", self.mutation_rate, 0, 1))
+
+    def vary(self, parents: jax.Array, count: int, space: Space, seed: jax.Array) -> jax.Array:
+        crossover_seed, mutation_seed = draws.split(seed, 2)
+        children = self._cross(parents, space, crossover_seed)[:count]
+        if space.discrete is not None:
+            children = space.legal(children)
+        return self._mutate(children, space, mutation_seed)
+
+    def _cross(self, parents: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
+        pair_seed, variable_seed = draws.split(seed, 2)
+        paired = draws.uniform(pair_seed, (parents.shape[1], 1)) < self.crossover_rate
+
+        def sbx(pair: jax.Array, paired: jax.Array, space: Space) -> jax.Array:
+            p, q = pair
+            u, crosses, first_goes_up = draws.uniform_and_coins(variable_seed, p.shape)
+            upwards = first_goes_up ^ jnp.array([[False], [True]])
+            middle, half_gap = (p + q) / 2, jnp.abs(p - q) / 2
+
+            e = self.crossover_eta + 1
+            alpha: Any = 2.0
+            if self.bounded:
+                room = jnp.where(upwards, space.upper - middle, middle - space.lower)
+                alpha = 2 - power(jnp.where(room > half_gap, half_gap / room, 1), e)
+            contracts = alpha * u <= 1
+            base, exponent = jnp.where(contracts, alpha * u, 2 - alpha * u), jnp.where(contracts, 1, -1) / e
+            spread = scaled_power(half_gap, base, exponent)
+            if space.unordered is not None:
+                spread = jnp.where(space.unordered, half_gap, spread)
+            children = jnp.clip(middle + jnp.where(upwards, 1, -1) * spread, space.lower, space.upper)
+            return jnp.where(paired & crosses & (p != q), children, pair)
+
+        return entrywise.of_pairs(sbx, parents, paired, space)
+
+    def _mutate(self, x: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
+        chance_seed, size_seed = draws.split(seed, 2)
+
+        def polynomial(x: jax.Array, space: Space) -> jax.Array:
+            v, upwards, _ = draws.uniform_and_coins(size_seed, x.shape)
+            width = space.upper - space.lower
+            behind = jnp.where(upwards, x - space.lower, space.upper - x) / jnp.where(width > 0, width, 1)
+            e = self.mutation_eta + 1
+            step = (1 - power(v + (1 - v) * power(behind, e), 1 / e)) * width
+            if space.discrete is not None:
+                step = jnp.where(space.discrete, jnp.maximum(jnp.round(step), 1), step)
+            moved = jnp.clip(x + jnp.where(upwards, step, -step), space.lower, space.upper)
+            if space.unordered is None:
+                return moved
+            other = space.lower + jnp.floor(v * width)
+            return jnp.where(space.unordered, jnp.minimum(other + (other >= x), space.upper), moved)
+
+        return entrywise.at_random(polynomial, x, space, self.mutation_rate, chance_seed)

@@ -1,0 +1,280 @@
+"""A set of non-dominated solutions, and ways to choose from it."""
+
+import csv
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from jaxmoea.core import checks
+from jaxmoea.core.evaluation import signs_of
+from jaxmoea.core.text import csv_text
+
+__all__ = ["Front", "Solution"]
+
+_SHOWN_ROWS, _SHOWN_OBJECTIVES, _SHOWN_VARIABLES = 6, 8, 4
+# The distances that `subset` may compare while it evens out its first picks.
+_EVENING_BUDGET = 100_000_000
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Labels:
+    """The user's names, and which objectives are maximised."""
+
+    objective_names: tuple[str, ...]
+    variable_names: tuple[str, ...]
+    maximize: tuple[bool, ...]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """-1 for a maximised objective, else 1: `f * signs` is minimised, as the indicators expect."""
+        return signs_of(self.maximize)
+
+
+def labels_of(source: Any) -> dict[str, Any]:
+    """The fields of `Labels`, from a problem, a result or a front."""
+    return {field.name: getattr(source, field.name) for field in dataclasses.fields(Labels)}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Solution(Labels):
+    """Row `index` of a front: `x` (D,) and `f` (M,). `solution[name]` is an objective or a variable."""
+
+    index: int
+    x: np.ndarray
+    f: np.ndarray
+
+    def __getitem__(self, name: str) -> float:
+        return float(_named(self, name))
+
+    def __repr__(self) -> str:
+        return "Solution\n" + _table(self, [self.index], self.x[None], self.f[None])
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Front(Labels):
+    """Feasible, non-dominated, distinct solutions: `x` (n, D) and `f` (n, M), by increasing first objective.
+
+    `front[i]` is a `Solution`, and `front[name]` an objective's or a variable's column. A slice, a mask or a
+    list of rows gives a smaller `Front`, in the order asked for.
+
+    The methods that choose measure each objective as its regret r: 0 at its best value on this front, 1 at
+    its worst. So they respect `maximize`, and units do not matter.
+
+    >>> front = Front(
+    ...     x=np.array([[1.0], [2.0], [3.0]]), f=np.array([[10.0, 50.0], [12.0, 85.0], [20.0, 90.0]]),
+    ...     objective_names=("cost", "yield"), variable_names=("size",), maximize=(False, True),
+    ... )
+    >>> front[front["cost"] < 15]
+    Front(2 solutions, 1 variable, 2 objectives)
+       cost  yield (max)  |  size
+    0    10           50  |     1
+    1    12           85  |     2
+    >>> front.knee()["size"], front.by_weights({"yield": 1}).index, front.by_aspiration([9, 40]).index
+    (2.0, 2, 0)
+    """
+
+    x: np.ndarray
+    f: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (self[i] for i in range(len(self)))
+
+    @overload
+    def __getitem__(self, key: int | np.integer) -> Solution: ...
+    @overload
+    def __getitem__(self, key: str) -> np.ndarray: ...
+    @overload
+    def __getitem__(self, key: slice | list[int] | list[bool] | np.ndarray) -> "Front": ...
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return _named(self, key)
+        if not isinstance(key, slice):
+            rows = np.asarray(key)
+            if (
+                isinstance(key, tuple)
+                or rows.ndim > 1
+                or (rows.size and rows.dtype.kind not in "iu" + "b" * rows.ndim)
+            ):
+                raise TypeError(
+                    f"index a front by a row, a name, a slice, a mask or a list of rows; got {key!r}"
+                )
+            key = rows if rows.size else rows.astype(int)
+        index = np.arange(len(self))[key]
+        if np.ndim(index) == 0:
+            return Solution(index=int(index), x=self.x[index], f=self.f[index], **labels_of(self))
+        return dataclasses.replace(self, x=self.x[index], f=self.f[index])
+
+    def by_weights(
+        self, weights: Sequence[float] | Mapping[str, float], *, method: str = "tchebycheff"
+    ) -> Solution:
+        """The solution that suits the weights best. A greater weight makes an objective more important.
+
+        Args:
+            weights: one for each objective, or a dict by name in which the others count as 0.
+            method: "tchebycheff" minimises max w·r, and can reach every solution. "sum" minimises Σ w·r,
+                and passes over the concave parts of a front.
+        """
+        method = checks.choice("method", method, ("tchebycheff", "sum"))
+        w, _ = self._per_objective("weights", weights)
+        if (w < 0).any() or not w.any():
+            raise ValueError(
+                f"weights must be at least 0 and not all 0, even for maximised objectives; got {weights!r}"
+            )
+        regret = self._regret(self.f)
+        weighted = regret * (w / w.max())
+        return self._least(weighted.sum(axis=1) if method == "sum" else weighted.max(axis=1))
+
+    def by_aspiration(self, point: Sequence[float] | Mapping[str, float]) -> Solution:
+        """The solution whose worst shortfall from `point` is least: it minimises max (r − r(point)).
+
+        This is Wierzbicki's achievement function. If some solutions reach the point, it picks the one that
+        beats it by the widest margin. `point` is in the objectives' own units and signs: a value for each, or
+        a dict by name that leaves the others free.
+        """
+        aspired, given = self._per_objective("point", point)
+        shortfall = self._regret(self.f) - self._regret(aspired)
+        # An objective that is the same everywhere cannot tell solutions apart.
+        given &= np.ptp(self.f, axis=0) > 0
+        return self._least(shortfall[:, given].max(axis=1, initial=-np.inf))
+
+    def knee(self) -> Solution:
+        """The solution where the front bulges most towards the ideal point: it minimises Σ r.
+
+        With two objectives, it is the farthest from the line between the ends. A flat or concave front has no
+        knee: nothing beats all its extreme solutions by 0.01. It gives the compromise of equal weights.
+        """
+        regret = self._regret(self.f)
+        total = regret.sum(axis=1)
+        extreme = (regret == 1).any(axis=1)
+        has_knee = total.min() < total[extreme].min(initial=np.inf) - 0.01
+        return self._least(total if has_knee else regret.max(axis=1))
+
+    def subset(self, k: int) -> "Front":
+        """k well-spread solutions in this front's order, or all if there are no more than k.
+
+        Each pick is the solution farthest from those before it, starting from the outermost. Then each in
+        turn moves to where it is farthest from the rest. For k = 1, it is the most central solution.
+        """
+        if checks.integer("k", k, 1) >= len(self):
+            return self[:]
+        return self[np.sort(_spread_rows(self._regret(self.f), k))]
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a UTF-8 table: a header of names, then each solution's objectives and variables, unrounded.
+
+        A name that a spreadsheet would take for a formula gets an apostrophe in front.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"path must be a file name, got {path!r}")
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            # Quoted, a name stays in one cell even where the spreadsheet splits at semicolons.
+            names = map(csv_text, self.objective_names + self.variable_names)
+            csv.writer(file, quoting=csv.QUOTE_ALL).writerow(names)
+            csv.writer(file).writerows(map(str, (*f, *x)) for f, x in zip(self.f, self.x, strict=True))
+
+    def _regret(self, f: np.ndarray) -> np.ndarray:
+        if not len(self):
+            raise ValueError("this front is empty, so there is nothing to choose from")
+        own = self.f.astype(np.float64) * self.signs
+        span = np.ptp(own, axis=0)
+        return (f * self.signs - own.min(axis=0)) / np.where(span > 0, span, 1)
+
+    def _least(self, cost: np.ndarray) -> Solution:
+        """Ties go to the least total regret."""
+        return self[int(np.lexsort((self._regret(self.f).sum(axis=1), cost))[0])]
+
+    def _per_objective(self, argument: str, given: Any) -> tuple[np.ndarray, np.ndarray]:
+        """(M,) values, 0 where a dict has none, and the mask of those given."""
+        names, values = self.objective_names, given
+        present = np.ones(len(names), bool)
+        if hasattr(given, "keys"):
+            by_name = dict(given)
+            for name in by_name.keys() - set(names):
+                raise ValueError(f"{argument} has {name!r}, but the objectives are {', '.join(names)}")
+            values, present = (
+                [by_name.get(name, 0) for name in names],
+                np.array([name in by_name for name in names]),
+            )
+        numbers = checks.numbers(argument, values)
+        if numbers.shape != present.shape or not present.any() or not np.isfinite(numbers).all():
+            raise ValueError(
+                f"{argument} must be {len(names)} finite numbers, for {', '.join(names)}, or a dict with "
+                f"some of those names; got {given!r}"
+            )
+        return numbers, present
+
+    def __repr__(self) -> str:
+        counts = {"solution": len(self), "variable": self.x.shape[1], "objective": self.f.shape[1]}
+        title = f"Front({', '.join(f'{n} {noun}' + 's' * (n != 1) for noun, n in counts.items())})"
+        rows, half = list(range(len(self))), _SHOWN_ROWS // 2
+        if len(rows) > _SHOWN_ROWS:
+            rows = rows[:half] + rows[-half:]
+        lines = _table(self, rows, self.x[rows], self.f[rows]).split("\n") if rows else []
+        if len(rows) < len(self):
+            lines.insert(-half, "...")
+        return "\n".join([title, *lines])
+
+
+def _named(source: Front | Solution, name: str) -> np.ndarray:
+    objectives, variables = source.objective_names, source.variable_names
+    if name in objectives and name in variables:
+        raise KeyError(f"{name!r} names both an objective and a variable; take it from .f or .x")
+    if name in objectives:
+        return source.f[..., objectives.index(name)]
+    if name in variables:
+        return source.x[..., variables.index(name)]
+    known = objectives + variables
+    listed = ", ".join(known[:60]) + ", ..." * (len(known) > 60)
+    raise KeyError(f"no objective or variable is named {name!r}; there are {listed}")
+
+
+def _table(labels: Labels, rows: list[int], x: np.ndarray, f: np.ndarray) -> str:
+    def part(names: Sequence[str], values: np.ndarray, most: int) -> list[list[str]]:
+        shown = [[name, *(f"{value:.6g}" for value in values[:, i])] for i, name in enumerate(names[:most])]
+        return shown + [["..."] * (len(rows) + 1)] * (len(names) > most)
+
+    titles = [name + " (max)" * up for name, up in zip(labels.objective_names, labels.maximize, strict=True)]
+    columns = [
+        ["", *map(str, rows)],
+        *part(titles, f, _SHOWN_OBJECTIVES),
+        ["|"] * (len(rows) + 1),
+        *part(labels.variable_names, x, _SHOWN_VARIABLES),
+    ]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
+
+
+def _spread_rows(points: np.ndarray, k: int) -> np.ndarray:
+    def squared_distances(point: np.ndarray) -> np.ndarray:
+        return ((points - point) ** 2).sum(axis=1)
+
+    def from_row(row: int | np.integer) -> np.ndarray:
+        # A row that is taken must lose even to a copy of itself.
+        return np.where(np.arange(len(points)) == row, -1, squared_distances(points[row]))
+
+    outwards = squared_distances(points.mean(axis=0))
+    picks = np.full(k, outwards.argmax() if k > 1 else outwards.argmin())
+    gap = from_row(picks[0])
+    for i in range(1, k):
+        picks[i] = gap.argmax()
+        gap = np.minimum(gap, from_row(picks[i]))
+
+    sweeps = min(_EVENING_BUDGET // (k * k * len(points)), 50) if k > 1 else 0
+    table = np.array([from_row(row) for row in picks]) if sweeps else np.empty(0)
+    for _ in range(sweeps):
+        before = picks.copy()
+        for i in range(k):
+            table[i] = np.inf
+            gap = table.min(axis=0)
+            if gap.max() > gap[picks[i]]:
+                picks[i] = gap.argmax()
+            table[i] = from_row(picks[i])
+        if (picks == before).all():
+            break
+    return picks

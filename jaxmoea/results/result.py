@@ -1,0 +1,172 @@
+"""What a call of `minimize` returns: NumPy arrays, in the user's own signs and names."""
+
+import dataclasses
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import moocore
+import numpy as np
+
+from jaxmoea.core import checks
+from jaxmoea.results import storage
+from jaxmoea.results.front import Front, Labels, labels_of
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Solutions(Labels):
+    """`x` (runs, N, D), `f` (runs, N, M), and (runs, N) `violation` and `mask`, False for an empty slot."""
+
+    x: np.ndarray
+    f: np.ndarray
+    violation: np.ndarray
+    mask: np.ndarray
+
+    @property
+    def feasible(self) -> np.ndarray:
+        """The mask of the members that keep every constraint: pass it to an indicator."""
+        return self.mask & (self.violation <= 0)
+
+    def front(self, run: int | None = 0) -> Front:
+        """The feasible, non-dominated, distinct solutions of one run, or of all runs together with `None`."""
+        runs = slice(None) if run is None else checks.integer("run", run, -len(self.x), len(self.x) - 1)
+        feasible, present = self.feasible[runs], self.mask[runs]
+        x, f = self.x[runs][feasible], self.f[runs][feasible]
+        if len(f):
+            keep = moocore.is_nondominated(f * self.signs, keep_weakly=False)
+            order = np.lexsort(f[keep].T[::-1])
+            x, f = x[keep][order], f[keep][order]
+        else:
+            least = self.violation[runs][present]
+            cause = f"the least violation is {least.min():g}" if present.any() else "none was evaluated"
+            where = "any run" if run is None else f"run {run}"
+            warnings.warn(f"no feasible solution in {where}: {cause}", RuntimeWarning, stacklevel=2)
+        return Front(x=x, f=f, **labels_of(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(x: {self.x.shape}, f: {self.f.shape})"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class History:
+    """The populations at `generations` (T,): `x` (runs, T, N, D), `f`, `violation` and `mask`.
+
+    A run that has stopped repeats its last population.
+    """
+
+    generations: np.ndarray
+    x: np.ndarray
+    f: np.ndarray
+    violation: np.ndarray
+    mask: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"History(generations: {self.generations.shape}, x: {self.x.shape}, f: {self.f.shape})"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Result(Solutions):
+    """The last population of each run.
+
+    `generations`, `evaluations`, `failures` and `status` have an entry per run. A status names the rule that
+    ended the run ("generations", "evaluations", "seconds", "stabilized"), or is "interrupted", "running"
+    (not ended) or "failed" (no evaluation succeeded). `seconds` is the time spent running, without compiling.
+    An empty slot repeats a member of its run.
+    """
+
+    problem: str
+    algorithm: str
+    generations: np.ndarray
+    evaluations: np.ndarray
+    failures: np.ndarray
+    status: np.ndarray
+    seconds: float
+    history: History | None = None
+    archive: Solutions | None = None
+
+    # Set by `jaxmoea.plot`, which builds on this module.
+    _draw: ClassVar[Callable[..., Any]]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, atomically, for `jm.load`."""
+        storage.write(path, *self._stored())
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the front in the way that suits its number of objectives. See `jaxmoea.plot.front`."""
+        return type(self)._draw(self, **options)
+
+    def _runs(self, runs: slice) -> "Result":
+        def cut(part: Any, whole: str = "") -> Any:
+            arrays = {name: value for name, value in vars(part).items() if isinstance(value, np.ndarray)}
+            return dataclasses.replace(part, **{name: arrays[name][runs] for name in arrays if name != whole})
+
+        history, archive = (
+            self.history and cut(self.history, "generations"),
+            self.archive and cut(self.archive),
+        )
+        return dataclasses.replace(cut(self), history=history, archive=archive)
+
+    def _stored(self) -> tuple[dict, dict[str, np.ndarray]]:
+        description = {"problem": self.problem, "algorithm": self.algorithm, "seconds": self.seconds}
+        arrays: dict[str, np.ndarray] = {}
+        for prefix, part in (("", self), ("history/", self.history), ("archive/", self.archive)):
+            fields = {} if part is None else vars(part)
+            arrays |= {
+                prefix + name: value for name, value in fields.items() if isinstance(value, np.ndarray)
+            }
+        return description | labels_of(self), arrays
+
+    def __repr__(self) -> str:
+        runs, size, n_var = self.x.shape
+        ended = ", ".join(f"{name} ({count})" for name, count in Counter(self.status.tolist()).items())
+        plural = "" if runs == 1 else "s"
+        lines = [
+            f"Result of {self.algorithm} on {self.problem}: {runs} run{plural} in {self.seconds:.3g} s",
+            f"{size} solutions, {n_var} variables, {self.f.shape[2]} objectives",
+            f"{_span(self.generations)} generations, {_span(self.evaluations)} evaluations; status: {ended}",
+        ]
+        if self.failures.any():
+            lines.append(f"{_span(self.failures)} failed evaluations")
+        if (self.feasible != self.mask).any():
+            lines.append(f"{_span(self.feasible.sum(axis=1))} feasible solutions")
+        return "\n  ".join(lines)
+
+
+def shown_slots(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An index for (runs, N) slots. Someone who overlooks the mask should meet a real solution, not zeros."""
+    return np.arange(len(mask))[:, None], np.where(mask, np.arange(mask.shape[1]), mask.argmax(1)[:, None])
+
+
+def with_empty_slots_filled(mask: np.ndarray, **arrays: Any) -> dict[str, Any]:
+    """The mask and the arrays (runs, N, …), in which an empty slot repeats a member of its run."""
+    rows = shown_slots(mask)
+    return {name: np.asarray(array)[rows] for name, array in arrays.items()} | {"mask": mask}
+
+
+def _span(counts: np.ndarray) -> str:
+    low, high = counts.min(), counts.max()
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """The result in a file that `Result.save` or a checkpoint wrote."""
+    return from_stored(path, *storage.read(path))
+
+
+def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[str, np.ndarray]) -> Result:
+    def solutions(prefix: str, *more: str) -> dict:
+        return {name: arrays[prefix + name] for name in ("x", "f", "violation", "mask", *more)}
+
+    try:
+        labels: dict = {field.name: tuple(description[field.name]) for field in dataclasses.fields(Labels)}
+        return Result(
+            **solutions("", "generations", "evaluations", "failures", "status"),
+            **{name: description[name] for name in ("problem", "algorithm", "seconds")},
+            **labels,
+            history=History(**solutions("history/", "generations")) if "history/x" in arrays else None,
+            archive=Solutions(**solutions("archive/"), **labels) if "archive/x" in arrays else None,
+        )
+    except KeyError as missing:
+        raise ValueError(f"{os.fspath(path)} is damaged or holds no result: it has no {missing}") from None

@@ -1,0 +1,174 @@
+"""Every built-in algorithm passes `check_algorithm`, and on its compiled programs a stricter standard."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.testing import _rules
+from jaxmoea.testing._problems import DESIGN, SIZE, design, excess_radius, plain, two_objectives
+
+pytestmark = pytest.mark.parametrize("name", jm.algorithms.names())
+
+
+def small(name, **settings):
+    return jm.algorithms.get(name, pop_size=SIZE, **settings)
+
+
+def solve(name, problem=None, **settings):
+    return _rules.solve(small(name), problem or plain(), **settings)
+
+
+def assert_finite(tree):
+    for path, leaf in jax.tree.leaves_with_path(tree):
+        assert np.isfinite(leaf).all(), jax.tree_util.keystr(path)
+
+
+def layout(tree):
+    return [(path, leaf.shape, leaf.dtype, leaf.weak_type) for path, leaf in jax.tree.leaves_with_path(tree)]
+
+
+@pytest.mark.optimized
+def test_comes_close_to_the_front(name):
+    first, last = solve(name, generations=0), solve(name)
+    assert last.x.shape == (3, SIZE, 5)
+    assert last.f.dtype == last.x.dtype == np.float32
+    assert excess_radius(last.f, last.mask) < 0.1 * excess_radius(first.f, first.mask)
+    before, after = (jm.indicators.hypervolume(r.f, [2, 2, 2], mask=r.mask) for r in (first, last))
+    assert after.mean() > before.mean() + 0.5
+    assert last.status.tolist() == ["generations"] * 3
+
+
+def test_keeps_the_rules(name):
+    jm.testing.check_algorithm(name)
+
+
+def test_nothing_is_traced_or_compiled_again(name, compilations):
+    solve(name)
+    with compilations(traces_of="_call") as compiled:
+        solve(name, seed=1, generations=7)
+    assert not compiled
+
+
+@pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf])
+def test_failed_evaluations_are_counted_and_do_not_stop_progress(name, failure):
+    with pytest.warns(RuntimeWarning, match="evaluations failed"):
+        result = solve(name, plain(fails_above=0.6, failure=failure))
+    assert (result.failures > 0).all()
+    assert (result.x[..., 4] <= 0.6).all()
+    assert_finite(result.f)
+    assert excess_radius(result.f, result.mask) < 0.3
+
+
+def test_says_so_when_every_evaluation_fails(name):
+    with pytest.warns(RuntimeWarning, match="every evaluation failed in 3 of 3 runs"):
+        result = solve(name, plain(fails_above=-9.0, failure=np.nan), generations=3)
+    assert result.status.tolist() == ["failed"] * 3
+    np.testing.assert_array_equal(result.failures, result.evaluations)
+
+
+def assert_designed(result, limit):
+    x, f = result.x[result.mask], result.f[result.mask]
+    np.testing.assert_array_equal(x[:, [2, 4, 5]], x[:, [2, 4, 5]].round())
+    assert ((x >= DESIGN["lower"]) & (x <= DESIGN["upper"])).all()
+    np.testing.assert_allclose(f, [design(point, limit, np).objectives for point in x], rtol=1e-4, atol=1e-5)
+    assert not result.violation[result.mask].any()
+    assert (x[:, 0] >= np.float32(limit)).all()
+    assert np.median(x[:, [2, 4, 5]], axis=0).tolist() == [0, 2, 1]
+    assert (result.failures > 0).all()
+
+
+def test_constrained_mixed_maximised_and_failing(name):
+    problem = jm.Problem(design, data=0.97, **DESIGN)
+    extras = {"archive": 20, "stop": jm.Stabilized()}
+    with pytest.warns(RuntimeWarning, match="evaluations failed"):
+        result = solve(name, problem, generations=60, **extras)
+    assert_designed(result, 0.97)
+    assert [len(result.archive.front(run)) for run in range(3)] == result.archive.mask.sum(axis=1).tolist()
+    best_kept = (result.archive.f * result.signs).min(axis=1)
+    assert (best_kept <= (result.f * result.signs).min(axis=1)).all()
+    with pytest.warns(RuntimeWarning, match="evaluations failed"):
+        settled = solve(
+            name, problem, generations=2000, **extras | {"stop": jm.Stabilized(decimals=1, window=10)}
+        )
+    assert set(settled.status) == {"stabilized"}
+    with pytest.warns(RuntimeWarning, match="3 of 3 runs found no feasible solution"):
+        hopeless = solve(name, problem.with_data(2.0), **extras)
+    assert np.median(hopeless.violation[hopeless.mask]) < 1.01
+
+
+def test_ask_and_tell_with_differential_evolution(name):
+    algorithm = small(name, variation=jm.variation.Differential(scale=0.5))
+    optimizer = jm.Optimizer(jm.Problem(None, n_obj=3, **DESIGN), algorithm, generations=40)
+    told = 0
+    while optimizer.generations < 40:
+        x = optimizer.ask()
+        values = [design(point, 0.5, np) for point in x]
+        optimizer.tell([v.objectives for v in values], constraints=[v.constraints for v in values])
+        told += len(x)
+    assert optimizer.evaluations == told
+    assert_designed(optimizer.result(), 0.5)
+
+
+def test_a_users_own_jit_and_vmap(name):
+    """Over keys, a setting and data; one of the runs fails throughout."""
+    stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 3), small(name).resolve(2))
+    keys = jax.random.split(jax.random.key(0), 3)
+    last = _rules.vmapped_runs(stacked, keys, np.array([False, True, False]))
+    assert_finite(last)
+    assert np.median(last.population.f.sum(axis=2)[last.population.mask]) < 1.1
+
+    def built_inside(key, eta, fails):
+        problem = jm.Problem(two_objectives, np.zeros(6), 1, data=fails)
+        algorithm = jm.algorithms.get(name, pop_size=7, variation=jm.variation.Genetic(crossover_eta=eta))
+        return jm.step(problem, algorithm, jm.init(problem, algorithm, key))
+
+    shapes = jax.eval_shape(jax.vmap(built_inside), keys, jnp.array([5.0, 10, 20]), jnp.zeros(3, bool))
+    assert shapes.population.x.shape == (3, 7, 6)
+
+
+@pytest.mark.parametrize(("n_obj", "wide"), [(2, False), (20, True)])
+def test_defaults_keep_shapes_and_dtypes(name, n_obj, wide):
+    with jax.enable_x64(wide):
+        problem, algorithm = jm.problems.get("dtlz2", n_obj=n_obj), jm.algorithms.get(name)
+        first = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))
+        second = jax.eval_shape(functools.partial(jm.step, problem, algorithm), first)
+    assert layout(first) == layout(second)
+    assert first.population.f.dtype == (np.float64 if wide else np.float32)
+
+
+def test_has_defaults_for_2_to_20_objectives(name):
+    for n_obj in range(2, 21):
+        resolved = jm.algorithms.get(name).resolve(n_obj)
+        assert max(n_obj, 50) <= resolved.pop_size <= 600
+        assert jax.tree.structure(resolved.resolve(n_obj)) == jax.tree.structure(resolved)
+
+
+def test_tiny_populations_work_or_are_refused(name):
+    with pytest.raises(ValueError, match="pop_size"):
+        jm.algorithms.get(name, pop_size=1)
+    problem = jm.problems.get("zdt1", n_var=4)
+    for size in (2, 3, 4, 5):
+        try:
+            algorithm = jm.algorithms.get(name, pop_size=size).resolve(2)
+        except ValueError as error:
+            assert "pop_size" in str(error)  # noqa: PT017
+            continue
+        state = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))
+        after = jax.eval_shape(functools.partial(jm.step, problem, algorithm), state)
+        assert after.population.x.shape == (size, 4)
+        return
+
+
+def test_refuses_bad_settings(name):
+    with pytest.raises(TypeError, match="did you mean 'pop_size'"):
+        jm.algorithms.get(name, popsize=10)
+    with pytest.raises(ValueError, match="pop_size must be at most"):
+        jm.algorithms.get(name, pop_size=10**7)
+    with pytest.raises(TypeError, match="pop_size must be an integer"):
+        jm.algorithms.get(name, pop_size=10.5)
+    with pytest.raises(TypeError, match="variation must be"):
+        jm.algorithms.get(name, variation="sbx")
