@@ -16,7 +16,8 @@ from jaxmoea import (
 from jaxmoea.core.evaluation import Evaluation
 from jaxmoea.core.problem import Problem
 from jaxmoea.engine.cache import enable_compilation_cache
-from jaxmoea.engine.step import State, init, step
+from jaxmoea.engine.pure import init, step
+from jaxmoea.engine.state import State
 from jaxmoea.minimize import minimize
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.optimizer import Optimizer

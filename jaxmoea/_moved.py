@@ -24,7 +24,7 @@ MODULES = {
     "driver": "minimize",
     "evaluation": "core.evaluation",
     "front": "results.front",
-    "generation": "engine.step",
+    "generation": "engine.state engine.step engine.pure",
     "job": "engine.plan",
     "mating": "operators.mating",
     "memory": "engine.memory",
@@ -59,7 +59,9 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def exec_module(self, module: types.ModuleType) -> None:
         old = module.__name__.removeprefix(_PREFIX)
-        names = vars(importlib.import_module(_PREFIX + MODULES[old]))
+        names: dict[str, Any] = {}
+        for new in MODULES[old].split():
+            names |= vars(importlib.import_module(_PREFIX + new))
         vars(module).update({name: value for name, value in names.items() if not name.startswith("__")})
         vars(module).update({name: names[new] for name, new in _RENAMED.get(old, {}).items()})
 

@@ -77,8 +77,9 @@ class Optimizer:
 
     @property
     def evaluations(self) -> int:
-        """How many points were told, up to the last whole generation."""
-        return 0 if self._stepper.run is None else int(self._plan.evaluations(self.generations))
+        """How many points were told: up to the last whole generation, or for "auto" all."""
+        state = self._stepper.state
+        return 0 if state is None else int(self._plan.evaluations(state.generation, state.partial))
 
     def ask(self) -> np.ndarray:
         """(n, D) points to evaluate: the same until they are told. In a steady state, n is 1 or 2."""
@@ -100,16 +101,16 @@ class Optimizer:
             if getattr(model, name) is not None and getattr(parts, name) is None:
                 raise ValueError(f"this problem has {name}, so tell needs their values: tell(f, {name}=...)")
         before = self._stepper.run
-        self._stepper.tell(self._asked, *told(self._plan.problem, parts, len(self._asked), "the values told"))
+        self._stepper.tell(told(self._plan.problem, parts, len(self._asked), "the values told"))
         self._asked = None
-        if self._path is not None and self._stepper.run is not before:
+        if self._path is not None and (self._stepper.run is not before or self._plan.algorithm.anytime):
             checkpoints.save(self._path, self._plan, self._runs(), self.result())
 
     def result(self) -> Result:
-        """The last whole generation, as a result with one run."""
+        """The last whole generation, or for "auto" the best of all that was told, as one run."""
         return self._plan.result(self._runs(), [], "running", time.perf_counter() - self._began)
 
     def _runs(self) -> Run:
         if self._stepper.run is None:
             raise ValueError("there is no result before the first points are told")
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[None], self._stepper.run)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[None], self._stepper.latest())

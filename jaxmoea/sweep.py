@@ -14,7 +14,7 @@ from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
 from jaxmoea.core.problem import Problem
 from jaxmoea.core.pytree import Pytree
-from jaxmoea.engine import step
+from jaxmoea.engine import pure
 from jaxmoea.engine.loop import Loop
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.minimize import warn_of_trouble
@@ -105,11 +105,11 @@ def sweep(
     (2, 3, 2)
     """
     swept, base = Sweep(_checked_grid(grid), []), given(algorithm)
-    step.resolved(problem, base)
+    pure.resolved(problem, base)
     variants = [_changed(base, setting) for setting in swept.settings]
     programs: dict[Any, list[int]] = {}
     for i, variant in enumerate(variants):
-        leaves, structure = jax.tree.flatten(step.resolved(problem, variant))
+        leaves, structure = jax.tree.flatten(pure.resolved(problem, variant))
         programs.setdefault((structure, *map(np.shape, leaves)), []).append(i)
     rules: dict[str, Any] = {"generations": generations, "evaluations": evaluations, "stop": stop}
     rules |= {"runs": runs, "seed": seed, "history": history, "archive": archive, "memory": memory}

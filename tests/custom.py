@@ -30,6 +30,6 @@ class SuccessRule(jm.variation.LearningVariation):
         step = sigma * (space.upper - space.lower) * jax.random.normal(step_key, parents.shape)
         return jm.algorithms.Offspring(space.legal(parents + step), notes=sigma[:, 0])
 
-    def learn(self, children, survived, memory, space):
+    def learn(self, children, survived, population, memory, space):
         change = jnp.where(survived, jnp.log(children.notes / memory), 0).sum() / (1 + survived.sum())
         return memory * jnp.exp(0.3 * change)

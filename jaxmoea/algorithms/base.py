@@ -12,6 +12,7 @@ from jaxmoea.core.space import Space
 from jaxmoea.operators import direction_sets
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.mating import breed
+from jaxmoea.operators.stability import Stabilized
 from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels.distance import unit
 from jaxmoea_kernels.draws import as_key
@@ -24,13 +25,15 @@ class Turn(NamedTuple):
     """Where a run stands, and a seed for the method that receives it.
 
     `generation` is 1 for the first children. `round` counts from 0 within it. `shared_seed` is the same in
-    `propose` and `survive`, and in every round of a generation.
+    `propose` and `survive`, and in every round of a generation. In `survive` of an `anytime` algorithm,
+    `evaluated` marks the children that were evaluated at all, whether or not they failed.
     """
 
     generation: jax.Array
     round: jax.Array
     seed: jax.Array
     shared_seed: jax.Array
+    evaluated: jax.Array | None = None
 
     @property
     def key(self) -> jax.Array:
@@ -53,6 +56,9 @@ class Algorithm(Pytree):
     max_pop_size: ClassVar[int] = MAX_POP_SIZE
     # Whether a generation is N rounds of one child each.
     steady_state: ClassVar[bool] = False
+    # Whether a run may end after any child, and `begin` takes any number of points. It then spends its budget
+    # exactly, and a child that repeats an earlier point is moved before it is evaluated.
+    anytime: ClassVar[bool] = False
     # The floats that a generation holds for each pair of candidates, for estimating memory.
     floats_per_pair: ClassVar[float] = 1 / 8
     # Raise it when a change alters the results, so that a study does not reuse its stored cells.
@@ -102,6 +108,11 @@ class Algorithm(Pytree):
     def rounds(self) -> int:
         return self.size if self.steady_state else 1
 
+    @property
+    def per_generation(self) -> int:
+        """How many evaluations a generation takes."""
+        return self.n_children * self.rounds
+
     def begin(self, population: Population, space: Space, seed: jax.Array) -> tuple[Population, Any]:
         """`start`, for an algorithm whose memory depends on the variables' bounds or types."""
         return self.start(population, seed)
@@ -128,6 +139,22 @@ class Algorithm(Pytree):
     def select(self, f: jax.Array, mask: jax.Array, memory: Any, turn: Turn) -> tuple[Selection, Any]:
         """Choose among parents followed by children. Only marked rows count, and they may be few or none."""
         raise NotImplementedError(f"{type(self).__name__} must define select(f, mask, memory, turn)")
+
+    def finish(self, population: Population, memory: Any) -> tuple[Population, Any]:
+        """Called after a generation's last round, and when an `anytime` run ends within a generation."""
+        return population, memory
+
+    def breeders(self, population: Population, memory: Any) -> Population:
+        """The members among which a `LearningVariation` works, and which a surviving child joins."""
+        return population
+
+    def default_stop(self, n_var: int) -> Stabilized:
+        """The rule for a run that is given none."""
+        return Stabilized()
+
+    def memory_floats(self, n_var: int, n_obj: int) -> float:
+        """The size of a large memory, for estimating what a run needs."""
+        return 0
 
     def movement(self, memory: Any) -> jax.Array | None:
         """The last generation's stability measure, if the algorithm computes it anyway."""

@@ -9,7 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core.population import Population
+from jaxmoea_kernels.points import FAR
 from jaxmoea_kernels.tiles import computed
+
+# A fixed number, since the constraints of an outside function are not known before it has run.
+MARGINS = 16
 
 
 class Evaluation(NamedTuple):
@@ -22,6 +26,14 @@ class Evaluation(NamedTuple):
     objectives: Any
     constraints: Any = None
     equalities: Any = None
+
+
+class Values(NamedTuple):
+    """What is kept of evaluations that ran outside JAX: objectives, total violation and `margins`."""
+
+    f: np.ndarray
+    violation: np.ndarray
+    margins: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -96,14 +108,36 @@ def violation(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:
     return sum(xp.maximum(part, 0).sum(axis=-1) for part in excess) if excess else None
 
 
-def as_population(x: jax.Array, f: jax.Array, violation: jax.Array | None) -> Population:
+def margins(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:
+    """(..., MARGINS) values that are at most 0 for a feasible point; None without constraints.
+
+    An equality gives two. Unused columns are 0, and further constraints share a column, by their maximum.
+    """
+    sides = [] if parts.constraints is None else [parts.constraints]
+    if parts.equalities is not None:
+        sides += [parts.equalities - tolerance, -parts.equalities - tolerance]
+    if not sides:
+        return None
+    g = xp.concatenate(sides, axis=-1)
+    leading, count = g.shape[:-1], g.shape[-1]
+    unused = xp.full(
+        (*leading, -count % MARGINS if count else MARGINS), -np.inf if count > MARGINS else 0, g.dtype
+    )
+    return xp.concatenate([g, unused], axis=-1).reshape(*leading, -1, MARGINS).max(axis=-2)
+
+
+def as_population(
+    x: jax.Array, f: jax.Array, violation: jax.Array | None, margins: jax.Array | None = None
+) -> Population:
     """Evaluated points, `f` minimised. A NaN or an infinity makes a failed evaluation: an empty slot."""
     f = computed(f)
     mask = jnp.isfinite(f).all(axis=1)
     if violation is not None:
         mask &= jnp.isfinite(violation)
         violation = jnp.where(mask, violation, 0)
-    return Population(x=x, f=jnp.where(mask[:, None], f, 0), mask=mask, violation=violation)
+    if margins is not None:
+        margins = jnp.where(mask[:, None], jnp.clip(margins, -FAR, FAR), 0)
+    return Population(x=x, f=jnp.where(mask[:, None], f, 0), mask=mask, violation=violation, margins=margins)
 
 
 def signs_of(maximize: tuple[bool, ...]) -> np.ndarray:

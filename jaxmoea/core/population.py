@@ -13,6 +13,7 @@ class Population(Pytree):
 
     Every entry is finite, and `f` is minimised. `violation` (N,) is None for a problem without constraints.
     `notes` is whatever the algorithm keeps per member, such as a fitness for the next tournament.
+    Only the children that a `LearningVariation` sees have `margins` (N, 16): each constraint's own value.
     """
 
     x: jax.Array
@@ -20,6 +21,7 @@ class Population(Pytree):
     mask: jax.Array
     violation: jax.Array | None = None
     notes: Any = None
+    margins: jax.Array | None = None
 
     @property
     def feasible(self) -> jax.Array:
@@ -38,8 +40,8 @@ class Population(Pytree):
         return taken._replace(mask=taken.mask & filled)
 
     def joined(self, other: "Population") -> "Population":
-        """These members, then the other's, without notes."""
-        halves = self._replace(notes=None), other._replace(notes=None)
+        """These members, then the other's, without notes or margins."""
+        halves = (half._replace(notes=None, margins=None) for half in (self, other))
         return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *halves)
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core import checks, untraced
-from jaxmoea.core.evaluation import Evaluation, Model, as_arrays, as_population, signs_of, violation
+from jaxmoea.core.evaluation import Evaluation, Model, as_arrays, as_population, margins, signs_of, violation
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, static
 from jaxmoea.core.space import Space, checked_bounds
@@ -180,7 +180,7 @@ class Problem(Pytree):
             raise ValueError("this problem is noisy, so pass a key, such as key=jax.random.key(0)")
         seed = jax.random.bits(key, (2,), jnp.uint32) if self.noisy and key is not None else None
         if not self.traceable:
-            f, total = untraced.evaluate(self, np.asarray(x), seed, untraced.Errors())
+            f, total, _ = untraced.evaluate(self, np.asarray(x), seed, untraced.Errors())
             return jnp.asarray(f), jnp.asarray(total)
         parts = self._traced(x, seed)
         return parts.objectives, violation(parts, self.tolerance)
@@ -192,10 +192,11 @@ class Problem(Pytree):
         keys = None if key is None else jax.random.split(key, len(x))
         return jax.vmap(functools.partial(_call, self.model), (0, None, 0))(x, self.data, keys)
 
-    def _population(self, x: jax.Array, seed: jax.Array) -> Population:
+    def _population(self, x: jax.Array, seed: jax.Array, with_margins: bool = False) -> Population:
         parts = self._traced(x, seed)
         f = parts.objectives * self.signs if any(self.maximize) else parts.objectives
-        return as_population(x, f, violation(parts, self.tolerance))
+        each = margins(parts, self.tolerance) if with_margins else None
+        return as_population(x, f, violation(parts, self.tolerance), each)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj})"

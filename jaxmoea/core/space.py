@@ -1,5 +1,6 @@
 """The set of legal decision vectors."""
 
+import math
 from typing import Any
 
 import jax
@@ -95,6 +96,14 @@ class Space(Pytree):
         """The nearest legal points."""
         x = jnp.clip(x, self.lower, self.upper)
         return x if self.discrete is None else jnp.where(self.discrete, jnp.round(x), x)
+
+    @property
+    def count(self) -> float:
+        """How many legal points there are, often infinitely many. The bounds must not be traced."""
+        widths = np.asarray(self.upper) - self.lower
+        if (widths > 0)[slice(None) if self.discrete is None else ~self.discrete].any():
+            return math.inf
+        return math.prod(width + 1 for width in widths.tolist())
 
     def sample(self, seed: jax.Array, count: int) -> jax.Array:
         """(count, D) uniform points. Each whole value is equally likely."""

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from jaxmoea.core.evaluation import Evaluation, Model, as_arrays, violation
+from jaxmoea.core.evaluation import MARGINS, Evaluation, Model, Values, as_arrays, margins, violation
 from jaxmoea.core.space import Space
 
 _PROBES = 5
@@ -53,12 +53,12 @@ class Errors:
             warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
-def evaluate(problem: Source, x: np.ndarray, seed: Any, errors: Errors) -> tuple[np.ndarray, np.ndarray]:
-    """The objectives (n, M) and violations (n,), NaN where a call failed."""
+def evaluate(problem: Source, x: np.ndarray, seed: Any, errors: Errors) -> Values:
+    """A row for each point, with NaN where a call failed."""
     if problem.model.objectives is None:
         raise ValueError("this problem has no function; evaluate its points yourself, through jm.Optimizer")
     x = x.astype(np.float64)
-    f, total = np.full((len(x), problem.n_obj), np.nan), np.full(len(x), np.nan)
+    f, total, each = failed(len(x), problem.n_obj)
     places: list[Any] = [slice(None)] if problem.batched else list(range(len(x)))
     calls = [_bound(problem, x[place], seed, i) for i, place in enumerate(places)]
     futures = [problem.executor.submit(call) for call in calls] if problem.executor else []
@@ -72,23 +72,30 @@ def evaluate(problem: Source, x: np.ndarray, seed: Any, errors: Errors) -> tuple
                 errors.report(error, x[place])
                 continue
             if not _gave_up(parts):
-                f[place], total[place] = measured(problem, parts, x[place].shape[:-1])
+                f[place], total[place], each[place] = measured(problem, parts, x[place].shape[:-1])
     finally:
         for future in futures:
             future.cancel()
-    return f, total
+    return Values(f, total, each)
 
 
-def measured(problem: Source, parts: Evaluation, leading: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Objectives and total violation, from values that were computed outside JAX."""
+def failed(count: int, n_obj: int) -> Values:
+    return Values(*(np.full((count, *shape), np.nan) for shape in ((n_obj,), (), (MARGINS,))))
+
+
+def measured(problem: Source, parts: Evaluation, leading: tuple[int, ...]) -> Values:
+    """Checks and sums up what was computed outside JAX."""
     parts = as_arrays(parts, leading, np)
     if parts.objectives.shape[-1] != problem.n_obj:
         raise ValueError(
             f"the problem has {problem.n_obj} objectives, but got shape {parts.objectives.shape}"
         )
+    if parts.constraints is None and parts.equalities is None:
+        return Values(parts.objectives, np.zeros(leading), np.zeros((*leading, MARGINS)))
     with np.errstate(invalid="ignore", over="ignore"):
-        total = violation(parts, problem.tolerance, np)
-    return parts.objectives, np.zeros(leading) if total is None else total
+        return Values(
+            parts.objectives, violation(parts, problem.tolerance, np), margins(parts, problem.tolerance, np)
+        )
 
 
 def count_objectives(problem: Source) -> int:

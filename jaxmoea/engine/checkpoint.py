@@ -12,7 +12,6 @@ import numpy as np
 from jaxmoea.core.pytree import Pytree
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.stopping import Run
-from jaxmoea.operators.stability import Tracker
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result, from_stored
 
@@ -50,7 +49,9 @@ def restore(path: Path, plan: Plan, template: Run) -> Saved:
     same_rule = description["stop"] == _described(plan.stop)
     runs = jax.tree.map_with_path(stored, template if same_rule else template._replace(tracker=None))
     if plan.stop is not None and not same_rule:
-        runs = runs._replace(tracker=jax.tree.map(lambda leaf: np.stack([leaf] * plan.runs), Tracker.start()))
+        runs = runs._replace(
+            tracker=jax.tree.map(lambda leaf: np.stack([leaf] * plan.runs), plan.stop.start())
+        )
     _check_function(path, plan, result)
     fields = {} if result.history is None else {k: v for k, v in vars(result.history).items() if v.ndim > 1}
     count = 0 if result.history is None else len(result.history.generations)

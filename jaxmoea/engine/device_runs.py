@@ -14,8 +14,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxmoea.engine import memory
 from jaxmoea.engine.plan import Plan
-from jaxmoea.engine.step import first_state
-from jaxmoea.engine.stopping import Run, advance
+from jaxmoea.engine.state import first_state
+from jaxmoea.engine.stopping import Goal, Run, advance
 
 _BY_RUN = PartitionSpec("runs")
 
@@ -53,8 +53,8 @@ def _begin(layout: Layout, capacity: int | None, shared: Any, each: Any) -> Run:
 @functools.partial(jax.jit, static_argnums=0)
 def _advance(layout: Layout, shared: Any, each: Any) -> Run:
     def one_run(shared: Any, each: Any) -> Run:
-        (problem, stop, until), (algorithm, run) = shared, each
-        return advance(problem, algorithm, stop, run, until)
+        (problem, stop, goal), (algorithm, run) = shared, each
+        return advance(problem, algorithm, stop, run, goal)
 
     return layout.apply(one_run, shared, each)
 
@@ -115,11 +115,11 @@ class DeviceRuns:
 
     def prepare(self) -> None:
         """Compile, so that the clock starts afterwards."""
-        self._advance_group(0, 0).block_until_ready()
+        self._advance_group(Goal(0, 0), 0).block_until_ready()
 
-    def advance(self, until: int) -> None:
-        """Take every run that has not stopped to generation `until`. After Ctrl-C, some may not be there."""
-        _share_out(functools.partial(self._advance_group, until), len(self._members), self._threads)
+    def advance(self, goal: Goal) -> None:
+        """Take every run that has not stopped to the goal. After Ctrl-C, some may not be there."""
+        _share_out(functools.partial(self._advance_group, goal), len(self._members), self._threads)
 
     def collect(self, part: Callable[[Run], Any] = lambda run: run) -> Any:
         """A part of every run, as NumPy arrays with a runs axis."""
@@ -131,12 +131,14 @@ class DeviceRuns:
         shared = self._problem, self._stop, self._plan.start
         return _begin(self._layout, self._plan.capacity, shared, (self._algorithms[i], self._part(seeds, i)))
 
-    def _advance_group(self, until: int, i: int) -> jax.Array:
+    def _advance_group(self, goal: Goal, i: int) -> jax.Array:
         group = self._groups[i]
         if isinstance(group.state.seed, np.ndarray):
             group = self._placed(group)
         group = _advance(
-            self._layout, (self._problem, self._stop, np.int32(until)), (self._algorithms[i], group)
+            self._layout,
+            (self._problem, self._stop, Goal(*map(np.int32, goal))),
+            (self._algorithms[i], group),
         )
         self._groups[i] = self._at_rest(group)
         return group.state.generation

@@ -11,6 +11,7 @@ from jaxmoea.engine import checkpoint, memory, progress
 from jaxmoea.engine.device_runs import DeviceRuns
 from jaxmoea.engine.host_runs import HostRuns
 from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
+from jaxmoea.engine.stopping import Goal
 from jaxmoea.results.result import Result
 
 
@@ -18,7 +19,7 @@ class Loop:
     def __init__(self, plan: Plan, path: Path | None = None, save_interval: float = 0.0) -> None:
         memory.check_result_fits(plan, plan.last)
         self._plan, self._path, self._save_interval = plan, path, save_interval
-        self._last = MAX_GENERATIONS if plan.last is None else plan.last
+        self._goal = Goal(MAX_GENERATIONS if plan.last is None else plan.last, plan.partial)
         self._runs = DeviceRuns(plan) if plan.problem.traceable else HostRuns(plan)
         self._seconds = 0.0
         self._snapshots: list[dict[str, np.ndarray]] = []
@@ -52,9 +53,9 @@ class Loop:
         stride, saved_at = 1, -np.inf
         while True:
             reached = runs.collect(lambda run: run.state.generation)
-            going = (reached < self._last) & ~self._stabilized()
+            going = ~self._arrived() & ~self._stabilized()
             now = int(reached[going].min() if going.any() else reached.max())
-            until = min(now + stride, self._last)
+            until = min(now + stride, self._goal.generation + 1)
             if plan.history is not None:
                 if now >= len(self._snapshots) * plan.history:
                     self._snapshots.append(plan.solutions(runs.collect(lambda run: run.state.population)))
@@ -67,7 +68,7 @@ class Loop:
                 saved_at = self._seconds
 
             began = time.perf_counter()
-            runs.advance(until)
+            runs.advance(min(Goal(until, 0), self._goal))
             took = runs.agreed(time.perf_counter() - began)
             self._seconds += took
             affordable = (until - now) * min(pace, plan.seconds - self._seconds) / max(took, 1e-6)
@@ -76,11 +77,16 @@ class Loop:
     def _stabilized(self) -> np.ndarray:
         if self._plan.stop is None:
             return np.zeros(self._plan.runs, bool)
-        return self._runs.collect(lambda run: run.tracker and run.tracker.streak) >= self._plan.stop.window
+        return np.asarray(self._plan.stop.reached(self._runs.collect(lambda run: run.tracker)))
+
+    def _arrived(self) -> np.ndarray:
+        return ~self._goal.is_ahead_of(
+            self._runs.collect(lambda run: Goal(run.state.generation, run.state.partial))
+        )
 
     def _saved_result(self, otherwise: str) -> Result:
         runs = self._runs.collect()
-        ended = [self._stabilized(), runs.state.generation >= self._last]
+        ended = [self._stabilized(), self._arrived()]
         status = np.select(ended, ["stabilized", self._plan.reason], otherwise)
         result = self._plan.result(runs, self._snapshots, status, self._seconds)
         if self._path is not None:

@@ -37,7 +37,7 @@ def working_bytes(plan: Plan) -> float:
     """An estimate of the peak memory of one run during a generation."""
     algorithm = plan.algorithm
     candidates = algorithm.size + algorithm.n_children
-    archived = 0 if plan.capacity is None else plan.capacity + algorithm.n_children * algorithm.rounds
+    archived = 0 if plan.capacity is None else plan.capacity + algorithm.per_generation
     floats: float = _COPIES * (candidates + archived) * (plan.problem.n_var + plan.problem.n_obj)
     floats += algorithm.floats_per_pair * candidates**2 + archived**2 / 8
     return floats * _float_bytes() + 3 * _largest_array(plan.problem, algorithm.n_initial)

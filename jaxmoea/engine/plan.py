@@ -10,7 +10,7 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
 from jaxmoea.core.problem import Problem
-from jaxmoea.engine import step
+from jaxmoea.engine import novelty, pure
 from jaxmoea.engine.start import Start, checked_start
 from jaxmoea.engine.stopping import Run
 from jaxmoea.operators.stability import Stabilized
@@ -26,7 +26,7 @@ class Plan:
     """Checked settings for `runs_each` runs of each of the `variants`, which differ only in their numbers.
 
     The variants are resolved; `chosen` is the first as the user gave it. `last` is the generation at which
-    the rule named by `reason` ends a run.
+    the rule named by `reason` ends a run, after `partial` more children if the algorithm is anytime.
     """
 
     problem: Problem
@@ -41,6 +41,7 @@ class Plan:
     seconds: float
     memory: float | None
     last: int | None = None
+    partial: int = 0
     reason: str = "generations"
 
     @property
@@ -56,10 +57,10 @@ class Plan:
         sequences = (np.random.SeedSequence(self.seed, spawn_key=(i,)) for i in range(self.runs_each))
         return np.tile([sequence.generate_state(2) for sequence in sequences], (len(self.variants), 1))
 
-    def evaluations(self, generations: Any) -> Any:
-        algorithm = self.algorithm
-        first = algorithm.n_initial - self.start.n_evaluated
-        return first + np.asarray(generations, np.int64) * algorithm.n_children * algorithm.rounds
+    def evaluations(self, generations: Any, partial: Any = None) -> Any:
+        first = max(self.algorithm.n_initial, len(self.start.x)) - self.start.n_evaluated
+        whole = np.asarray(generations, np.int64) * self.algorithm.per_generation
+        return first + whole + (0 if partial is None else np.asarray(partial))
 
     def solutions(self, population: Population) -> dict[str, Any]:
         """The arrays of `Solutions`, from populations with a runs axis."""
@@ -82,7 +83,7 @@ class Plan:
             problem=self.problem.name,
             algorithm=type(self.algorithm).__name__,
             generations=np.asarray(state.generation, np.int64),
-            evaluations=self.evaluations(state.generation),
+            evaluations=self.evaluations(state.generation, state.partial),
             failures=np.asarray(state.failures, np.int64),
             status=np.where(state.population.mask.any(axis=1), status, "failed"),
             seconds=seconds,
@@ -108,39 +109,51 @@ def checked_plan(
     memory: float | None = None,
 ) -> Plan:
     """A plan, from the arguments of `minimize`."""
-    sized = step.resolved(problem, variants[0])
+    sized = pure.resolved(problem, variants[0])
     if stop is not None and not isinstance(stop, Stabilized):
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
     if all(rule is None for rule in (generations, evaluations, seconds, stop)):
-        stop = Stabilized()
+        stop = sized.default_stop(problem.n_var)
     plan = Plan(
         problem=problem,
         chosen=variants[0],
         variants=(sized,),
         runs_each=checks.integer("runs", runs, 1, MAX_RUNS // len(variants)),
         seed=checks.integer("seed", seed, 0),
-        start=checked_start(problem, sized.n_initial, start, start_values),
-        capacity=step.capacity(archive),
+        start=checked_start(problem, pure.room_for_start(sized), start, start_values),
+        capacity=pure.capacity(archive),
         stop=stop,
         history=None if history is None else checks.integer("history", history, 1),
         seconds=np.inf if seconds is None else checks.number("seconds", seconds, 0, above=True),
         memory=None if memory is None else checks.number("memory", memory, 0, above=True),
     )
-    last, reason = _last_generation(plan, generations, evaluations)
+    (last, partial), reason = _last_generation(plan, generations, evaluations)
     resolved = tuple(variant.resolve(problem.n_obj, last) for variant in variants)
-    return dataclasses.replace(plan, variants=resolved, last=last, reason=reason)
+    return dataclasses.replace(plan, variants=resolved, last=last, partial=partial, reason=reason)
 
 
-def _last_generation(plan: Plan, generations: int | None, evaluations: int | None) -> tuple[int | None, str]:
+def _last_generation(
+    plan: Plan, generations: int | None, evaluations: int | None
+) -> tuple[tuple[int | None, int], str]:
+    """The first limit to be met, as whole generations and further children, and its name."""
+    algorithm, first = plan.algorithm, int(plan.evaluations(0))
+
+    def after(count: int) -> tuple[int, int]:
+        whole, partial = divmod(max(count - first, 0), algorithm.per_generation)
+        return min(whole, MAX_GENERATIONS), partial * algorithm.anytime
+
     limits = []
+    if algorithm.anytime and not plan.problem.noisy and plan.problem.space.count <= novelty.ENUMERABLE:
+        repeats = len(plan.start.x) - len(np.unique(plan.start.x, axis=0))
+        limits.append((after(int(plan.problem.space.count) + repeats - plan.start.n_evaluated), "exhausted"))
     if generations is not None:
-        limits.append((checks.integer("generations", generations, 0, MAX_GENERATIONS), "generations"))
+        limits.append(((checks.integer("generations", generations, 0, MAX_GENERATIONS), 0), "generations"))
     if evaluations is not None:
-        first, second = plan.evaluations([0, 1]).tolist()
         if checks.integer("evaluations", evaluations, 0) < first:
+            advice = "give fewer points in a round or in start" if algorithm.anytime else "lower pop_size"
             raise ValueError(
                 f"evaluations is {evaluations}, but the first population alone takes {first}; raise it, or "
-                "lower pop_size"
+                + advice
             )
-        limits.append((min((int(evaluations) - first) // (second - first), MAX_GENERATIONS), "evaluations"))
-    return min(limits, key=lambda limit: limit[0]) if limits else (None, "generations")
+        limits.append((after(int(evaluations)), "evaluations"))
+    return min(limits, key=lambda limit: limit[0]) if limits else ((None, 0), "generations")

@@ -7,16 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core import checks, untraced
-from jaxmoea.core.evaluation import Evaluation
+from jaxmoea.core.evaluation import Evaluation, Values
 from jaxmoea.core.problem import Problem
 
 
 class Start(NamedTuple):
-    """Points (k, D) and, if they are already evaluated, their minimised objectives and violations."""
+    """Points (k, D) and, if they are already evaluated, their `Values`, minimised."""
 
     x: Any
     f: Any = None
     violation: Any = None
+    margins: Any = None
 
     @property
     def n_evaluated(self) -> int:
@@ -44,15 +45,14 @@ def checked_start(problem: Problem, room: int, x: Any, values: Any) -> Start:
         raise ValueError(
             "this problem has constraints, so start_values must be jm.Evaluation(f, constraints=g)"
         )
-    f, violation = told(problem, parts, len(x), "start_values")
-    return Start(x, f, violation)
+    return Start(x, *told(problem, parts, len(x), "start_values"))
 
 
-def told(problem: Problem, parts: Evaluation, count: int, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Minimised objectives and violations, from values with a row per point."""
+def told(problem: Problem, parts: Evaluation, count: int, name: str) -> Values:
+    """Values with a row per point, checked and minimised."""
     rows = Evaluation(*(None if part is None else checks.numbers(name, part) for part in parts))
-    f, violation = untraced.measured(problem, rows, (count,))
-    return f * problem.signs, violation
+    values = untraced.measured(problem, rows, (count,))
+    return values._replace(f=values.f * problem.signs)
 
 
 def _check_legal(problem: Problem, x: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """One run with its stopping rule: the unit that is compiled, batched and stored."""
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,8 @@ from jax import lax
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core.population import Population
 from jaxmoea.core.problem import Problem
-from jaxmoea.engine.step import State, next_state
+from jaxmoea.engine.state import State
+from jaxmoea.engine.step import next_state
 from jaxmoea.operators import direction_sets, stability
 from jaxmoea.operators.stability import Stabilized, Tracker
 from jaxmoea_kernels.distance import nearest_axis, unit
@@ -24,20 +26,37 @@ class Run(NamedTuple):
 
     @classmethod
     def of(cls, state: State, stop: Stabilized | None) -> "Run":
-        return cls(state, None if stop is None else Tracker.start())
+        return cls(state, None if stop is None else stop.start())
 
 
-def advance(
-    problem: Problem, algorithm: Algorithm, stop: Stabilized | None, run: Run, until: jax.Array
-) -> Run:
-    """Go on until the rule stops the run, or to generation `until`, which is traced."""
+class Goal(NamedTuple):
+    """So many whole generations, and for an anytime algorithm so many children of the next."""
+
+    generation: Any
+    partial: Any
+
+    def is_ahead_of(self, state: "State | Goal") -> Any:
+        ahead = state.generation < self.generation
+        if state.partial is None:
+            return ahead
+        return ahead | ((state.generation == self.generation) & (state.partial < self.partial))
+
+    def quota(self, algorithm: Algorithm, state: "State | Goal") -> Any:
+        """How many children the generation under way gets."""
+        short_of_whole = (algorithm.per_generation - self.partial) * (state.generation == self.generation)
+        return algorithm.per_generation - short_of_whole if algorithm.anytime else None
+
+
+def advance(problem: Problem, algorithm: Algorithm, stop: Stabilized | None, run: Run, goal: Goal) -> Run:
+    """Go on until the rule stops the run, or to the goal, which is traced."""
 
     def unfinished(run: Run) -> jax.Array:
-        more = run.state.generation < until
+        more = goal.is_ahead_of(run.state)
         return more if stop is None or run.tracker is None else more & ~stop.reached(run.tracker)
 
     def generation(run: Run) -> Run:
-        return tracked(algorithm, stop, run, next_state(problem, algorithm, run.state))
+        state = next_state(problem, algorithm, run.state, goal.quota(algorithm, run.state))
+        return tracked(algorithm, stop, run, state)
 
     return lax.while_loop(unfinished, generation, run)
 
@@ -55,7 +74,10 @@ def tracked(algorithm: Algorithm, stop: Stabilized | None, run: Run, state: Stat
         old, new = (jnp.where(part.mask, part.infeasibility, 0).sum() for part in (before, after))
         approach = jnp.abs(old - new) / jnp.maximum(jnp.maximum(old, new), jnp.finfo(old.dtype).tiny)
         moved = jnp.where(before.feasible.any(), moved, jnp.nan_to_num(approach, nan=1.0))
-    return Run(state, stop.record(run.tracker, moved))
+    tracker = stop.record(run.tracker, moved)
+    if state.partial is not None:
+        tracker = jax.tree.map(functools.partial(jnp.where, state.partial > 0), run.tracker, tracker)
+    return Run(state, tracker)
 
 
 def _movement(algorithm: Algorithm, before: Population, after: Population) -> jax.Array:

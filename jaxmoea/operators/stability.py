@@ -62,6 +62,9 @@ class Stabilized(Pytree):
             if not checks.is_traced(getattr(self, name)):
                 self._set(**{name: checks.integer(name, getattr(self, name), low, high)})
 
+    def start(self) -> Any:
+        return Tracker.start()
+
     def record(self, tracker: Tracker, moved: jax.Array) -> Tracker:
         count = tracker.count + 1
         mean = tracker.mean + (moved - tracker.mean) / count

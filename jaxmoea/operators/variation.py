@@ -62,6 +62,8 @@ class LearningVariation(Variation):
         """A legal child for each row of `parents` (n, D), with any notes that `learn` will need."""
         raise NotImplementedError(f"{type(self).__name__} must define propose")
 
-    def learn(self, children: Population, survived: jax.Array, memory: Any, space: Space) -> Any:
-        """The next memory. `children.notes` are those of `propose`, and `survived` has a flag for each."""
+    def learn(
+        self, children: Population, survived: jax.Array, population: Population, memory: Any, space: Space
+    ) -> Any:
+        """The next memory, once `population` is selected. `children.notes` are those of `propose`."""
         raise NotImplementedError(f"{type(self).__name__} must define learn")

@@ -71,9 +71,9 @@ class Result(Solutions):
     """The last population of each run.
 
     `generations`, `evaluations`, `failures` and `status` have an entry per run. A status names the rule that
-    ended the run ("generations", "evaluations", "seconds", "stabilized"), or is "interrupted", "running"
-    (not ended) or "failed" (no evaluation succeeded). `seconds` is the time spent running, without compiling.
-    An empty slot repeats a member of its run.
+    ended the run ("generations", "evaluations", "seconds", "stabilized"), or is "exhausted" (every point of
+    the space was evaluated), "interrupted", "running" (not ended) or "failed" (no evaluation succeeded).
+    `seconds` is the time spent running, without compiling. An empty slot repeats a member of its run.
     """
 
     problem: str

@@ -12,7 +12,8 @@ import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core.problem import Problem
-from jaxmoea.engine import step
+from jaxmoea.engine import pure, step
+from jaxmoea.engine.state import State
 from jaxmoea.indicators import hypervolume
 from jaxmoea.minimize import minimize
 from jaxmoea.operators.stability import Stabilized
@@ -51,8 +52,8 @@ def _layout(tree: Any) -> dict[str, str]:
 
 def fixed_shapes(algorithm: Algorithm) -> None:
     problem = plain()
-    sized = step.resolved(problem, algorithm)
-    first = jax.eval_shape(functools.partial(step.init, problem, algorithm), jax.random.key(0))
+    sized = pure.resolved(problem, algorithm)
+    first = jax.eval_shape(functools.partial(pure.init, problem, algorithm), jax.random.key(0))
     count = len(first.population.mask)
     _require(count == sized.size, f"its first population has {count} slots, but pop_size is {sized.size}")
     second, _ = jax.eval_shape(step.one_round, problem, sized, first, jnp.int32(0))
@@ -66,7 +67,7 @@ def no_host_callbacks(algorithm: Algorithm) -> None:
     problem = plain()
 
     def run(key: jax.Array) -> jax.Array:
-        return step.step(problem, algorithm, step.init(problem, algorithm, key)).population.f
+        return pure.step(problem, algorithm, pure.init(problem, algorithm, key)).population.f
 
     keys = jax.ShapeDtypeStruct((4, 2), jnp.uint32)
     module = jax.export.export(jax.jit(jax.vmap(run)), platforms=["cuda", "tpu"])(keys).mlir_module()
@@ -164,10 +165,10 @@ def constraints(algorithm: Algorithm) -> None:
 
 @jax.jit
 @jax.vmap
-def vmapped_runs(algorithm: Algorithm, key: jax.Array, fails: jax.Array) -> step.State:
+def vmapped_runs(algorithm: Algorithm, key: jax.Array, fails: jax.Array) -> State:
     problem = Problem(_problems.two_objectives, np.zeros(6), 1, data=fails)
-    first = step.init(problem, algorithm, key)
-    return jax.lax.fori_loop(0, 50, lambda _, state: step.step(problem, algorithm, state), first)
+    first = pure.init(problem, algorithm, key)
+    return jax.lax.fori_loop(0, 50, lambda _, state: pure.step(problem, algorithm, state), first)
 
 
 def independent_runs(algorithm: Algorithm) -> None:

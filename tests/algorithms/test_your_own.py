@@ -81,7 +81,7 @@ class Counting(SuccessRule):
     def propose(self, parents, population, memory, space, seed):
         return super().propose(parents, population, 0.2, space, seed)
 
-    def learn(self, children, survived, memory, space):
+    def learn(self, children, survived, population, memory, space):
         return children.x, survived
 
 

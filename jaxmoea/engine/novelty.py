@@ -1,0 +1,106 @@
+"""Keeps an anytime algorithm from paying for one point twice."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxmoea.core.space import Space
+from jaxmoea_kernels import bloom, draws
+from jaxmoea_kernels.fingerprints import fingerprints
+from jaxmoea_kernels.sequential import first_marked, put, total
+
+# A space of up to so many points is remembered exactly, so that a run can visit each once and end.
+ENUMERABLE = bloom.BITS
+_ATTEMPTS = 24
+
+
+class Visited(NamedTuple):
+    """The points evaluated. In a larger space it starts afresh after `bloom.CAPACITY` of them."""
+
+    table: jax.Array
+    size: jax.Array
+
+    @classmethod
+    def none(cls) -> "Visited":
+        return cls(bloom.empty(), jnp.int32(0))
+
+    def including(self, x: jax.Array, mask: jax.Array, space: Space) -> "Visited":
+        return Visited(bloom.added(self.table, _places(x, space), mask), self.size + total(mask))
+
+    def renewed(self, space: Space) -> "Visited":
+        is_full = (self.size >= bloom.CAPACITY) & ~_is_enumerable(space)
+        return jax.tree.map(lambda leaf: jnp.where(is_full, 0, leaf), self)
+
+
+def unvisited(x: jax.Array, visited: Visited, space: Space, seed: jax.Array) -> jax.Array:
+    """`x`, in which each row that was visited, or repeats an earlier row, has walked to a new point."""
+
+    def repeats(x: jax.Array) -> jax.Array:
+        places, index = _places(x, space), jnp.arange(len(x))
+        same = (places.word[:, None] == places.word) & (places.bits[:, None] == places.bits)
+        return bloom.holds(visited.table, places) | (same & (index < index[:, None])).any(axis=1)
+
+    def walk(carry: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
+        x, stale, attempt = carry
+        moved = _one_variable_moved(x, space, draws.fold_in(seed, attempt))
+        x = jnp.where(stale[:, None] & (attempt >= 0), moved, x)
+        return x, repeats(x), attempt + 1
+
+    # The first turn only looks, so that the search for repeats is compiled once.
+    start = x, jnp.ones(len(x), bool), jnp.int32(-1)
+    x, stale, _ = lax.while_loop(lambda carry: carry[1].any() & (carry[2] < _ATTEMPTS), walk, start)
+    return x if space.discrete is None else _enumerated(x, stale & _is_enumerable(space), visited, space)
+
+
+def _one_variable_moved(x: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
+    """By a step on any scale from 10⁻⁴ of the range to all of it, and away from a bound that it is on."""
+    which_seed, size_seed = draws.split(seed, 2)
+    width = jnp.asarray(space.upper - space.lower)
+    free = jnp.cumsum(width > 0)
+    chosen = (free == 1 + draws.below(draws.words(which_seed, (len(x), 1)), free[-1])) & (width > 0)
+    u, upwards, _ = draws.uniform_and_coins(size_seed, (len(x), 1))
+    step = width * 10 ** (-4 * u)
+    if space.discrete is not None:
+        step = jnp.where(space.discrete, jnp.ceil(step), step)
+    if space.unordered is not None:
+        step = jnp.where(space.unordered, jnp.ceil(width * u), step)
+    upwards = (upwards | (x <= space.lower)) & (x < space.upper)
+    return jnp.where(chosen, space.legal(x + jnp.where(upwards, step, -step)), x)
+
+
+def _enumerated(x: jax.Array, stale: jax.Array, visited: Visited, space: Space) -> jax.Array:
+    """In a small space that is nearly used up, the stale rows take the first points that are left."""
+    values, strides = _radix(space)
+
+    def replace(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        x, stale = carry
+        number = bloom.first_absent(visited.including(x, ~stale, space).table)
+        row = first_marked(stale)
+        return put(x, row, space.lower + number // strides % values), put(stale, row, False)
+
+    return lax.while_loop(lambda carry: carry[1].any(), replace, (x, stale))[0]
+
+
+def _is_enumerable(space: Space) -> jax.Array:
+    if space.discrete is None:
+        return jnp.array(False)
+    width = jnp.asarray(space.upper - space.lower)
+    return (space.discrete | (width == 0)).all() & (jnp.prod(width + 1) <= ENUMERABLE)
+
+
+def _radix(space: Space) -> tuple[jax.Array, jax.Array]:
+    """How many values each variable has, and what a step in it adds to a point's number."""
+    values = jnp.where(_is_enumerable(space), space.upper - space.lower + 1, 1).astype(jnp.int32)
+    return values, jnp.cumprod(values, dtype=jnp.int32) // values
+
+
+def _places(x: jax.Array, space: Space) -> bloom.Places:
+    hashed = bloom.hashed(fingerprints(x))
+    if space.discrete is None:
+        return hashed
+    numbers = ((x - space.lower).astype(jnp.int32) * _radix(space)[1]).sum(axis=1, dtype=jnp.int32)
+    return jax.tree.map(
+        lambda *either: jnp.where(_is_enumerable(space), *either), bloom.numbered(numbers), hashed
+    )
