@@ -1,10 +1,14 @@
 """Elementary functions for the suites, in forms that are exact at the bounds and that XLA vectorises."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+# A JAX array or a NumPy array.
+Values = Any
 
 
 def quarter_sine(x: jax.Array) -> jax.Array:
@@ -45,3 +49,14 @@ def nested_products(a: jax.Array, b: jax.Array) -> jax.Array:
     """The M products a₁⋯a_{M−1}, a₁⋯a_{M−2}·b_{M−1}, …, a₁·b₂, b₁ that shape DTLZ and WFG fronts."""
     # Over so few elements cumprod runs as fast as an unrolled product, and compiles in half the time.
     return (jnp.append(1.0, jnp.cumprod(a)) * jnp.append(b, 1.0))[::-1]
+
+
+def namespace(x: Values) -> Any:
+    """`jax.numpy` or NumPy, so that one formula serves both an evaluation and the search for a front."""
+    return jnp if isinstance(x, jax.Array) else np
+
+
+def root(x: Values) -> Values:
+    """√x, in either namespace. At and below 0 it is 0, and so is its gradient."""
+    xp = namespace(x)
+    return xp.where(x <= 0, 0, xp.sqrt(xp.where(x <= 0, 1, x)))
