@@ -27,6 +27,7 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.evaluation import Evaluation
+from jaxmoea.problems._constrained_fronts import Searched
 from jaxmoea.problems._math import Values, namespace, quarter_sine, root, sine_squared
 from jaxmoea.problems.benchmark import MAX_VARIABLES, Benchmark
 
@@ -38,7 +39,7 @@ _ELLIPSES = ((0, 1.5), (1, 0.5), (0, 2.5), (1, 1.5), (2, 0.5), (0, 3.5), (1, 2.5
 _BALLS = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (3**-0.5,) * 3)
 _EQUALITY_TOLERANCE = 1e-4
 # Eight distance variables reach g = 2 from any position, which is past every ellipse and ball.
-_MIN_VARIABLES = 10
+_MIN_VARIABLES, _FARTHEST = 10, 2.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,6 +97,26 @@ class _Function:
         squares = ((along - (p + q)) ** 2 / 0.6 + (across - (p - q)) ** 2 / 2.4 for p, q in _ELLIPSES)
         return f, [self.gamma / 2 - square for square in squares]
 
+    def constraints(self, boundaries: list[Values]) -> list[Values]:
+        return boundaries
+
+
+def _front(function: _Function) -> Searched:
+    """η's constraints become intervals of the position variables, and ζ's a range of distances."""
+    half_width = math.acos(2 * function.eta - 1) / (20 * math.pi)
+    positions = []
+    for first_crest in (0.025, 0.0)[: function.n_obj - 1]:
+        crests = first_crest + np.arange(11) / 10
+        strips = ((max(crest - half_width, 0.0), min(crest + half_width, 1.0)) for crest in crests)
+        positions.append(tuple((start, end) for start, end in strips if start <= end))
+    if function.zeta == 0:
+        distances = 0.0, _FARTHEST
+    elif function.zeta == 1:
+        distances = 0.5 - _EQUALITY_TOLERANCE, 0.5 + _EQUALITY_TOLERANCE
+    else:
+        distances = 0.5, min(0.5 - math.log(function.zeta), _FARTHEST)
+    return Searched(function, tuple(positions), distances)
+
 
 def _triplet(difficulty: int | Sequence[float]) -> list[float]:
     if not isinstance(difficulty, Sequence | np.ndarray) or isinstance(difficulty, str):
@@ -117,4 +138,4 @@ def das_cmop(
     if n_obj is not None and checks.integer("n_obj", n_obj, 2) != function.n_obj:
         raise ValueError(f"n_obj must be {function.n_obj} for DAS-CMOP{number}, got {n_obj}")
     upper = np.ones(checks.integer("n_var", n_var, _MIN_VARIABLES, MAX_VARIABLES))
-    return Benchmark(function, 0, upper, name=f"das-cmop{number}", front=None)
+    return Benchmark(function, 0, upper, name=f"das-cmop{number}", front=_front(function))

@@ -39,6 +39,7 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.evaluation import Evaluation
 from jaxmoea.core.problem import MAX_OBJECTIVES
+from jaxmoea.problems import _mw_fronts
 from jaxmoea.problems._math import nested_products, quarter_sine, sine_squared
 from jaxmoea.problems._mw_curves import UPPER, Curve
 from jaxmoea.problems.benchmark import MAX_VARIABLES, Benchmark
@@ -95,4 +96,6 @@ def mw(number: int, *, n_obj: int | None = None, n_var: int | None = None) -> Be
     usual = n_obj + 12 if scales else 15
     n_var = checks.integer("n_var", usual if n_var is None else n_var, n_obj + 1, MAX_VARIABLES)
     upper = np.full(n_var, 1.5 if number == 14 else UPPER.get(number, 1.0))
-    return Benchmark(_Function(number, n_obj), 0, upper, name=f"mw{number}", front=None)
+    return Benchmark(
+        _Function(number, n_obj), 0, upper, name=f"mw{number}", front=_mw_fronts.front(number, n_obj)
+    )

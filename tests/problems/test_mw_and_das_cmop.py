@@ -1,8 +1,10 @@
 import jax
+import moocore
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pymoo.problems import get_problem
+from scipy.spatial.distance import cdist
 
 from jaxmoea import problems
 from tests.problems.helpers import compiled, random_points
@@ -87,6 +89,57 @@ def test_float32_is_accurate_and_agrees_on_feasibility_and_has_finite_gradients(
     # Only pymoo's own rounding may disagree.
     is_clear = np.abs(their_g) > 1e-13
     assert ((g[:-20] <= 0) == (their_g <= 0))[is_clear].all()
+
+
+def brute_force_front(problem, options):
+    """pymoo's formulas on a grid of positions and distances, with the distance function replaced."""
+    other, m = peer(problem, options), problem.n_obj
+    axis = np.linspace(0, 1, 1001 if m == 2 else 81)
+    if problem.name == "mw5":
+        # Its isolated optima, where sin 6t³ = 0.
+        angles = (np.arange(8) * np.pi / 6) ** (1 / 3) / 2
+        axis = np.concatenate([axis, np.sin(angles), np.cos(angles)])
+    axis *= problem.upper[0] - 1e-15
+    axis = axis ** (1 / problem.n_var) if problem.name == "mw10" else np.append(axis, 1)
+    x = np.reshape(np.meshgrid(*[axis] * (m - 1)), (m - 1, -1)).T
+    found = []
+    for distance in np.linspace(0, 1, 101 if m == 2 else 21):
+        g = np.full(len(x), 1 + distance) if "mw" in problem.name else np.full((len(x), 1), distance)
+        other.g1 = other.g2 = other.g3 = lambda _, g=g: g
+        other._evaluate(x, out := {})
+        found.append(out["F"][(out["G"] <= 1e-12).all(axis=1)])
+    return moocore.filter_dominated(np.vstack(found))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        # DAS-CMOP4 to 6 have the fronts of 1 to 3, and 9 has that of 8.
+        *((name, {}) for name in NAMES[:17] + NAMES[20:22]),
+        *((f"mw{i}", {"n_obj": 2}) for i in (4, 8, 14)),
+        *(
+            (f"das-cmop{i}", {"difficulty": level})
+            for i, level in ((1, 12), (2, 16), (3, 8), (7, 4), (8, 15))
+        ),
+    ],
+)
+def test_fronts_match_a_brute_force_search(name, options):
+    problem = problems.get(name, **options)
+    front, ideal, nadir = problem.pareto_front(), problem.ideal, problem.nadir
+    assert len(front) == pytest.approx(1000, rel=0.1)
+    assert moocore.is_nondominated(front).all()
+    assert_allclose([front.min(axis=0), front.max(axis=0)], [ideal, nadir], atol=1e-12)
+    ours, theirs = ((f - ideal) / (nadir - ideal) for f in (front, brute_force_front(problem, options)))
+    assert (theirs[:, None] - ours).max(axis=2).min() > -1e-3
+    assert cdist(ours, theirs).min(axis=1).max() < 0.06
+    assert_allclose(*(moocore.hypervolume(f, ref=1.1) for f in (ours, theirs)), rtol=0.015)
+
+
+def test_a_front_gives_more_points_than_its_first_grid_has_unless_it_is_finite():
+    assert len(problems.get("mw5").pareto_front(20_000)) == 20_000
+    assert len(problems.get("das-cmop7").pareto_front(50_000)) == 50_000
+    crests = problems.get("das-cmop1", difficulty=(1, 0, 0)).pareto_front()
+    assert_allclose(np.sort(crests[:, 0]), 0.025 + np.arange(10) / 10)
 
 
 @pytest.mark.parametrize(
