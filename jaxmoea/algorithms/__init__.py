@@ -5,6 +5,7 @@
 
 from jaxmoea.algorithms.base import Algorithm, DirectedAlgorithm, Turn
 from jaxmoea.algorithms.esw import ESW
+from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.grea import GrEA
 from jaxmoea.algorithms.gs_nsga3 import GSNSGA3
 from jaxmoea.algorithms.hde import HDE, MOEALAPS
@@ -35,6 +36,7 @@ from jaxmoea.core.space import Space
 
 __all__ = [
     "ESW",
+    "GDE3",
     "GSNSGA3",
     "HDE",
     "HSMOEA",

@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.esw import ESW
+from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.grea import GrEA
 from jaxmoea.algorithms.gs_nsga3 import GSNSGA3
 from jaxmoea.algorithms.hde import HDE, MOEALAPS
@@ -60,6 +61,7 @@ REGISTRY: dict[str, type[Algorithm]] = {
     "ibea": IBEA,
     "sms-emoa": SMSEMOA,
     "hype": HypE,
+    "gde3": GDE3,
 }
 _BUILT_IN = frozenset(REGISTRY)
 
