@@ -13,8 +13,9 @@ from tests.samples import BOWL, SMALL, output, python
 SHARDED = """
 import re
 # ready
-advance, seen = jm.batch._advance, []
-jm.batch._advance = lambda *arguments: seen.append(arguments) or advance(*arguments)
+from jaxmoea.engine import device_runs
+advance, seen = device_runs._advance, []
+device_runs._advance = lambda *arguments: seen.append(arguments) or advance(*arguments)
 result = jm.minimize(BOWL, SMALL, generations=30, runs=7, checkpoint=sys.argv[1])
 result = jm.minimize(BOWL, SMALL, generations=60, runs=7, checkpoint=sys.argv[1])
 result.save(sys.argv[1] + f".{jax.process_index()}")
