@@ -3,6 +3,7 @@
 `Algorithm` is the base for one of your own, and `register` gives it a name.
 """
 
+from jaxmoea.algorithms.age_moea2 import AGEMOEA2
 from jaxmoea.algorithms.base import Algorithm, DirectedAlgorithm, Turn
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.gde3 import GDE3
@@ -35,6 +36,7 @@ from jaxmoea.core.pytree import static
 from jaxmoea.core.space import Space
 
 __all__ = [
+    "AGEMOEA2",
     "ESW",
     "GDE3",
     "GSNSGA3",

@@ -5,6 +5,7 @@ import functools
 import re
 from typing import Any
 
+from jaxmoea.algorithms.age_moea2 import AGEMOEA2
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.gde3 import GDE3
@@ -62,6 +63,7 @@ REGISTRY: dict[str, type[Algorithm]] = {
     "sms-emoa": SMSEMOA,
     "hype": HypE,
     "gde3": GDE3,
+    "age-moea2": AGEMOEA2,
 }
 _BUILT_IN = frozenset(REGISTRY)
 
