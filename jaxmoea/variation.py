@@ -1,7 +1,8 @@
 """Operators that make children from parents, and the base classes for one of your own."""
 
 from jaxmoea.operators.differential import Differential
+from jaxmoea.operators.gaussian import Gaussian
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import LearningVariation, Variation
 
-__all__ = ["Differential", "Genetic", "LearningVariation", "Variation"]
+__all__ = ["Differential", "Gaussian", "Genetic", "LearningVariation", "Variation"]

@@ -17,6 +17,7 @@ from jaxmoea.algorithms.ibea import IBEA
 from jaxmoea.algorithms.igd_plus_assignment import IGDPlusAssignment
 from jaxmoea.algorithms.isde_plus import ISDEPlus
 from jaxmoea.algorithms.leaf import LEAF
+from jaxmoea.algorithms.mo_cma_es import MOCMAES
 from jaxmoea.algorithms.moea_lapco import MOEALAPCO
 from jaxmoea.algorithms.moead import MOEAD, GenerationalMOEAD
 from jaxmoea.algorithms.moead_lws import MOEADLWS
@@ -44,6 +45,7 @@ __all__ = [
     "HSMOEA",
     "IBEA",
     "LEAF",
+    "MOCMAES",
     "MOEAD",
     "MOEADD",
     "MOEADLWS",

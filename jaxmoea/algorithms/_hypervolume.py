@@ -1,5 +1,6 @@
-"""What SMS-EMOA and HypE share."""
+"""What the algorithms that select by hypervolume share."""
 
+import math
 from typing import Any
 
 import jax
@@ -14,6 +15,14 @@ from jaxmoea_kernels.sequential import first_marked, least_marked
 def checked_samples(samples: Any) -> int:
     """Up to the most that float32 counts exactly."""
     return checks.integer("samples", samples, 1, 2**24)
+
+
+def usual_offset(n_obj: int, size: int) -> float:
+    """A reference point's offset: 2/H, for the divisions H of the finest lattice of at most `size` points."""
+    divisions = 1
+    while math.comb(divisions + n_obj, n_obj - 1) <= size:
+        divisions += 1
+    return 2 / divisions
 
 
 def in_unit_box(f: jax.Array, mask: jax.Array, reference: jax.Array) -> jax.Array:

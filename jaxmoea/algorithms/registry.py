@@ -19,6 +19,7 @@ from jaxmoea.algorithms.ibea import IBEA
 from jaxmoea.algorithms.igd_plus_assignment import IGDPlusAssignment
 from jaxmoea.algorithms.isde_plus import ISDEPlus
 from jaxmoea.algorithms.leaf import LEAF
+from jaxmoea.algorithms.mo_cma_es import MOCMAES
 from jaxmoea.algorithms.moea_lapco import MOEALAPCO
 from jaxmoea.algorithms.moead import MOEAD, GenerationalMOEAD
 from jaxmoea.algorithms.moead_lws import MOEADLWS
@@ -64,6 +65,7 @@ REGISTRY: dict[str, type[Algorithm]] = {
     "hype": HypE,
     "gde3": GDE3,
     "age-moea2": AGEMOEA2,
+    "mo-cma-es": MOCMAES,
 }
 _BUILT_IN = frozenset(REGISTRY)
 

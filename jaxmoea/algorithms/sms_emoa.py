@@ -1,6 +1,5 @@
 """SMS-EMOA: steady-state selection by hypervolume contribution."""
 
-import math
 from typing import Any, Self
 
 import jax
@@ -76,10 +75,8 @@ class SMSEMOA(Algorithm):
         resolved = super().resolve(n_obj)
         if self.reference_offset is not None:
             return resolved
-        divisions = 1
-        while math.comb(divisions + n_obj, n_obj - 1) <= resolved.size:
-            divisions += 1
-        return resolved._replace(reference_offset=2 / divisions if n_obj <= self.exact_up_to else 0.1)
+        offset = _hypervolume.usual_offset(n_obj, resolved.size) if n_obj <= self.exact_up_to else 0.1
+        return resolved._replace(reference_offset=offset)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, jax.Array]:
         """The memory is the ranks of the feasible members."""

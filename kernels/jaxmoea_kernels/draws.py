@@ -57,6 +57,11 @@ def uniform(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:
     return fraction(words(seed, shape))
 
 
+def normal(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+    """Standard normal floats. The tails end at 5.3 in float32."""
+    return math.sqrt(2) * lax.erf_inv(2 * uniform(seed, shape) - 1)
+
+
 def uniform_and_coins(seed: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Uniform floats in (0, 1), and two fair coins for each, all from one word."""
     word = words(seed, shape)
