@@ -10,7 +10,7 @@ from tests.oracles import age_moea2 as oracle
 pytestmark = pytest.mark.usefixtures("x64")
 
 
-@pytest.mark.parametrize(("size", "n_obj"), [(16, 2), (16, 5)])
+@pytest.mark.parametrize(("size", "n_obj"), [(10, 2), (16, 5)])
 def test_survivors_and_their_notes(size, n_obj):
     algorithm = jm.algorithms.AGEMOEA2(pop_size=size)
     for f, mask in support.random_inputs(2 * size, n_obj):

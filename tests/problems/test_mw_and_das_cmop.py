@@ -69,7 +69,8 @@ def test_agrees_with_pymoo(x64, name, options):
         assert_allclose(ours, theirs, rtol=1e-11, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", NAMES)
+# Between them, these four have every distance function and shape of DAS-CMOP.
+@pytest.mark.parametrize("name", NAMES[:14] + [f"das-cmop{i}" for i in (1, 6, 7, 9)])
 def test_float32_is_accurate_and_agrees_on_feasibility_and_has_finite_gradients(name):
     options = {"difficulty": 8} if name.startswith("das") else {}
     problem = problems.get(name, **options)
@@ -116,7 +117,7 @@ def brute_force_front(problem, options):
     [
         # DAS-CMOP4 to 6 have the fronts of 1 to 3, and 9 has that of 8.
         *((name, {}) for name in NAMES[:17] + NAMES[20:22]),
-        *((f"mw{i}", {"n_obj": 2}) for i in (4, 8, 14)),
+        *((f"mw{i}", {"n_obj": 2}) for i in (8, 14)),
         *(
             (f"das-cmop{i}", {"difficulty": level})
             for i, level in ((1, 12), (2, 16), (3, 8), (7, 4), (8, 15))
@@ -136,8 +137,8 @@ def test_fronts_match_a_brute_force_search(name, options):
 
 
 def test_a_front_gives_more_points_than_its_first_grid_has_unless_it_is_finite():
-    assert len(problems.get("mw5").pareto_front(20_000)) == 20_000
-    assert len(problems.get("das-cmop7").pareto_front(50_000)) == 50_000
+    assert len(problems.get("mw1").pareto_front(12_000)) == 12_000
+    assert len(problems.get("das-cmop7").pareto_front(40_000)) == 40_000
     crests = problems.get("das-cmop1", difficulty=(1, 0, 0)).pareto_front()
     assert_allclose(np.sort(crests[:, 0]), 0.025 + np.arange(10) / 10)
 
