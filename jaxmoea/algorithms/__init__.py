@@ -4,6 +4,7 @@
 """
 
 from jaxmoea.algorithms.age_moea2 import AGEMOEA2
+from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm, DirectedAlgorithm, Turn
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.gde3 import GDE3
@@ -59,6 +60,7 @@ __all__ = [
     "SPEA2SDE",
     "SPEAR",
     "Algorithm",
+    "Auto",
     "DirectedAlgorithm",
     "GenerationalMOEAD",
     "GrEA",

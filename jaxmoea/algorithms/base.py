@@ -56,7 +56,7 @@ class Algorithm(Pytree):
     max_pop_size: ClassVar[int] = MAX_POP_SIZE
     # Whether a generation is N rounds of one child each.
     steady_state: ClassVar[bool] = False
-    # Whether a run may end after any child, and `begin` takes any number of points. It then spends its budget
+    # Whether a run may end after any child, and `start` takes any number of points. It then spends its budget
     # exactly, and a child that repeats an earlier point is moved before it is evaluated.
     anytime: ClassVar[bool] = False
     # The floats that a generation holds for each pair of candidates, for estimating memory.
@@ -113,10 +113,6 @@ class Algorithm(Pytree):
         """How many evaluations a generation takes."""
         return self.n_children * self.rounds
 
-    def begin(self, population: Population, space: Space, seed: jax.Array) -> tuple[Population, Any]:
-        """`start`, for an algorithm whose memory depends on the variables' bounds or types."""
-        return self.start(population, seed)
-
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Any]:
         """The first population and memory, from the first `n_initial` evaluated points."""
         return population, None
@@ -152,7 +148,7 @@ class Algorithm(Pytree):
         """The rule for a run that is given none."""
         return Stabilized()
 
-    def memory_floats(self, n_var: int, n_obj: int) -> float:
+    def memory_floats(self, n_var: int) -> float:
         """The size of a large memory, for estimating what a run needs."""
         return 0
 

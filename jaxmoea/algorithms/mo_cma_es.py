@@ -98,7 +98,7 @@ class MOCMAES(Algorithm):
         # A subclass has a `vary` of its own, which adaptation would bypass.
         return type(self.variation) is Gaussian
 
-    def extra_floats(self, n_var: int) -> int:
+    def memory_floats(self, n_var: int) -> int:
         """For the estimate of memory: the factors, and the copies of them that an update makes."""
         return 5 * self.size * n_var**2 if self._adapts else 0
 

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from jaxmoea.algorithms.age_moea2 import AGEMOEA2
+from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.gde3 import GDE3
@@ -36,6 +37,7 @@ from jaxmoea.algorithms.vaea import VaEA
 from jaxmoea.core import checks
 
 REGISTRY: dict[str, type[Algorithm]] = {
+    "auto": Auto,
     "hfidea": HFiDEA,
     "leaf": LEAF,
     "hs-moea": HSMOEA,

@@ -98,6 +98,11 @@ class Space(Pytree):
         return x if self.discrete is None else jnp.where(self.discrete, jnp.round(x), x)
 
     @property
+    def unit(self) -> jax.Array:
+        """Each variable's range, or 1 if it is fixed: the length by which its steps are measured."""
+        return jnp.where(self.upper > self.lower, self.upper - self.lower, 1)
+
+    @property
     def count(self) -> float:
         """How many legal points there are, often infinitely many. The bounds must not be traced."""
         widths = np.asarray(self.upper) - self.lower

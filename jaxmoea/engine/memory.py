@@ -40,8 +40,9 @@ def working_bytes(plan: Plan) -> float:
     archived = 0 if plan.capacity is None else plan.capacity + algorithm.per_generation
     floats: float = _COPIES * (candidates + archived) * (plan.problem.n_var + plan.problem.n_obj)
     floats += algorithm.floats_per_pair * candidates**2 + archived**2 / 8
-    if hasattr(algorithm, "extra_floats"):
-        floats += algorithm.extra_floats(plan.problem.n_var)
+    floats += algorithm.memory_floats(plan.problem.n_var) + algorithm.variation.memory_floats(
+        plan.problem.n_var
+    )
     return floats * _float_bytes() + 3 * _largest_array(plan.problem, algorithm.n_initial)
 
 

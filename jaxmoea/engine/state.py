@@ -76,7 +76,7 @@ def begin(
     variation = algorithm.variation
     learnt = variation.start(evaluated, space) if isinstance(variation, LearningVariation) else None
     evaluated = evaluated._replace(margins=None)
-    population, memory = algorithm.begin(evaluated, space, draws.split(seed, 3)[2])
+    population, memory = algorithm.start(evaluated, draws.split(seed, 3)[2])
     for leaf in jax.tree.leaves((memory, learnt)):
         if jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
             raise TypeError("a memory cannot hold a JAX key, which no file could store; use turn.key")

@@ -140,7 +140,7 @@ def end_round(
         before = algorithm.breeders(state.population, state.memory)
         after = algorithm.breeders(population, memory)
         survived = _is_among(children, after) & ~_is_among(children, before)
-        learnt = variation.learn(children._replace(notes=notes[1]), survived, after, learnt, space)
+        learnt = variation.learn(children._replace(notes=notes[1]), survived, before, learnt, space)
     state = state._replace(population=population, memory=memory, variation_memory=learnt)
     if evaluated is None or state.visited is None or state.partial is None:
         return state._replace(failures=state.failures + total(~children.mask))

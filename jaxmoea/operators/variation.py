@@ -37,6 +37,10 @@ class Variation(Pytree):
         """(n_parents, matings, D) -> (count, D) legal points: each mating's first child, then second ones."""
         raise NotImplementedError(f"{type(self).__name__} must define vary(parents, count, space, seed)")
 
+    def memory_floats(self, n_var: int) -> float:
+        """The size of a large memory, for estimating what a run needs."""
+        return 0
+
 
 class LearningVariation(Variation):
     """The base of operators that keep a memory, and learn from what becomes of their children.
@@ -65,5 +69,5 @@ class LearningVariation(Variation):
     def learn(
         self, children: Population, survived: jax.Array, population: Population, memory: Any, space: Space
     ) -> Any:
-        """The next memory, once `population` is selected. `children.notes` are those of `propose`."""
+        """The next memory, after selection. `population` and `children.notes` are those of `propose`."""
         raise NotImplementedError(f"{type(self).__name__} must define learn")

@@ -27,10 +27,13 @@ def _dominator_bits(f: jax.Array) -> jax.Array:
     return _packed(functools.reduce(operator.or_, gains) > 0)
 
 
-def _undominated(dominators: jax.Array, among: jax.Array) -> jax.Array:
+def _threats(dominators: jax.Array, among: jax.Array) -> jax.Array:
     words = _packed(jnp.pad(among, (0, -len(among) % tiles.LANES)).reshape(-1, tiles.LANES))
-    threats = lax.reduce(dominators & words[:, None], np.uint32(0), lax.bitwise_or, (0,))
-    return among & (threats[: len(among)] == 0)
+    return lax.reduce(dominators & words[:, None], np.uint32(0), lax.bitwise_or, (0,))
+
+
+def _undominated(dominators: jax.Array, among: jax.Array) -> jax.Array:
+    return among & (_threats(dominators, among)[: len(among)] == 0)
 
 
 def first_front(f: jax.Array, mask: jax.Array) -> jax.Array:
@@ -38,7 +41,14 @@ def first_front(f: jax.Array, mask: jax.Array) -> jax.Array:
     return _undominated(_dominator_bits(f), mask)
 
 
-def peel_fronts(f: jax.Array, mask: jax.Array, enough: int) -> tuple[jax.Array, jax.Array]:
+def dominated_by(f: jax.Array, others: jax.Array, mask: jax.Array) -> jax.Array:
+    """Marks the rows of `f` that some marked row of `others` dominates. Both are finite."""
+    pairs = tiles.pairs(*(tiles.columns(jnp.where(side == 0, 0, side)) for side in (others, f)))
+    dominators = _packed(functools.reduce(operator.or_, (tiles.as_integer(b - a) for a, b in pairs)) > 0)
+    return _threats(dominators, mask)[: len(f)] != 0
+
+
+def peel_fronts(f: jax.Array, mask: jax.Array, enough: int | jax.Array) -> tuple[jax.Array, jax.Array]:
     """Rank whole fronts until `enough` rows are ranked. `f` is finite.
 
     Returns the ranks, n for a row that has none, and the last front's number (-1 with no marked row).

@@ -6,6 +6,7 @@ and compiles a loop at each use. A run's first seed comes from NumPy's `SeedSequ
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -55,6 +56,17 @@ def fraction(word: jax.Array) -> jax.Array:
 def uniform(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:
     """Uniform floats in (0, 1)."""
     return fraction(words(seed, shape))
+
+
+def log_uniform(seed: jax.Array, shape: tuple[int, ...], low: Any, high: Any) -> jax.Array:
+    """Floats from `low` to `high`, with every order of magnitude as likely."""
+    return low * jnp.exp(uniform(seed, shape) * jnp.log(high / low))
+
+
+def weighted(seed: jax.Array, count: int, weights: jax.Array) -> jax.Array:
+    """`count` places, each with a chance in proportion to its weight; 0 if all weights are 0."""
+    edges = jnp.cumsum(weights)
+    return (uniform(seed, (count, 1)) * edges[-1] > edges[:-1]).sum(axis=1, dtype=jnp.int32)
 
 
 def normal(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:

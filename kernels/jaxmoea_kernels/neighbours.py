@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea_kernels import draws
 from jaxmoea_kernels._matching import infinity, least, unsigned
 from jaxmoea_kernels.distance import unit
+from jaxmoea_kernels.ordering import first_least
 from jaxmoea_kernels.sequential import first_marked, get, put, rows_of, total, with_marked_rows
 from jaxmoea_kernels.tiles import computed, stored
 
@@ -116,3 +118,22 @@ def sum_of_least(values: jax.Array, k: jax.Array) -> jax.Array:
     """The sum of the k least entries of a vector with no negative entry."""
     limit = kth_least(values, k)
     return total(jnp.where(values < limit, values, 0)) + (k - total(values < limit)) * limit
+
+
+def random_neighbours(
+    f: jax.Array, mask: jax.Array, rows: jax.Array, reach: float, seed: jax.Array
+) -> jax.Array:
+    """For each of the rows, the nearest of one in k marked rows, with k log-uniform from 1 to `reach`.
+
+    A row's own copies are left out, unless there is nothing else. `f` is scaled to about [0, 1].
+    """
+    reach_seed, sieve_seed = draws.split(seed, 2)
+    squared = sum(jnp.square(column - column[rows][:, None]) for column in stored(f.T))
+    passes = (
+        draws.uniform(sieve_seed, (len(rows), len(f)))
+        * draws.log_uniform(reach_seed, (len(rows), 1), 1, reach)
+        < 1
+    )
+    return first_least(
+        jnp.where(mask, jnp.where(squared > 0, jnp.where(passes, squared, 1e3 - squared), 2e3), jnp.inf)
+    )

@@ -34,16 +34,20 @@ def sortable(key: jax.Array) -> jax.Array:
     return jnp.where(bits < 0, -(bits & jnp.iinfo(bits.dtype).max), bits)
 
 
-def smallest(key: jax.Array, count: int, mask: jax.Array) -> tuple[jax.Array, jax.Array]:
+def smallest(
+    key: jax.Array, count: int, mask: jax.Array, most: jax.Array | None = None
+) -> tuple[jax.Array, jax.Array]:
     """The `count` marked rows of least `key`, ties to the earlier row, not sorted by key.
 
     Returns the rows and whether each is marked: with too few marked rows, others fill the last places.
+    `most`, which may be traced, takes only so many.
     """
     key = sortable(key)
     key = computed(jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype)))
-    last = lax.sort(key, is_stable=False)[count - 1]
+    last = lax.sort(key, is_stable=False)[(count if most is None else most) - 1]
     rows, tier = sort_rows(jnp.where(mask, (key >= last).astype(jnp.int32) + (key > last), 3))
-    return rows[:count], tier[:count] < 3
+    filled = tier[:count] < 3
+    return rows[:count], filled if most is None else filled & (jnp.arange(count) < most)
 
 
 def first_least(values: jax.Array, axis: int = -1) -> jax.Array:

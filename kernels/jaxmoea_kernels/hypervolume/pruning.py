@@ -76,11 +76,12 @@ def polar_prune(
     if rays.ndim != 2 or rays.shape[1] != n_obj or not len(rays):
         raise ValueError(f"rays must have shape (R, {n_obj}) with R at least 1, got {rays.shape}")
     check_traced_count("keep", keep, 0)
-    return _prune(sides, alive, rays, keep) if len(sides) else alive
+    return prune_boxes(sides, alive, rays, keep) if len(sides) else alive
 
 
 @jax.jit
-def _prune(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
+def prune_boxes(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
+    """`polar_prune`, unchecked. A box that is not `alive` still covers its volume, but is never removed."""
     n = len(sides)
     # Scaling by a power of two rounds nothing, and keeps the M-th powers in range.
     sides = jnp.ldexp(sides, -jnp.frexp(sides.max())[1])

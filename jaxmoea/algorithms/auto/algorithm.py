@@ -1,0 +1,175 @@
+"""Auto: a population that grows, a variation that learns, and a front kept by hypervolume."""
+
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.algorithms.auto import search
+from jaxmoea.algorithms.auto.front import Front
+from jaxmoea.algorithms.auto.search import Relaxed
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core import checks
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import static
+from jaxmoea.core.space import Space
+from jaxmoea.operators.adaptive import Adaptive
+from jaxmoea.operators.mating import breed
+from jaxmoea.operators.ring import Ring
+from jaxmoea.operators.stability import Stabilized
+from jaxmoea.operators.stagnation import Stagnated
+from jaxmoea.operators.variation import LearningVariation, Variation
+from jaxmoea_kernels import draws
+from jaxmoea_kernels.sequential import total
+
+MAX_BATCH_SIZE = 5_000
+_SLOTS = 128
+
+
+class Memory(NamedTuple):
+    """`newcomers` are the generation's children so far, which wait to join the `front` at its end."""
+
+    searching: Population
+    relaxed: Relaxed | None
+    front: Front
+    newcomers: Ring
+    spent: jax.Array
+    gain: jax.Array
+
+
+class Auto(Algorithm):
+    """An optimiser that needs no settings, for any budget. It is our own, and not a published algorithm.
+
+    1. A population searches. It starts with 10 members, so that it is quick, and grows with the evaluations.
+       After each round of children it is selected by fronts, then by hypervolume or shifted distance.
+    2. `jm.variation.Adaptive` makes the children, with whichever operators have lately paid.
+    3. Under constraints a second population, which ignores them for a while and then less and less, supplies
+       nearly half of the parents.
+    4. The result is a front of its own: of all points evaluated, up to `pop_size` with the most hypervolume,
+       its ends included. With three or more objectives it supplies parents too.
+
+    It is never told the budget, and spends `evaluations` exactly. It does not evaluate a point twice, and ends
+    as "exhausted" if a small space has none left. With no stopping rule, it stops when the hypervolume has
+    grown by less than 0.1 % over the second half of the run, and over at least 5,000 evaluations.
+
+    Args:
+        pop_size: the most solutions that it returns; 100 by default. A generation is about as many evaluations.
+        batch_size: how many points it evaluates at once. Small rounds learn the most from each evaluation.
+            Raise it to some hundreds for a cheap function on a GPU, or to the number of your workers.
+
+    >>> Auto(batch_size=50).resolve(n_obj=3).rounds
+    2
+    """
+
+    anytime = True
+    max_pop_size = 5_000
+    # The population has 10 + growth·evaluations^(2/3) members.
+    _growth: ClassVar[float] = 0.05
+    # The shares of the parents that come from the relaxed population; and of the rest, from the front and its ends.
+    _from_relaxed: ClassVar[float] = 0.45
+    _from_front: ClassVar[float] = 0.55
+    _from_ends: ClassVar[float] = 0.15
+
+    variation: Variation = Adaptive()
+    batch_size: int = static(default=10)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(batch_size=checks.integer("batch_size", self.batch_size, 1, MAX_BATCH_SIZE))
+
+    @property
+    def n_initial(self) -> int:
+        return self.batch_size
+
+    @property
+    def n_children(self) -> int:
+        return self.batch_size
+
+    @property
+    def rounds(self) -> int:
+        return -(-self.size // self.batch_size)
+
+    def default_stop(self, n_var: int) -> Stabilized:
+        return Stagnated(decimals=3, window=max(-(-max(5_000, 200 * n_var) // self.per_generation), 50))
+
+    def movement(self, memory: Memory) -> jax.Array:
+        return memory.gain
+
+    def memory_floats(self, n_var: int) -> float:
+        return 6 * (3 * _SLOTS + self.batch_size + self.per_generation) * n_var + self.batch_size**2 + 2**17
+
+    def _searching_size(self, spent: jax.Array, slots: int) -> jax.Array:
+        return jnp.clip(10 + self._growth * spent ** (2 / 3), self.batch_size // 4, slots).astype(jnp.int32)
+
+    def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
+        count, n_obj = population.f.shape
+        slots = max(2 * _SLOTS if n_obj == 2 else _SLOTS, self.batch_size // 4)
+        spent, zero = jnp.asarray(count, float), jnp.zeros((), float)
+
+        def padded(size: int, filled: bool = True) -> Population:
+            return population.take(jnp.arange(size), filled & (jnp.arange(size) < count))
+
+        # If all the points fit, there is no selection to compile.
+        if count <= min(self.size, slots, self.batch_size):
+            searching, front = padded(slots)._replace(notes=jnp.zeros(slots)), Front.of(padded(self.size))
+        else:
+            size = self._searching_size(spent, slots)
+            searching = search.selected(padded(slots, False).joined(population), slots, size, 0)
+            front, _ = Front.of(padded(self.size, False)).updated(population)
+        relaxed = (
+            None if population.violation is None else Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
+        )
+        memory = Memory(
+            searching, relaxed, front, Ring.of_zeros(population, self.per_generation), spent, zero
+        )
+        return front.members._replace(notes=None), memory
+
+    def breeders(self, population: Population, memory: Memory) -> Population:
+        members = memory.searching._replace(notes=None)
+        if members.f.shape[1] > 2:
+            members = members.joined(memory.front.members)
+        return members if memory.relaxed is None else members.joined(memory.relaxed.members)
+
+    def propose(self, population: Population, memory: Memory, space: Space, turn: Turn) -> jax.Array:
+        n, members = self.batch_size, memory.searching
+        if not isinstance(self.variation, LearningVariation):
+            return breed(members, self.variation, n, space, turn.seed, costs=(members.notes,))
+        own_seed, front_seed, relaxed_seed, luck_seed = draws.split(turn.seed, 4)
+        parents, luck = search.winners(members, n, own_seed), draws.uniform(luck_seed, (2, n, 1))
+        if members.f.shape[1] > 2:
+            front = memory.front.members
+            ends = front.mask & front.notes
+            chances = self._from_front * front.mask / (front.mask.sum() + 1e-9)
+            chances += self._from_ends * ends / (ends.sum() + 1e-9)
+            parents = jnp.where(
+                luck[0] < chances.sum(), front.x[draws.weighted(front_seed, n, chances)], parents
+            )
+        if memory.relaxed is not None:
+            relaxed = memory.relaxed.members
+            is_chosen = (luck[1] < self._from_relaxed) & relaxed.mask.any()
+            parents = jnp.where(is_chosen, search.winners(relaxed, n, relaxed_seed), parents)
+        return parents
+
+    def survive(
+        self, population: Population, children: Population, memory: Memory, turn: Turn
+    ) -> tuple[Population, Memory]:
+        evaluated = jnp.ones_like(children.mask) if turn.evaluated is None else turn.evaluated
+        slots, spent = len(memory.searching.mask), memory.spent + total(evaluated)
+        size = self._searching_size(spent, slots)
+        return population, memory._replace(
+            searching=search.selected(memory.searching.joined(children), slots, size, 0),
+            relaxed=memory.relaxed and memory.relaxed.after(children, total(evaluated), size, spent),
+            newcomers=memory.newcomers.added(children, evaluated),
+            spent=spent,
+        )
+
+    def finish(self, population: Population, memory: Memory) -> tuple[Population, Memory]:
+        newcomers = memory.newcomers.rows
+        front, gain = memory.front.updated(newcomers)
+        # Within a generation the memory stays, so that a run which goes on is as if it had not stopped.
+        is_whole = memory.newcomers.next == 0
+        return front.members._replace(notes=None), memory._replace(
+            front=jax.tree.map(lambda *either: jnp.where(is_whole, *either), front, memory.front),
+            newcomers=memory.newcomers._replace(rows=newcomers._replace(mask=newcomers.mask & ~is_whole)),
+            gain=gain,
+        )

@@ -1,0 +1,77 @@
+"""The populations that search. They are selected after every round, and grow as the run goes on."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxmoea.core.population import Population
+from jaxmoea_kernels import draws, thinning
+from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea_kernels.ordering import smallest, true_first
+from jaxmoea_kernels.points import min_max_scaled
+from jaxmoea_kernels.sequential import total
+
+_LARGEST_TOURNAMENT = 4
+# The relaxed population's cycles each last twice as long as all before them; this sets the first one's length.
+_CYCLE = 200
+
+
+def selected(candidates: Population, slots: int, size: jax.Array, tolerance: jax.Array | float) -> Population:
+    """The best `size` candidates in so many slots. Each one's note is its cost in a tournament.
+
+    Those within the `tolerance` for violation compete by fronts, and the last front is thinned: by hypervolume
+    with two objectives, and by shifted distance with more. The least violation fills any places that are left.
+    """
+    f, violation = candidates.f, candidates.infeasibility
+    admitted = candidates.mask & (violation <= tolerance)
+    rank, last = peel_fronts(f, admitted, size)
+    thin = thinning.by_area if f.shape[1] == 2 else thinning.by_shifted_distance
+    kept, room = thin(min_max_scaled(f, rank == last), rank == last, size - total(rank < last))
+    kept |= rank < last
+    cost = jnp.where(rank == last, last + 1 / (1 + jnp.sqrt(jnp.sqrt(room))), rank)
+    if candidates.violation is None:
+        rows = true_first(kept)[:slots]
+        return candidates._replace(notes=cost).take(rows, kept[rows])
+    cost = jnp.where(admitted | ~candidates.mask, cost, len(f) + 1000 + jnp.log(violation))
+    rows, filled = smallest(
+        jnp.where(admitted, 0, violation), slots, kept | (candidates.mask & ~admitted), size
+    )
+    return candidates._replace(notes=cost).take(rows, filled)
+
+
+def winners(members: Population, count: int, seed: jax.Array) -> jax.Array:
+    """(count, D) parents, each the best of two to four members."""
+    entrant_seed, size_seed = draws.split(seed, 2)
+    words = draws.words(entrant_seed, (count, _LARGEST_TOURNAMENT))
+    rows = true_first(members.mask)[draws.below(words, total(members.mask))]
+    enters = jnp.arange(_LARGEST_TOURNAMENT) < draws.log_uniform(
+        size_seed, (count, 1), 1, _LARGEST_TOURNAMENT
+    )
+    return members.x[rows[jnp.arange(count), jnp.where(enters, members.notes[rows], jnp.inf).argmin(axis=1)]]
+
+
+class Relaxed(NamedTuple):
+    """A second population, which crosses infeasible regions and approaches the constraints from outside.
+
+    For half of each cycle it ignores the constraints. Then its `tolerance` for violation shrinks towards 0.
+    It stays empty until some point has violated one.
+    """
+
+    members: Population
+    tolerance: jax.Array
+
+    def after(self, children: Population, count: jax.Array, size: jax.Array, spent: jax.Array) -> "Relaxed":
+        """After `count` children have been evaluated."""
+        members, slots = self.members, len(self.members.mask)
+        is_free = jnp.log(1 + spent / _CYCLE) / jnp.log(3) % 1 < 0.5
+        shrunk = self.tolerance * jnp.exp(-20 * count / (spent + _CYCLE))
+        tolerance = jnp.where(is_free, jnp.where(members.mask, members.infeasibility, 0).max(), shrunk)
+
+        def renewed() -> Population:
+            allowed = jnp.where(is_free, jnp.inf, tolerance)
+            return selected(members.joined(children), slots, jnp.minimum(size, slots), allowed)
+
+        is_needed = members.mask.any() | (children.feasible != children.mask).any()
+        return Relaxed(lax.cond(is_needed, renewed, lambda: members), tolerance)

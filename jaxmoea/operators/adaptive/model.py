@@ -1,0 +1,142 @@
+"""Steps to the minimum of a local quadratic model of the objectives, and onto models of the constraints."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.linalg import cho_solve
+
+from jaxmoea_kernels import draws
+from jaxmoea_kernels.ordering import smallest
+
+POINTS = 128
+# With more variables, so few points cannot show the shape of their own cloud.
+_SHAPED_UP_TO = 40
+_DESCENT_STEPS, _NEWTON_STEPS = 8, 4
+# A step's length, where the fitted points lie at about 1.
+_TRUST = 0.3, 2.0
+
+_dot = functools.partial(jnp.dot, precision="highest")
+
+
+class Quadratic(NamedTuple):
+    """Each output, divided by its `spread`, is mean + Σᵢ weightᵢ·(1 + sᵢ + sᵢ²), with sᵢ = (z − centre)·anchorᵢ.
+
+    This form needs one weight for each point, however many variables there are. `shape` is the covariance of
+    the points, or one number for a ball, and `metric` its inverse.
+    """
+
+    centre: jax.Array
+    anchors: jax.Array
+    weights: jax.Array
+    mean: jax.Array
+    spread: jax.Array
+    shape: jax.Array
+    metric: jax.Array
+
+    def projections(self, z: jax.Array) -> jax.Array:
+        return _dot(z - self.centre, self.anchors.T)
+
+    def predicted(self, z: jax.Array) -> jax.Array:
+        s = self.projections(z)
+        return self.mean + _dot(1 + s + s * s, self.weights)
+
+    def downhill(
+        self, z: jax.Array, weights: jax.Array, box: "Box"
+    ) -> tuple[jax.Array, jax.Array, jax.Array]:
+        """For each row's own weights: the gradient, the steepest way down, and the variables free to take it."""
+        gradient = _dot(weights * (1 + 2 * self.projections(z)), self.anchors)
+        free = ~(((z <= box.lower) & (gradient > 0)) | ((z >= box.upper) & (gradient < 0)))
+        return gradient, -_dot(gradient * free, self.shape) * free, free
+
+    def length(self, step: jax.Array) -> jax.Array:
+        return jnp.sqrt(_inner(step, _dot(step, self.metric))) + 1e-30
+
+
+class Box(NamedTuple):
+    lower: jax.Array
+    upper: jax.Array
+
+
+def fitted(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array) -> Quadratic:
+    """Ridge regression on the marked points nearest to the centre, the farther ones counting for less."""
+    squared = jnp.square(z - centre).sum(axis=1)
+    rows, present = smallest(squared, POINTS, mask)
+    squared, apart = squared[rows], present & (squared[rows] > 0)
+    typical = jnp.exp(jnp.where(apart, jnp.log(squared), 0).sum() / jnp.maximum(apart.sum(), 1))
+    offsets = jnp.where(present[:, None], z[rows] - centre, 0) / jnp.sqrt(typical)
+    remoteness = squared / typical
+    share = jnp.where(present, 1 / (1 + remoteness), 0)
+    share /= share.sum()
+
+    shape, metric = _shape(offsets, share, present.sum())
+    anchors = _dot(offsets, metric)
+    s = _dot(anchors, offsets.T)
+    gram = jnp.where(present & present[:, None], 1 + s + s * s, 0)
+    # A quadratic's error grows with distance. The second term keeps float32 from losing definiteness.
+    ridge = 1e-3 * (0.1 + remoteness) ** 1.5 + 1e-5 * jnp.diag(gram)
+    factor = lax.linalg.cholesky(gram + jnp.diag(jnp.where(present, ridge, 1)), symmetrize_input=False)
+
+    mean = _dot(share, outputs[rows])
+    deviations = jnp.where(present[:, None], outputs[rows] - mean, 0)
+    spread = _dot(share, jnp.abs(deviations))
+    unit = jnp.where(spread > 0, spread, 1)
+    weights = cho_solve((factor, True), deviations / unit)
+    return Quadratic(
+        centre, anchors / jnp.sqrt(typical), weights, mean / unit, spread, shape * typical, metric / typical
+    )
+
+
+def _shape(offsets: jax.Array, share: jax.Array, count: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The points' covariance, rounder if they are few, at the size that puts them at length 1; and its inverse."""
+    n_var = offsets.shape[1]
+    size = _dot(share, jnp.square(offsets).sum(axis=1))
+    if n_var > _SHAPED_UP_TO:
+        return size, 1 / size
+    shape = n_var * _dot(offsets.T * share, offsets) + (0.05 + n_var / count) * size * jnp.eye(n_var)
+    return shape, cho_solve((jnp.linalg.cholesky(shape), True), jnp.eye(n_var))
+
+
+def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.Array) -> jax.Array:
+    """From each start, conjugate gradients on a random weighting of the objectives, within a random radius."""
+    weight_seed, radius_seed = draws.split(seed, 2)
+    # The power favours lopsided weightings, which reach for the ends of the front.
+    mix = (-jnp.log(draws.uniform(weight_seed, (len(starts), n_obj)))) ** 1.8
+    weights = _dot(mix / mix.sum(axis=1, keepdims=True), model.weights[:, :n_obj].T)
+    radius = draws.log_uniform(radius_seed, (len(starts), 1), *_TRUST)
+
+    def descend(_: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        z, direction, last_slope = carry
+        gradient, steepest, free = model.downhill(z, weights, box)
+        slope = -_inner(steepest, gradient)
+        direction = steepest + slope / last_slope * direction * free
+        fall = -_inner(direction, gradient)
+        curvature = 2 * _inner(weights, jnp.square(_dot(direction, model.anchors.T)))
+        farthest = radius / model.length(direction)
+        has_minimum = jnp.abs(fall) < farthest * curvature
+        distance = jnp.where(has_minimum, fall / curvature, jnp.sign(fall) * farthest)
+        step = jnp.clip(z + distance * direction, *box) - starts
+        shrink = jnp.minimum(1, radius / model.length(step))
+        return starts + shrink * step, direction * (has_minimum & (shrink == 1)), slope + 1e-30
+
+    start = starts, jnp.zeros_like(starts), jnp.ones_like(radius)
+    return lax.fori_loop(0, _DESCENT_STEPS, descend, start)[0]
+
+
+def repaired(model: Quadratic, z: jax.Array, n_obj: int, box: Box) -> jax.Array:
+    """Newton steps onto whichever constraint the model finds most violated. Its outputs follow the objectives."""
+
+    def project(_: jax.Array, z: jax.Array) -> jax.Array:
+        g = jnp.where(model.spread > 0, model.predicted(z), -1)[:, n_obj:]
+        gradient, direction, _ = model.downhill(z, model.weights.T[n_obj + g.argmax(axis=1)], box)
+        # A little beyond the boundary, or half of all points would end just outside it.
+        excess = 1.01 * jnp.maximum(g.max(axis=1, keepdims=True), 0)
+        return jnp.clip(z + excess / (1e-30 - _inner(direction, gradient)) * direction, *box)
+
+    return lax.fori_loop(0, _NEWTON_STEPS, project, z)
+
+
+def _inner(a: jax.Array, b: jax.Array) -> jax.Array:
+    return (a * b).sum(axis=1, keepdims=True)

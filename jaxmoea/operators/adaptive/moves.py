@@ -1,0 +1,81 @@
+"""The moves that need only the population. Each turns all the parents (n, D) into children (n, D)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.core.population import Population
+from jaxmoea.core.space import Space
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea_kernels import draws
+from jaxmoea_kernels.neighbours import random_neighbours
+from jaxmoea_kernels.ordering import true_first
+from jaxmoea_kernels.points import min_max_scaled
+from jaxmoea_kernels.sequential import gathered_points, total
+
+# A neighbour is typically among the 1 to this many nearest members, with every scale as likely.
+REACH = 30.0
+
+
+class Mates(NamedTuple):
+    """For each parent, two members from anywhere and two from near it in objective space: each (2, n, D)."""
+
+    anywhere: jax.Array
+    nearby: jax.Array
+
+
+def neighbours(population: Population, rows: jax.Array, seed: jax.Array) -> jax.Array:
+    f = min_max_scaled(population.f, population.mask)
+    return random_neighbours(f, population.mask, rows, REACH, seed)
+
+
+def mates(population: Population, rows: jax.Array, seed: jax.Array) -> Mates:
+    far_seed, near_seed = draws.split(seed, 2)
+    far = true_first(population.mask)[draws.distinct(far_seed, 2, len(rows), total(population.mask))]
+    near = neighbours(population, jnp.tile(rows, 2), near_seed).reshape(2, -1)
+    return Mates(*gathered_points(population.x, jnp.stack([far, near])))
+
+
+def some_variables(shape: tuple[int, ...], rate: jax.Array, seed: jax.Array) -> jax.Array:
+    """Marks one variable of each row, and each other with that row's probability."""
+    chance_seed, forced_seed = draws.split(seed, 2)
+    forced = draws.below(draws.words(forced_seed, (shape[0], 1)), shape[1]) == jnp.arange(shape[1])
+    return forced | (draws.uniform(chance_seed, shape) < rate)
+
+
+def genetic(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
+    """SBX with either kind of mate, then polynomial mutation."""
+    coin_seed, seed = draws.split(seed, 2)
+    mate = jnp.where(draws.uniform(coin_seed, (len(x), 1)) < 0.5, mates.anywhere[0], mates.nearby[0])
+    return Genetic().vary(jnp.stack([x, mate]), len(x), space, seed)
+
+
+def sparse_difference(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
+    """Differential evolution in a few variables. A whole difference leads from one local optimum to another."""
+    coin_seed, rate_seed, which_seed = draws.split(seed, 3)
+    u, from_neighbour, _ = draws.uniform_and_coins(coin_seed, (len(x), 1))
+    a, b = mates.anywhere
+    donor = jnp.where(from_neighbour, mates.nearby[0], x) + jnp.where(u < 0.5, 1, u) * (a - b)
+    rate = draws.log_uniform(rate_seed, (len(x), 1), 0.1 / x.shape[1], 0.3)
+    return jnp.where(some_variables(x.shape, rate, which_seed), donor, x)
+
+
+def near_difference(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
+    """Along the difference of two neighbours, which follows a curved front."""
+    a, b = mates.nearby
+    u, v = draws.uniform(seed, (2, len(x), 1))
+    return x + u / 2 * (a - x) + (0.2 + 0.7 * v) * (a - b)
+
+
+def far_difference(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
+    """Along the difference of any two members. It keeps any linear equality that they keep."""
+    a, b = mates.anywhere
+    return x + draws.log_uniform(seed, (len(x), 1), 0.1, 1.0) * (a - b)
+
+
+def blend(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
+    """Between neighbours, which fills gaps and averages errors; or away from one, which extends the front."""
+    a, b = mates.nearby
+    u, v = draws.uniform(seed, (2, len(x), 1))
+    return x + jnp.where(u < 0.3, 2 * v * (x - a), 0.6 * v * (a - x) + 0.4 * (1 - v) * (b - x))

@@ -1,0 +1,97 @@
+"""Two moves that repeat what has paid: mutation by a learnt length, and transplanting a whole change."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core.space import Space
+from jaxmoea.operators.adaptive.moves import some_variables
+from jaxmoea.operators.ring import Ring
+from jaxmoea_kernels import draws
+
+# Step lengths run from a variable's range down to the last digit of float32.
+OCTAVES = 24
+# Untaught, nearly all steps are longer than 1/64 of the range.
+_PRIOR = np.where(np.arange(OCTAVES) < 6, 1, 0.05) / 6.9
+_CHANGES_KEPT = 32
+
+
+class Lengths(NamedTuple):
+    """For each octave of step lengths: the last length that paid, and what the octave has lately gained."""
+
+    last: jax.Array
+    gains: jax.Array
+
+    @classmethod
+    def start(cls) -> "Lengths":
+        return cls(jnp.asarray(0.75 * 0.5 ** np.arange(OCTAVES), float), jnp.zeros(OCTAVES))
+
+    def after(self, steps: jax.Array, gain: jax.Array, fade: jax.Array) -> "Lengths":
+        length = jnp.abs(steps).max(axis=1)
+        octave = jnp.clip(jnp.floor(-jnp.log2(length)), 0, OCTAVES - 1)
+        gains = jnp.where(octave[:, None] == jnp.arange(OCTAVES), gain[:, None], 0)
+        last = jnp.where(gains.max(axis=0) > 0, length[gains.argmax(axis=0)], self.last)
+        return Lengths(last, self.gains * fade + gains.sum(axis=0))
+
+    def drawn(self, count: int, seed: jax.Array) -> jax.Array:
+        """(count, 1): any length of an octave, or about its last, which may be the gap between local optima."""
+        octave_seed, size_seed = draws.split(seed, 2)
+        learnt = jnp.sqrt(self.gains)
+        octave = draws.weighted(octave_seed, count, _PRIOR + 0.7 * learnt / (learnt.sum() + 1e-30))[:, None]
+        u, repeats, _ = draws.uniform_and_coins(size_seed, (count, 1))
+        return jnp.where(repeats, self.last[octave] * jnp.exp(0.1 * (2 * u - 1) ** 3), jnp.exp2(-octave - u))
+
+
+def mutated(x: jax.Array, lengths: Lengths, space: Space, seed: jax.Array) -> jax.Array:
+    """A few variables move by one length. Where there are many, a large group sometimes moves the same way."""
+    length_seed, sign_seed, group_seed, rate_seed, which_seed = draws.split(seed, 5)
+    n, n_var = x.shape
+    width = space.upper - space.lower
+    step = lengths.drawn(n, length_seed) * width
+    if space.discrete is not None:
+        step = jnp.where(space.discrete, jnp.maximum(jnp.round(step), 1), step)
+    u, upwards, _ = draws.uniform_and_coins(sign_seed, x.shape)
+    v, all_upwards, _ = draws.uniform_and_coins(group_seed, (n, 1))
+    together = v < 0.2 * (1 - 10 / n_var)
+    upwards = jnp.where(together, all_upwards, (upwards | (x <= space.lower)) & (x < space.upper))
+    moved = x + jnp.where(upwards, step, -step)
+    if space.unordered is not None:
+        other = space.lower + jnp.floor(u * width)
+        moved = jnp.where(space.unordered & ~together, other + (other >= x), moved)
+    low, high = (
+        jnp.where(together, 0.03, 0.03 / n_var),
+        jnp.where(together, 1, max(math.sqrt(n_var) / 3, 1) / n_var),
+    )
+    return jnp.where(
+        some_variables(x.shape, draws.log_uniform(rate_seed, (n, 1), low, high), which_seed), moved, x
+    )
+
+
+class Changes(NamedTuple):
+    """Children (k, D) that lately gained much, the steps from their parents, and their fading gains."""
+
+    x: jax.Array
+    step: jax.Array
+    gain: jax.Array
+
+
+def no_changes(x: jax.Array) -> Ring:
+    return Ring.of_zeros(Changes(x, x, x[:, 0]), _CHANGES_KEPT)
+
+
+def with_changes(kept: Ring, new: Changes) -> Ring:
+    faded = kept._replace(rows=kept.rows._replace(gain=0.95 * kept.rows.gain))
+    return faded.added(new, new.gain > 0.7 * kept.rows.gain.mean())
+
+
+def transplanted(x: jax.Array, changes: Changes, seed: jax.Array) -> jax.Array:
+    """New values in a few variables are copied, which spreads them along the front. A step in most is repeated."""
+    pick_seed, coin_seed = draws.split(seed, 2)
+    pick = draws.weighted(pick_seed, len(x), changes.gain + 1e-30)
+    point, step = changes.x[pick], changes.step[pick]
+    is_sparse = (step != 0).mean(axis=1, keepdims=True) < 0.5
+    doubled = ~is_sparse & (draws.uniform(coin_seed, (len(x), 1)) < 0.5)
+    return jnp.where(is_sparse & (step != 0) & (point != x), point, x + jnp.where(doubled, 2, 1) * step)

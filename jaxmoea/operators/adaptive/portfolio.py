@@ -1,0 +1,193 @@
+"""`Adaptive`: draws each child's operator by how well that operator has lately done."""
+
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxmoea.core.population import Offspring, Population
+from jaxmoea.core.space import Space
+from jaxmoea.operators.adaptive import credit, model, moves, mutation
+from jaxmoea.operators.adaptive.credit import Credit
+from jaxmoea.operators.adaptive.scout import MOST_SAMPLES, Scout
+from jaxmoea.operators.ring import Ring
+from jaxmoea.operators.variation import LearningVariation
+from jaxmoea_kernels import draws
+from jaxmoea_kernels.fingerprints import fingerprints
+from jaxmoea_kernels.ordering import first_least
+from jaxmoea_kernels.points import FAR
+
+# Each operator's least weight, and how much it is tried when nothing gains.
+OPERATORS = {
+    "genetic": (0.1, 1.0),
+    "sparse_difference": (0.07, 0.5),
+    "near_difference": (0.02, 0.1),
+    "far_difference": (0.02, 0.3),
+    "blend": (0.02, 0.1),
+    "mutation": (0.12, 1.5),
+    "transplant": (0.02, 0.1),
+    "model": (0.0, 0.1),
+    "scout": (0.0, 1.0),
+}
+_SPARSE, _MUTATION, _MODEL, _SCOUT = map(
+    list(OPERATORS).index, ("sparse_difference", "mutation", "model", "scout")
+)
+_MOVES = moves.genetic, moves.sparse_difference, moves.near_difference, moves.far_difference, moves.blend
+_HISTORY = 512
+# The scout's share of the children without any gain, and at most.
+SCOUTING = 0.2, 0.5
+
+
+class Memory(NamedTuple):
+    """`history` holds the latest points, their objectives followed by their margins, and a mask."""
+
+    credit: Credit
+    lengths: mutation.Lengths
+    changes: Ring
+    history: Ring
+    scout: Scout
+    spent: jax.Array
+    has_violated: jax.Array
+
+
+class Origin(NamedTuple):
+    """A child's notes."""
+
+    operator: jax.Array
+    parent: jax.Array
+
+
+class Adaptive(LearningVariation):
+    """A portfolio of operators that learns which of them suit the problem. It is ours, and has no settings.
+
+    Each child is made by one of:
+
+    - SBX and polynomial mutation; differential evolution in a few variables; a step along the difference of
+      two neighbours in objective space, or of any two members; a blend of neighbours.
+    - Mutation of a few variables by a length that has paid, or a copy of a change that paid for another member.
+    - A step to the minimum of a quadratic model of the points evaluated nearby, for a random weighting of the
+      objectives, followed by Newton steps onto models of the constraints.
+    - A sample of a scout: CMA-ES with restarts, which looks for better basins apart from the population.
+
+    An operator's share follows how far its children lately beat members, and how often they survived.
+    It is the variation of `Auto`, and works in any other algorithm, which then only chooses the parents.
+
+    >>> import jaxmoea as jm
+    >>> jm.algorithms.LEAF(variation=Adaptive()).variation
+    Adaptive()
+    """
+
+    # For measuring what an operator adds.
+    _left_out: ClassVar[tuple[str, ...]] = ()
+
+    def memory_floats(self, n_var: int) -> float:
+        return 4 * (_HISTORY + 2 * MOST_SAMPLES) * n_var + 4 * model.POINTS**2
+
+    def start(self, population: Population, space: Space) -> Memory:
+        record = _record(population, space)
+        return Memory(
+            credit=Credit.start(len(OPERATORS)),
+            lengths=mutation.Lengths.start(),
+            changes=mutation.no_changes(population.x),
+            history=Ring.of_zeros(record, _HISTORY).added(record, population.mask),
+            scout=Scout.start(population.x.shape[1], population.f.shape[1]),
+            spent=jnp.asarray(len(population.mask), float),
+            has_violated=(population.feasible != population.mask).any(),
+        )
+
+    def propose(
+        self, parents: jax.Array, population: Population, memory: Memory, space: Space, seed: jax.Array
+    ) -> Offspring:
+        choice_seed, mates_seed, model_seed, rounding_seed, *seeds = draws.split(seed, 3 + len(OPERATORS))
+        operator = self._operators(memory, *parents.shape, choice_seed)
+        is_parent = (fingerprints(parents)[:, None] == fingerprints(population.x)) & population.mask
+        rows = first_least(jnp.where(is_parent, 0, 1))
+        mates = moves.mates(population, rows, mates_seed)
+        x = lax.select_n(
+            jnp.broadcast_to(operator[:, None], parents.shape),
+            *(move(parents, mates, space, seeds.pop()) for move in _MOVES),
+            mutation.mutated(parents, memory.lengths, space, seeds.pop()),
+            mutation.transplanted(parents, memory.changes.rows, seeds.pop()),
+            parents,
+            memory.scout.trip.strategy.sample(len(parents), seeds.pop()) * space.unit,
+        )
+        if space.discrete is not None:
+            # At random, so that a short step still moves a whole variable now and then.
+            x = jnp.where(
+                space.discrete, parents + jnp.floor(x - parents + draws.uniform(rounding_seed, x.shape)), x
+            )
+
+        def with_model_steps() -> tuple[jax.Array, jax.Array]:
+            modelled = (operator == _MODEL)[:, None]
+            starts, ends = _model_steps(
+                population, rows[modelled.argmax()], memory, len(x), space, model_seed
+            )
+            return jnp.where(modelled, ends, x), jnp.where(modelled, starts, parents)
+
+        x, parents = lax.cond((operator == _MODEL).any(), with_model_steps, lambda: (x, parents))
+        return Offspring(space.legal(jnp.where(jnp.isfinite(x), x, parents)), Origin(operator, parents))
+
+    def _operators(self, memory: Memory, count: int, n_var: int, seed: jax.Array) -> jax.Array:
+        """Each child's operator, by its place in `OPERATORS`."""
+        least, exploration = np.array(list(OPERATORS.values())).T
+        allowed = np.array([name not in self._left_out for name in OPERATORS])
+        simple = allowed & (np.arange(len(OPERATORS)) < _MODEL)
+        worth, gain = memory.credit.worth(exploration, simple)
+        coin, offset = draws.uniform(seed, (2,))
+
+        scouting = jnp.minimum(SCOUTING[0] + gain[_SCOUT] / 2, min(SCOUTING[1], MOST_SAMPLES / count))
+        scouting *= (memory.scout.trip.size > 0) & allowed[_SCOUT]
+        # One fit serves half a round. It costs more than all the rest, so in a long run most rounds have none.
+        often = jnp.clip(100 * n_var / memory.spent, 0.2, 1) * jnp.clip(
+            2 * simple.sum() * worth[_MODEL], 0.1, 1
+        )
+        modelling = (1 - scouting) / 2 * ((coin < often) & allowed[_MODEL])
+        weights = jnp.cumsum(((worth + least) * simple)[:_MODEL])
+        edges = jnp.append(weights / weights[-1] * (1 - scouting - modelling), 1 - scouting)
+        # Evenly spaced draws give each operator its share in every round. They stay below 1 despite rounding.
+        spaced = (jnp.arange(count) + offset) / count * 0.99999
+        return (spaced[:, None] >= edges).sum(axis=1, dtype=jnp.int32)
+
+    def learn(
+        self, children: Population, survived: jax.Array, population: Population, memory: Memory, space: Space
+    ) -> Memory:
+        operator, parents = children.notes
+        gain, steps = credit.gains(children, survived, population), children.x - parents
+        sparse_gain = jnp.where((operator == _MUTATION) | (operator == _SPARSE), gain, 0)
+        changes = mutation.Changes(children.x, steps, jnp.where(operator == _SCOUT, 0, gain))
+        spent = memory.spent + len(operator)
+        # The children are random, and so is their fingerprint.
+        seed = draws.fold_in(jnp.tile(fingerprints(children.x[:1]), 2), spent)
+        return Memory(
+            credit=memory.credit.after(operator, survived, gain, memory.spent),
+            lengths=memory.lengths.after(
+                steps / space.unit, sparse_gain, credit.fading(len(gain), memory.spent)
+            ),
+            changes=mutation.with_changes(memory.changes, changes),
+            history=memory.history.added(_record(children, space), children.mask),
+            scout=memory.scout.told(children, operator == _SCOUT, population, space, spent, seed),
+            spent=spent,
+            has_violated=memory.has_violated | (children.feasible != children.mask).any(),
+        )
+
+
+def _record(points: Population, space: Space) -> tuple[jax.Array, jax.Array, jax.Array]:
+    outputs = points.f if points.margins is None else jnp.hstack([points.f, points.margins])
+    return points.x / space.unit, jnp.clip(outputs, -FAR, FAR), points.mask
+
+
+def _model_steps(
+    population: Population, centre: jax.Array, memory: Memory, count: int, space: Space, seed: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """Where `count` steps start and end, on one model around the member `centre`."""
+    start_seed, step_seed = draws.split(seed, 2)
+    n_obj, box = population.f.shape[1], model.Box(space.lower / space.unit, space.upper / space.unit)
+    quadratic = model.fitted(*memory.history.rows, population.x[centre] / space.unit)
+    near = moves.neighbours(population, jnp.full(count, centre), start_seed)
+    starts = population.x[jnp.where(jnp.arange(count) % 5 == 0, centre, near)]
+    z = model.minima(quadratic, starts / space.unit, n_obj, box, step_seed)
+    if len(quadratic.mean) > n_obj:
+        z = lax.cond(memory.has_violated, lambda: model.repaired(quadratic, z, n_obj, box), lambda: z)
+    return starts, z * space.unit

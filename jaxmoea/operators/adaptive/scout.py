@@ -1,0 +1,123 @@
+"""A search apart from the population, for the basins that it has missed: CMA-ES, restarted again and again.
+
+Each trip tries to beat one member in every objective. It starts anywhere with few samples a step, which suits
+scattered basins, or at that member with many, which sees through a rugged surface.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxmoea.core.population import Population
+from jaxmoea.core.space import Space
+from jaxmoea.operators.adaptive.cma import Strategy
+from jaxmoea_kernels import draws
+from jaxmoea_kernels.points import highest, lowest, scaled
+from jaxmoea_kernels.sorting import order_by
+
+MOST_SAMPLES = 128
+_FEWEST_SAMPLES = 10
+# Trips begin after this many evaluations for each variable, counting up to 10 variables.
+DELAY = 300
+FROM_ANYWHERE = 0.6
+_INFEASIBLE, _FAILED = 1e6, 1e30
+
+
+class Trip(NamedTuple):
+    """One run of CMA-ES with `size` samples a step. `idle` counts the steps since its `best` median cost."""
+
+    strategy: Strategy
+    size: jax.Array
+    target: jax.Array
+    ranges: jax.Array
+    best: jax.Array
+    idle: jax.Array
+
+
+class Scout(NamedTuple):
+    """The trip, whose size is 0 before the first, and the `count` samples of its next step with their costs."""
+
+    trip: Trip
+    points: jax.Array
+    costs: jax.Array
+    count: jax.Array
+
+    @classmethod
+    def start(cls, n_var: int, n_obj: int) -> "Scout":
+        one, none, ones = jnp.ones((), float), jnp.int32(0), jnp.ones(n_obj)
+        trip = Trip(Strategy.around(jnp.zeros(n_var), one), none, ones, ones, one, none)
+        return cls(trip, jnp.zeros((MOST_SAMPLES, n_var)), jnp.zeros(MOST_SAMPLES), none)
+
+    def told(
+        self,
+        children: Population,
+        own: jax.Array,
+        population: Population,
+        space: Space,
+        spent: jax.Array,
+        seed: jax.Array,
+    ) -> "Scout":
+        """After a round, of whose children those marked as its `own` were its samples."""
+        places = jnp.where(own, self.count + jnp.cumsum(own) - 1, MOST_SAMPLES)
+        points = self.points.at[places].set(children.x / space.unit, mode="drop")
+        costs = self.costs.at[places].set(_costs(self.trip, children), mode="drop")
+        count = jnp.minimum(self.count + own.sum(dtype=jnp.int32), MOST_SAMPLES)
+
+        def advanced() -> Trip:
+            trip, is_promising = _stepped(self.trip, points, costs, count)
+            fresh = _new_trip(population, space, spent, seed)
+            return jax.tree.map(lambda *either: jnp.where(is_promising, *either), trip, fresh)
+
+        is_due = (count >= self.trip.size) & (spent >= DELAY * min(points.shape[1], 10))
+        return Scout(
+            lax.cond(is_due, advanced, lambda: self.trip), points, costs, jnp.where(is_due, 0, count)
+        )
+
+
+def _costs(trip: Trip, children: Population) -> jax.Array:
+    """The augmented Tchebycheff shortfall from the target. Any violation is worse, and failure worst."""
+    shortfall = scaled(children.f, children.mask, trip.target, trip.ranges)
+    cost = jnp.minimum(shortfall.max(axis=1) + 0.1 * shortfall.sum(axis=1), _INFEASIBLE)
+    violation = children.infeasibility
+    return jnp.where(violation > 0, jnp.minimum(2 * _INFEASIBLE * (1 + violation), _FAILED), cost)
+
+
+def _stepped(trip: Trip, points: jax.Array, costs: jax.Array, count: jax.Array) -> tuple[Trip, jax.Array]:
+    """The trip after a step, and whether it is worth going on with."""
+    n_var = points.shape[1]
+    order = order_by(jnp.where(jnp.arange(MOST_SAMPLES) < count, costs, jnp.inf))[: MOST_SAMPLES // 2]
+    strategy = trip.strategy.updated(points[order], count)
+    least, median = costs[order[0]], costs[order[count // 2 - 1]]
+    idle = jnp.where(median < trip.best, 0, trip.idle + 1)
+    # What is left to gain goes with the spread of the costs, times the number of variables.
+    prospect = (median - least) * max(n_var / 10, 1)
+    is_promising = (prospect > 1e-3) & ((30 * prospect > least) | (least > _INFEASIBLE))
+    is_promising &= (trip.size > 0) & (idle < 10 + 10 * n_var / count) & (strategy.sigma < 10)
+    is_promising &= jnp.isfinite(strategy.factor).all() & jnp.isfinite(strategy.sigma_path).all()
+    return trip._replace(strategy=strategy, best=jnp.minimum(trip.best, median), idle=idle), is_promising
+
+
+def _new_trip(population: Population, space: Space, spent: jax.Array, seed: jax.Array) -> Trip:
+    member_seed, coin_seed, place_seed, size_seed, sigma_seed = draws.split(seed, 5)
+    mask = jnp.where(population.feasible.any(), population.feasible, population.mask)
+    row = draws.weighted(member_seed, 1, mask.astype(float))[0]
+    ranges = jnp.clip(highest(population.f, mask) - lowest(population.f, mask), 0, 1e30)
+    # No more samples than would let the trip end within as many evaluations as the run has had.
+    most = jnp.clip(spent / (30 * len(space.lower)), 1.5 * _FEWEST_SAMPLES, MOST_SAMPLES - 10)
+    from_anywhere = draws.uniform(coin_seed, ()) < FROM_ANYWHERE
+    size = jnp.where(
+        from_anywhere, _FEWEST_SAMPLES, draws.log_uniform(size_seed, (), 1.5 * _FEWEST_SAMPLES, most)
+    )
+    sigma = jnp.where(from_anywhere, 0.1, draws.log_uniform(sigma_seed, (), 0.03, 0.3))
+    origin = jnp.where(from_anywhere, space.sample(place_seed, 1)[0], population.x[row])
+    strategy = Strategy.around(origin / space.unit, sigma)
+    return Trip(
+        strategy,
+        size.astype(jnp.int32),
+        population.f[row],
+        ranges,
+        jnp.full_like(sigma, _FAILED),
+        jnp.int32(0),
+    )

@@ -1,0 +1,25 @@
+"""The latest so many rows of something, in fixed memory."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+
+class Ring(NamedTuple):
+    """`rows` is a pytree of arrays of one length, and `next` is the place of the oldest row."""
+
+    rows: Any
+    next: jax.Array
+
+    @classmethod
+    def of_zeros(cls, like: Any, size: int) -> "Ring":
+        rows = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape[1:]), leaf.dtype), like)
+        return cls(rows, jnp.int32(0))
+
+    def added(self, rows: Any, mask: jax.Array) -> "Ring":
+        """With the marked rows in place of the oldest; if they are too many, the last of them."""
+        size, count = len(jax.tree.leaves(self.rows)[0]), jnp.cumsum(mask, dtype=jnp.int32)
+        places = jnp.where(mask & (count > count[-1] - size), (self.next + count - 1) % size, size)
+        rows = jax.tree.map(lambda old, new: old.at[places].set(new, mode="drop"), self.rows, rows)
+        return Ring(rows, (self.next + count[-1]) % size)

@@ -1,0 +1,47 @@
+"""Hypervolume along fixed rays that each stand for an equal share of the unit box.
+
+A point is given by the sides of its box, which reaches from it to the reference point.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea_kernels.hypervolume._boxes import longest, reciprocal
+from jaxmoea_kernels.hypervolume.pruning import prune_boxes
+
+_COARSE = 512
+
+
+@functools.cache
+def _rays(n_obj: int, count: int) -> np.ndarray:
+    """To evenly spread points on the far faces, by multiples of the generalised golden ratio."""
+    ratio = 2.0
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / n_obj)
+    spread = (0.5 + np.arange(-(-count // n_obj))[:, None] * ratio ** -np.arange(1.0, n_obj)) % 1
+    return np.stack([np.insert(spread, m, 1, axis=1) for m in range(n_obj)], axis=1).reshape(-1, n_obj)[
+        :count
+    ]
+
+
+def _present(sides: jax.Array, mask: jax.Array) -> jax.Array:
+    return jnp.where((mask & (sides > 0).all(axis=1))[:, None], sides, 0)
+
+
+def volume(sides: jax.Array, mask: jax.Array) -> jax.Array:
+    """A coarse estimate of the volume of the marked boxes.
+
+    >>> round(float(volume(jnp.array([[1.0, 0.5], [0.5, 1.0]]), jnp.array([True, True]))), 2)
+    0.75
+    """
+    rays = _rays(sides.shape[1], _COARSE).astype(sides.dtype)
+    return (longest(_present(sides, mask), reciprocal(rays).T) ** sides.shape[1]).mean()
+
+
+def pruned(sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_rays: int) -> jax.Array:
+    """The marked boxes, less the least contributor again and again, until `keep` are left. The `pinned` stay."""
+    rays = jnp.asarray(_rays(sides.shape[1], n_rays), sides.dtype)
+    return prune_boxes(_present(sides, mask), mask & ~pinned, rays, keep - pinned.sum()) | pinned
