@@ -1,7 +1,6 @@
 """Many runs of a traceable problem, spread over the cores or devices."""
 
 import functools
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -12,7 +11,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxmoea.engine import memory
+from jaxmoea.engine import machine, memory
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.state import first_state
 from jaxmoea.engine.stopping import Goal, Run, advance
@@ -78,7 +77,7 @@ class DeviceRuns:
         self.distributed = len({device.process_index for device in devices}) > 1
         room, vectorized = int(self.agreed(room)), _vectorizes(devices[0])
         if len(devices) == 1 and not vectorized:
-            self._layout, size, self._threads = Layout(None, False), 1, min(_usable_cores(), room)
+            self._layout, size, self._threads = Layout(None, False), 1, min(machine.usable_cores(), room)
         else:
             turns = -(-plan.runs // (len(devices) * room))
             size = len(devices) * -(-plan.runs // (len(devices) * turns))
@@ -188,10 +187,6 @@ def _devices(runs: int) -> list[Any]:
         return [chosen]
     devices = jax.devices(chosen)
     return devices if jax.process_count() > 1 else devices[:runs]
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _share_out(launch: Callable[[int], Any], count: int, threads: int) -> None:
