@@ -20,7 +20,7 @@ class Differential(Variation):
     different members. Children are clipped to the box.
 
     An integer variable is rounded. A binary or categorical one takes a random value if b and c differ, or
-    with probability 1/D, so that a lost value can return; otherwise it takes a's.
+    with probability 1/D (at most ½), so that a lost value can return; otherwise it takes a's.
 
     >>> Differential(scale=0.5)
     Differential(scale=0.5, crossover_rate=0.4)
@@ -47,6 +47,6 @@ class Differential(Variation):
         crossed = forced | (draws.uniform(chance_seed, target.shape) < self.crossover_rate)
         donor = space.legal(base + self.scale * (plus - minus))
         if space.unordered is not None:
-            relabelled = (plus != minus) | (draws.uniform(relabel_seed, target.shape) < 1 / n_var)
+            relabelled = (plus != minus) | (draws.uniform(relabel_seed, target.shape) < 1 / max(n_var, 2))
             donor = jnp.where(space.unordered & relabelled, space.sample(label_seed, count), donor)
         return entrywise.chosen(crossed, donor, target)

@@ -31,6 +31,9 @@ class Genetic(Variation):
 
         |δ| = 1 − (v + (1 − v)(1 − s)^e)^(1/e), v uniform.
 
+    With one variable that default would leave no child near its parent. There the default is ours: the rate
+    is ½, and δ is multiplied by 10^(−6u), u uniform, so that a narrow front in a wide box is found.
+
     An integer variable is rounded, and a mutation moves it by at least 1. A binary or categorical one is only
     exchanged by crossover, and mutates to any other of its values.
 
@@ -91,6 +94,7 @@ class Genetic(Variation):
 
     def _mutate(self, x: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
         chance_seed, size_seed = draws.split(seed, 2)
+        on_any_scale = x.shape[1] == 1 and self.mutation_rate is None
 
         def polynomial(x: jax.Array, space: Space) -> jax.Array:
             v, upwards, _ = draws.uniform_and_coins(size_seed, x.shape)
@@ -98,6 +102,8 @@ class Genetic(Variation):
             behind = jnp.where(upwards, x - space.lower, space.upper - x) / jnp.where(width > 0, width, 1)
             e = self.mutation_eta + 1
             step = (1 - power(v + (1 - v) * power(behind, e), 1 / e)) * width
+            if on_any_scale:
+                step *= 1e-6 ** draws.uniform(draws.fold_in(size_seed, jnp.int32(0)), x.shape)
             if space.discrete is not None:
                 step = jnp.where(space.discrete, jnp.maximum(jnp.round(step), 1), step)
             moved = jnp.clip(x + jnp.where(upwards, step, -step), space.lower, space.upper)

@@ -36,9 +36,10 @@ def of_pairs(formula: Callable[..., jax.Array], pairs: jax.Array, *arguments: An
 def at_random(
     formula: Callable[[jax.Array, Any], jax.Array], x: jax.Array, by_variable: Any, rate: Any, seed: jax.Array
 ) -> jax.Array:
-    """`x` (n, D), each entry replaced by `formula(entry, by_variable)` with probability `rate`, or 1/D.
+    """`x` (n, D), each entry replaced by `formula(entry, by_variable)` with probability `rate`.
 
-    The formula gets a vector of entries, and the leaves of `by_variable` (D,) with a value for each.
+    That is 1/D by default, but at most ½, or no row of one variable would stay as it is. The formula gets a
+    vector of entries, and the leaves of `by_variable` (D,) with a value for each.
     """
     count, n_var = x.shape
     # At the rate 1/D about `count` entries change, and more than this with probability below 10⁻¹⁵.
@@ -51,7 +52,7 @@ def at_random(
         x = computed(x)
         return x.at[rows, columns].set(formula(x.at[rows, columns].get(mode="clip"), by_entry), mode="drop")
     flat, by_entry = _flat((x, by_variable), x.shape)
-    changes = draws.uniform(seed, flat.shape) < (1 / n_var if rate is None else rate)
+    changes = draws.uniform(seed, flat.shape) < (1 / max(n_var, 2) if rate is None else rate)
     return stored(jnp.where(changes, formula(flat, by_entry), flat)).reshape(x.shape)
 
 

@@ -44,7 +44,8 @@ def crowding_distance(f: jax.Array, rank: jax.Array) -> jax.Array:
     """NSGA-II's crowding of each row of a finite `f` (n, M) among those of its `rank`, which is 0 to n.
 
     For each objective, the first and the last of a front get inf, and any other the gap between its two
-    neighbours as a share of the front's range, or 0 if there is none. Equal values count in stored order.
+    neighbours as a share of the front's range. An objective with no range adds nothing, and has no ends
+    unless the whole front is one point. Equal values count in stored order.
 
     >>> crowding_distance(jnp.array([[0.0, 4.0], [1.0, 1.0], [4.0, 0.0]]), jnp.zeros(3, int)).tolist()
     [inf, 2.0, inf]
@@ -62,7 +63,8 @@ def crowding_distance(f: jax.Array, rank: jax.Array) -> jax.Array:
 
     span = at(last) - at(first)
     share = (at(place + 1) - at(place - 1)) / jnp.where(span > 0, span, jnp.inf)
-    share = jnp.where((place == first) | (place == last), jnp.inf, share)
+    has_ends = (span > 0) | ~(span > 0).any(axis=0)
+    share = jnp.where(has_ends & ((place == first) | (place == last)), jnp.inf, share)
     return jnp.zeros(n, f.dtype).at[order.ravel()].add(share.ravel(), mode="promise_in_bounds")
 
 

@@ -44,3 +44,8 @@ def test_tournaments_go_by_rank_then_crowding():
     )
     parents = slots.matings(algorithm, population, None, 2000)
     np.testing.assert_allclose(slots.shares(parents, 5), [0, 0.35, 0.1, 0.2, 0.35], atol=0.015)
+
+
+def test_an_objective_with_no_range_has_no_ends():
+    f = [[1, 2, 5], [0, 3, 5], [3, 0, 5], [2, 1, 5]]
+    assert support.select(jm.algorithms.NSGA2(pop_size=2), f)[0] == [1, 2]

@@ -9,8 +9,9 @@ def crowding(f, front):
     distance = dict.fromkeys(front, 0.0)
     for values in f.T:
         line = sorted(front, key=values.__getitem__)
-        distance[line[0]] = distance[line[-1]] = np.inf
         span = values[line[-1]] - values[line[0]]
+        if span or not np.ptp(f[line], axis=0).any():
+            distance[line[0]] = distance[line[-1]] = np.inf
         for before, row, after in zip(line, line[1:], line[2:], strict=False):
             distance[row] += (values[after] - values[before]) / span if span else 0
     return distance
