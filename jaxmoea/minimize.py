@@ -8,15 +8,17 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
 from jaxmoea.core.problem import Problem
+from jaxmoea.engine import resolution
 from jaxmoea.engine.loop import Loop
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.operators.stability import Stabilized
+from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
 
 
 def minimize(
-    problem: Problem,
+    problem: Problem | str,
     algorithm: Algorithm | str | None = None,
     *,
     generations: int | None = None,
@@ -40,14 +42,17 @@ def minimize(
     Ctrl-C returns what has been reached.
 
     Args:
+        problem: a problem, or a benchmark's name.
         algorithm: an algorithm or its name; by default HS-MOEA.
         generations: rounds of children after the first population.
         evaluations: a budget per run. The run ends at the last whole generation within it.
         seconds: a time for all runs together, compilation apart.
         stop: ends each run when its population stops moving.
         seed: the randomness of run i depends on this and on i alone.
-        start: (k, D) points for every run's first population; random ones fill it up.
-        start_values: their objectives (k, M), or an `Evaluation`, if they need not be evaluated again.
+        start: points for every run's first population: (k, D), a `Front`, a table with names, or the path
+            of a CSV file. Random ones fill it up; if there are too many, the best make it.
+        start_values: their objectives in any of those forms, or an `Evaluation`, if they need not be
+            evaluated again.
         history: keep the populations of every so many generations in `result.history`.
         archive: keep up to so many of the non-dominated points seen in `result.archive`.
         checkpoint: a file that is written every `checkpoint_seconds` and at the end. If it exists, the
@@ -61,7 +66,7 @@ def minimize(
     ((2, 8, 2), [48, 48])
     """
     plan = checked_plan(
-        problem,
+        given_problem(problem),
         [given(algorithm)],
         generations=generations,
         evaluations=evaluations,
@@ -79,6 +84,7 @@ def minimize(
     loop = Loop(plan, path, checks.number("checkpoint_seconds", checkpoint_seconds, 0))
     result = loop.run(None if progress is None else checks.flag("progress", progress))
     warn_of_trouble(result)
+    resolution.warn(plan.problem, result)
     return result
 
 

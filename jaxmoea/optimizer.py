@@ -17,6 +17,7 @@ from jaxmoea.engine.host_runs import Stepper
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.start import told
 from jaxmoea.engine.stopping import Run
+from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
 
@@ -39,7 +40,7 @@ class Optimizer:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | str,
         algorithm: Algorithm | str | None = None,
         *,
         seed: int = 0,
@@ -50,25 +51,26 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         plan = checked_plan(
-            problem,
+            given_problem(problem),
             [given(algorithm)],
             generations=generations,
             seed=seed,
             start=start,
             start_values=start_values,
             archive=archive,
+            is_told=True,
         )
-        self._plan = plan = dataclasses.replace(plan, problem=problem._replace(traceable=False), stop=None)
+        self._plan = plan = dataclasses.replace(plan, stop=None)
         self._stepper = Stepper(plan, plan.algorithm, plan.seeds()[0])
         self._asked: np.ndarray | None = None
         self._began = time.perf_counter()
         self._path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
         if self._path is not None and self._path.exists():
             saved = checkpoints.restore(self._path, plan, self._stepper.template())
-            self._stepper.run = jax.device_put(jax.tree.map(lambda leaf: leaf[0], saved.runs))
+            self._stepper.restore(saved.runs, 0)
             self._began -= saved.seconds
         elif plan.evaluations(0) == 0:
-            self.tell(np.empty((len(self.ask()), problem.n_obj)))
+            self.tell(np.empty((len(self.ask()), plan.problem.n_obj)))
 
     @property
     def generations(self) -> int:
@@ -88,20 +90,19 @@ class Optimizer:
         return self._asked.astype(np.float64)
 
     def tell(self, objectives: Any, *, constraints: Any = None, equalities: Any = None) -> None:
-        """The values of the points last asked for, a row each, in their own signs. NaN marks a failure."""
+        """The values of the points last asked for, a row each, in their own signs. NaN marks a failure.
+
+        A DataFrame, a dict of columns or a list of dicts is read by its names.
+        """
         if self._asked is None:
             raise ValueError("tell needs points to belong to; call ask first")
-        parts = (
-            objectives
-            if isinstance(objectives, Evaluation)
-            else Evaluation(objectives, constraints, equalities)
-        )
-        model = self._plan.problem.model
-        for name in ("constraints", "equalities"):
-            if getattr(model, name) is not None and getattr(parts, name) is None:
-                raise ValueError(f"this problem has {name}, so tell needs their values: tell(f, {name}=...)")
+        if constraints is not None or equalities is not None:
+            if isinstance(objectives, Evaluation):
+                raise ValueError("tell takes constraints in an Evaluation or as arguments, but not both")
+            objectives = Evaluation(objectives, constraints, equalities)
+        values = told(self._plan.problem, self._plan.form, objectives, len(self._asked), "the values told")
         before = self._stepper.run
-        self._stepper.tell(told(self._plan.problem, parts, len(self._asked), "the values told"))
+        self._stepper.tell(values)
         self._asked = None
         if self._path is not None and (self._stepper.run is not before or self._plan.algorithm.anytime):
             checkpoints.save(self._path, self._plan, self._runs(), self.result())

@@ -12,8 +12,9 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.problem import Problem
-from jaxmoea.engine import descent
+from jaxmoea.engine import descent, resolution
 from jaxmoea.engine.descent import Aim, Points
+from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
 
 __all__ = ["polish"]
@@ -25,7 +26,7 @@ _BATCH_ENTRIES = 2**23
 _STRICTNESS = 0.98
 
 
-def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: int = 100) -> Result:
+def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, steps: int = 100) -> Result:
     """Move each solution of a result towards the true front, by the gradients of a differentiable problem.
 
     No solution comes back worse in any objective or in violation; one that cannot be improved comes back as
@@ -46,7 +47,9 @@ def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: in
         A `Result` with the same slots, whose `evaluations`, `failures` and `seconds` include the polishing.
         docs/polishing.md has an example, and what it gains.
     """
+    problem = given_problem(problem)
     _check_arguments(problem, result)
+    problem = problem._for_a_run(True)
     steps = checks.integer("steps", steps, 0, MAX_STEPS)
     optimizer = _default_optimizer() if optimizer is None else _checked_optimizer(optimizer, problem)
     jacobian = _jacobian(problem)
@@ -74,7 +77,7 @@ def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: in
     archive = result.archive
     if archive is not None:
         archive = dataclasses.replace(archive, **_slots(arrays, slice(size, None)))
-    return dataclasses.replace(
+    result = dataclasses.replace(
         result,
         **_slots(arrays, slice(size)),
         archive=archive,
@@ -82,6 +85,8 @@ def polish(problem: Problem, result: Result, *, optimizer: Any = None, steps: in
         failures=result.failures + polisher.failures,
         seconds=result.seconds + polisher.seconds,
     )
+    resolution.warn(problem, result)
+    return result
 
 
 def _slots(arrays: dict[str, np.ndarray], part: slice) -> dict[str, Any]:

@@ -14,11 +14,12 @@ from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
 from jaxmoea.core.problem import Problem
 from jaxmoea.core.pytree import Pytree
-from jaxmoea.engine import pure
+from jaxmoea.engine import pure, resolution
 from jaxmoea.engine.loop import Loop
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.minimize import warn_of_trouble
 from jaxmoea.operators.stability import Stabilized
+from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.result import Result
 
 MAX_SETTINGS = 10_000
@@ -77,7 +78,7 @@ class Sweep:
 
 
 def sweep(
-    problem: Problem,
+    problem: Problem | str,
     algorithm: Algorithm | str,
     grid: Mapping[str, Iterable[Any]],
     *,
@@ -105,6 +106,7 @@ def sweep(
     (2, 3, 2)
     """
     swept, base = Sweep(_checked_grid(grid), []), given(algorithm)
+    problem = given_problem(problem)
     pure.resolved(problem, base)
     variants = [_changed(base, setting) for setting in swept.settings]
     programs: dict[Any, list[int]] = {}
@@ -124,6 +126,7 @@ def sweep(
                 raise
             break
         warn_of_trouble(together)
+        resolution.warn(problem, together)
         for place, i in enumerate(rows):
             share = together._runs(slice(place * runs, (place + 1) * runs))
             swept.results[i] = dataclasses.replace(share, seconds=together.seconds / len(rows))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.operators import archive
 from jaxmoea.operators.stability import Tracker
 from tests.oracles import hfidea
 from tests.samples import BOWL, SMALL, bowl, output, python
@@ -148,7 +149,8 @@ def test_archive_holds_the_best_points_seen():
         ({"archive": 10**6}, "archive must be at most"),
         ({"start": [[0, 0, 0, 1.5]]}, r"start\[0, 3\] is 1.5, but x4"),
         ({"start": [[0, np.nan, 0, 0]]}, r"start\[0, 1\] is nan"),
-        ({"start": np.zeros((11, 4))}, "11 points"),
+        ({"start": np.zeros((20_001, 4))}, "20,001 points"),
+        ({"start": np.zeros((30, 4)), "evaluations": 20}, "takes 30; raise it, or give start fewer"),
         ({"start": np.zeros(4)}, r"shape \(k, 4\)"),
         ({"start_values": [[0, 0]]}, "needs start"),
         ({"start": np.zeros((1, 4)), "start_values": [[0, 0, 0]]}, "2 objectives"),
@@ -208,3 +210,29 @@ print(jm.minimize(ties, SMALL, generations=30, runs=3).x.tobytes().hex())
 
 def test_the_default_algorithm_is_the_documented_one():
     assert jm.minimize(jm.problems.get("zdt1"), generations=0).algorithm == "HSMOEA"
+
+
+def test_an_objective_with_no_range_keeps_no_place_in_the_archive():
+    f = jax.numpy.array([[0.01, 0.99, 5], [0, 1, 5], [1, 0, 5], [0.5, 0.5, 5]])
+    points = jm.algorithms.Population(x=f, f=f, mask=np.ones(4, bool))
+    kept = jax.jit(lambda points: archive.updated(archive.empty(points, 3), points))(points)
+    assert kept.f[:, 0].tolist() == [0, 1, 0.5]
+
+
+def test_one_variable_in_a_wide_box():
+    problem = jm.Problem(lambda x: ((x - 1) ** 2, (x - 3) ** 2), [-1e5], 1e5)
+    result = jm.minimize(problem, evaluations=10_000, runs=10)
+    x = np.linspace(1, 3, 5000)[:, None]
+    best = jm.indicators.hypervolume(np.hstack([(x - 1) ** 2, (x - 3) ** 2]), 4.4)
+    assert jm.indicators.hypervolume(result, 4.4).min() > 0.98 * best
+
+
+def test_a_benchmarks_name_serves_as_the_problem():
+    result = jm.minimize("ZDT1", generations=0)
+    assert result.problem == jm.sweep("zdt1", "hs-moea", {"theta": [5]}, generations=0)[0].problem == "zdt1"
+    assert jm.polish("zdt1", result, steps=0) is result
+    assert jm.Optimizer("zdt1", SMALL).ask().shape == (10, 30)
+    state = jax.eval_shape(
+        lambda key: jm.step("zdt1", "nsga2", jm.init("zdt1", "nsga2", key)), jax.random.key(0)
+    )
+    assert state.population.x.shape == (100, 30)

@@ -3,7 +3,7 @@
 import difflib
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
@@ -64,18 +64,22 @@ def numbers(name: str, value: Any) -> np.ndarray:
     return array.astype(np.float64)
 
 
-def subset(name: str, value: Any, size: int) -> np.ndarray:
-    """A mask of the given size, from None, one bool for all, a list of bools or a list of indices."""
+def subset(name: str, value: Any, size: int, names: Sequence[str] = ()) -> np.ndarray:
+    """A mask of the given size, from None, one bool for all, or a list of bools, indices or `names`."""
     mask = np.zeros(size, bool)
     if value is None:
         return mask
     array = np.asarray(list(value) if isinstance(value, set | frozenset) else value)
+    if array.ndim == 1 and array.dtype.kind in "UO":
+        for unknown in (one for one in value if isinstance(one, str) and one not in names):
+            raise ValueError(f"{name} has the unknown {unknown!r}; the names are {', '.join(names[:20])}")
+        array = np.asarray([names.index(one) if isinstance(one, str) else one for one in value])
     if array.dtype == bool:
         if array.shape not in ((), (size,)):
             raise ValueError(f"{name} has {array.size} flags, but needs {size}; or give a list of indices")
         return mask | array
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
-        raise TypeError(f"{name} must be a list of True/False flags or a list of indices, got {value!r}")
+        raise TypeError(f"{name} must be a list of True/False flags, indices or names, got {value!r}")
     if ((array < -size) | (array >= size)).any():
         raise ValueError(f"{name} must hold indices from 0 to {size - 1}, got {value!r}")
     mask[array.astype(int)] = True
@@ -84,11 +88,12 @@ def subset(name: str, value: Any, size: int) -> np.ndarray:
     return mask
 
 
-def labels(name: str, value: Any, size: int) -> tuple[str, ...]:
-    """`size` different strings."""
+def labels(name: str, value: Any, size: int | None = None) -> tuple[str, ...]:
+    """Different strings: `size` of them, if that is given."""
     given = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else None
     if given is None or not all(isinstance(label, str) for label in given):
         raise TypeError(f"{name} must be a list of strings, got {value!r}")
+    size = len(given) if size is None else size
     if len(given) != size or len(set(given)) != size:
         raise ValueError(f"{name} must hold {size} different names, got {list(given)!r}")
     return tuple(map(str, given))

@@ -1,19 +1,22 @@
 """What a user's functions return, and how it becomes a population."""
 
 import dataclasses
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.core import names
 from jaxmoea.core.population import Population
 from jaxmoea_kernels.points import FAR
 from jaxmoea_kernels.tiles import computed
 
 # A fixed number, since the constraints of an outside function are not known before it has run.
 MARGINS = 16
+CONSTRAINT_KINDS = ("constraints", "equalities")
+_APART = "; return constraints apart from the objectives, as jm.Evaluation(objectives, constraints=...)"
 
 
 class Evaluation(NamedTuple):
@@ -48,7 +51,7 @@ class Model:
         assert self.objectives is not None
         returned = self.objectives(*arguments)
         parts = returned if isinstance(returned, Evaluation) else Evaluation(returned)
-        for name in ("constraints", "equalities"):
+        for name in CONSTRAINT_KINDS:
             if (function := getattr(self, name)) is not None:
                 if getattr(parts, name) is not None:
                     raise ValueError(
@@ -67,6 +70,20 @@ class Model:
         return isinstance(other, Model) and self._identity() == other._identity()
 
 
+@dataclasses.dataclass(frozen=True)
+class Reordered:
+    """A function that returns named objectives, with those put in the order of `objective_names`."""
+
+    fn: Callable[..., Any]
+    objective_names: tuple[str, ...]
+
+    def __call__(self, *arguments: Any) -> Evaluation:
+        parts = Model(self.fn, None, None)(*arguments)
+        return parts._replace(
+            objectives=names.in_order("fn's result", parts.objectives, self.objective_names)
+        )
+
+
 def _by_value_or_id(function: Any) -> Hashable:
     try:
         hash(function)
@@ -75,29 +92,61 @@ def _by_value_or_id(function: Any) -> Hashable:
     return function
 
 
+def kinds(parts: Evaluation | Model) -> set[str]:
+    """Which of constraints and equalities there are."""
+    return {name for name in CONSTRAINT_KINDS if getattr(parts, name) is not None}
+
+
+def keys_of(objectives: Any) -> tuple[str, ...] | None:
+    """The names with which a function returned its objectives, if any."""
+    if (pairs := names.columns(objectives)) is None:
+        return None
+    for key in (key for key, _ in pairs if key in Evaluation._fields):
+        raise ValueError(f"fn returns {key!r} in a dict, all of whose entries are objectives{_APART}")
+    return tuple(key for key, _ in pairs)
+
+
 def as_arrays(parts: Evaluation, leading: tuple[int, ...], xp: Any = jnp) -> Evaluation:
-    """Each part as floats of shape (*leading, count), by JAX or NumPy. A list or tuple holds columns."""
+    """Each part as floats (*leading, count), by JAX or NumPy. A list, tuple or dict holds columns."""
 
     def converted(name: str, value: Any) -> Any:
-        if isinstance(value, list | tuple) and leading and len(value):
-            array = xp.stack([xp.asarray(column) for column in value], axis=-1)
-        else:
-            array = xp.asarray(value)
+        if (pairs := names.columns(value)) is not None and (isinstance(value, Mapping) or not leading):
+            value = [column for _, column in pairs]
+        is_listed = isinstance(value, list | tuple) and len(value)
+        array = _joined(name, value, leading, xp) if is_listed else xp.asarray(value)
         if array.dtype.kind in "cOSU" or (array.dtype == bool and name != "objectives"):
             raise TypeError(
                 f"{name} must be real numbers, got {array.dtype}; a constraint holds where it is ≤ 0"
             )
-        if name != "objectives" and array.shape == leading:
+        if array.shape == leading:
+            if name == "objectives":
+                raise ValueError(
+                    f"at least two objectives are needed, but shape {array.shape} is one number a point"
+                )
             array = array[..., None]
+        if array.ndim == len(leading) + 2 and array.shape[-1] == 1:
+            array = array[..., 0]
         if array.ndim != len(leading) + 1 or array.shape[:-1] != leading:
             wanted = f"({leading[0]}, count), a row per point" if leading else "(count,), a vector"
-            raise ValueError(f"{name} must have shape {wanted}, but have shape {array.shape}")
+            advice = _APART * (name == "objectives" and array.ndim > len(leading) + 1)
+            raise ValueError(f"{name} must have shape {wanted}, but have shape {array.shape}{advice}")
         return array.astype(float)
 
     if parts.objectives is None:
         raise TypeError("fn returned None; it must return the objectives")
     named = zip(parts._fields, parts, strict=True)
     return Evaluation(*(None if value is None else converted(name, value) for name, value in named))
+
+
+def _joined(name: str, columns: list | tuple, leading: tuple[int, ...], xp: Any) -> Any:
+    """A column may end in an axis of length 1, as a formula of a one-variable `x` does."""
+    given = [xp.asarray(one) if isinstance(one, list | tuple) else one for one in columns]
+    columns = [xp.asarray(one)[..., 0] if np.shape(one) == (*leading, 1) else one for one in given]
+    if len(set(map(np.shape, columns))) > 1:
+        shapes = ", ".join(str(np.shape(one)) for one in given[:8])
+        advice = _APART if name == "objectives" else "; concatenate them"
+        raise ValueError(f"the entries of {name} must be alike, but have shapes {shapes}{advice}")
+    return xp.stack([xp.asarray(one) for one in columns], axis=-1) if leading else xp.asarray(columns)
 
 
 def violation(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:

@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import checks, precision
 from jaxmoea.core.pytree import Pytree
 from jaxmoea_kernels import draws
 
+_WHOLE_LIMIT = 2**29
 
-def checked_bounds(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
+
+def checked_bounds(lower: Any, upper: Any, dtype: Any = None) -> tuple[np.ndarray, np.ndarray]:
     """Two float64 vectors of one length. A scalar beside a vector applies to every variable."""
     low, high = checks.numbers("lower", lower), checks.numbers("upper", upper)
     if max(low.ndim, high.ndim) != 1 or 0 in (low.size, high.size):
@@ -25,10 +27,13 @@ def checked_bounds(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
             f"lower has {low.size} entries and upper has {high.size}; give both one per variable"
         )
     low, high = (np.array(bound) for bound in np.broadcast_arrays(low, high))
-    largest = np.finfo(jnp.result_type(float)).max / 4
+    largest = np.finfo(dtype or jnp.result_type(float)).max / 4
     for name, bound in (("lower", low), ("upper", high)):
         for i in np.flatnonzero(~(np.abs(bound) <= largest)):
-            raise ValueError(f"{name}[{i}] is {bound[i]}; bounds must be finite and within ±{largest:.1e}")
+            advice = f"; for more, {precision.X64}" if abs(bound[i]) <= np.finfo(float).max / 4 else ""
+            raise ValueError(
+                f"{name}[{i}] is {bound[i]}; bounds must be finite and within ±{largest:.1e}{advice}"
+            )
     for i in np.flatnonzero(low > high):
         raise ValueError(f"lower[{i}] = {low[i]} is above upper[{i}] = {high[i]}; are they swapped?")
     low.flags.writeable = high.flags.writeable = False
@@ -55,9 +60,11 @@ class Space(Pytree):
         integer: Any = None,
         binary: Any = None,
         categorical: Any = None,
+        dtype: Any = None,
     ) -> "Space":
         """Round the bounds inwards, so that no point lies outside the user's box."""
-        dtype = jnp.result_type(float)
+        dtype = np.dtype(dtype or jnp.result_type(float))
+        advice = "shift or scale that variable" + f", or {precision.X64}" * (dtype != np.float64)
         kinds = {"integer": integer, "binary": binary, "categorical": categorical}
         integer, binary, categorical = (checks.subset(name, kind, len(lower)) for name, kind in kinds.items())
         discrete, unordered = integer | binary | categorical, binary | categorical
@@ -68,11 +75,11 @@ class Space(Pytree):
         whole_high = np.floor(np.where(binary, np.minimum(upper, 1), upper))
         for i in np.flatnonzero(discrete & (whole_low > whole_high)):
             raise ValueError(f"variable {i} has no legal value between its bounds {lower[i]} and {upper[i]}")
-        limit = 2 ** min(jnp.finfo(dtype).nmant + 1, 29)
+        limit = min(2 ** (np.finfo(dtype).nmant + 1), _WHOLE_LIMIT)
         for i in np.flatnonzero(discrete & (np.maximum(-whole_low, whole_high) > limit)):
             raise ValueError(
                 f"variable {i} has bounds {lower[i]} and {upper[i]}, but whole values must lie within "
-                f"±{limit:,} in {dtype}"
+                f"±{limit:,} in {dtype}; {advice}"
             )
         lower, upper = np.where(discrete, whole_low, lower), np.where(discrete, whole_high, upper)
 
@@ -82,8 +89,7 @@ class Space(Pytree):
         high = np.where((high > upper) & ~fixed, np.nextafter(high, -np.inf), high)
         for i in np.flatnonzero((low >= high) & ~fixed):
             raise ValueError(
-                f"{dtype} cannot tell lower[{i}] = {lower[i]} from upper[{i}] = {upper[i]}; shift that "
-                "variable towards 0, or call jax.config.update('jax_enable_x64', True) first"
+                f"{dtype} cannot tell lower[{i}] = {lower[i]} from upper[{i}] = {upper[i]}; {advice}"
             )
         return cls(
             lower=low.astype(np.float64),
@@ -91,6 +97,15 @@ class Space(Pytree):
             discrete=discrete if discrete.any() else None,
             unordered=unordered if unordered.any() else None,
         )
+
+    def rounded(self, lower: Any, upper: Any, dtype: Any) -> "Space":
+        """The same kinds of variable in another precision. Only continuous ones take the new bounds."""
+        whole, labelled = (
+            np.zeros(len(lower), bool) if marks is None else np.asarray(marks)
+            for marks in (self.discrete, self.unordered)
+        )
+        lower, upper = np.where(whole, self.lower, lower), np.where(whole, self.upper, upper)
+        return Space.inside(lower, upper, whole & ~labelled, None, labelled, dtype)
 
     def legal(self, x: jax.Array) -> jax.Array:
         """The nearest legal points."""
@@ -115,4 +130,4 @@ class Space(Pytree):
         low, high = (
             jnp.where(self.discrete, bound, 0).astype(jnp.int32) for bound in (self.lower, self.upper)
         )
-        return jnp.where(self.discrete, low + draws.below(word, high - low + 1), x)
+        return jnp.where(self.discrete, low + draws.evenly_below(seed, x.shape, high - low + 1), x)

@@ -1,6 +1,7 @@
 """Evaluating functions that JAX cannot trace. An exception costs its point, not the run."""
 
 import functools
+import pickle
 import traceback
 import warnings
 from collections.abc import Callable
@@ -9,7 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from jaxmoea.core.evaluation import MARGINS, Evaluation, Model, Values, as_arrays, margins, violation
+from jaxmoea.core.evaluation import MARGINS, Evaluation, Model, Values, as_arrays, keys_of, margins, violation
+from jaxmoea.core.form import Form
 from jaxmoea.core.space import Space
 
 _PROBES = 5
@@ -53,7 +55,7 @@ class Errors:
             warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
-def evaluate(problem: Source, x: np.ndarray, seed: Any, errors: Errors) -> Values:
+def evaluate(problem: Source, x: np.ndarray, seed: Any, errors: Errors, form: Form) -> Values:
     """A row for each point, with NaN where a call failed."""
     if problem.model.objectives is None:
         raise ValueError("this problem has no function; evaluate its points yourself, through jm.Optimizer")
@@ -63,20 +65,41 @@ def evaluate(problem: Source, x: np.ndarray, seed: Any, errors: Errors) -> Value
     calls = [_bound(problem, x[place], seed, i) for i, place in enumerate(places)]
     futures = [problem.executor.submit(call) for call in calls] if problem.executor else []
     try:
-        for place, outcome in zip(places, [future.result for future in futures] or calls, strict=True):
+        outcomes = [future.result for future in futures] or calls
+        for place, call, outcome in zip(places, calls, outcomes, strict=True):
             try:
                 parts = outcome()
             except BrokenExecutor:
                 raise
             except Exception as error:
+                if futures and _is_pickling_error(error, call):
+                    raise TypeError(
+                        f"the executor cannot send the function or its data to another process: {error}. "
+                        "Define it with def at the top level of a module, or use a ThreadPoolExecutor"
+                    ) from error
                 errors.report(error, x[place])
                 continue
             if not _gave_up(parts):
-                f[place], total[place], each[place] = measured(problem, parts, x[place].shape[:-1])
+                f[place], total[place], each[place] = measured(
+                    problem, form.ordered(parts), x[place].shape[:-1]
+                )
+                if np.isfinite(f[place]).all(axis=-1).any():
+                    form.note(parts)
     finally:
         for future in futures:
             future.cancel()
     return Values(f, total, each)
+
+
+def _is_pickling_error(error: Exception, call: Callable[[], Evaluation]) -> bool:
+    """Whether the error came from sending the call, and not from the function."""
+    if "pickl" not in repr(error).lower() and "local object" not in str(error):
+        return False
+    try:
+        pickle.dumps(call)
+    except Exception as again:
+        return repr(again) == repr(error)
+    return False
 
 
 def failed(count: int, n_obj: int) -> Values:
@@ -98,8 +121,8 @@ def measured(problem: Source, parts: Evaluation, leading: tuple[int, ...]) -> Va
         )
 
 
-def count_objectives(problem: Source) -> int:
-    """M, from the first of a few points that the function accepts."""
+def count_objectives(problem: Source) -> tuple[int, tuple[str, ...] | None]:
+    """M and any names that the objectives come with, from the first of a few points that `fn` accepts."""
     space, cause = problem.space, None
     for attempt, share in enumerate(np.random.default_rng(0).random((_PROBES, len(space.lower)))):
         x = space.lower + share * (space.upper - space.lower)
@@ -111,7 +134,8 @@ def count_objectives(problem: Source) -> int:
             cause = error
             continue
         if not _gave_up(parts):
-            return as_arrays(parts, x.shape[:-1], np).objectives.shape[-1]
+            keys = keys_of(parts.objectives)
+            return as_arrays(parts, x.shape[:-1], np).objectives.shape[-1], keys
     raise ValueError(
         f"fn failed on all {_PROBES} points tried for counting its objectives"
         + (f", last with {cause!r}" if cause else "")

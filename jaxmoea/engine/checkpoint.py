@@ -3,12 +3,14 @@
 import dataclasses
 import hashlib
 import json
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxmoea.core import precision
 from jaxmoea.core.pytree import Pytree
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.stopping import Run
@@ -23,9 +25,17 @@ class Saved(NamedTuple):
 
 
 def save(path: Path, plan: Plan, runs: Run, result: Result) -> None:
+    """A failure is only a warning, since an error would cost the runs that the file was to protect."""
     description, arrays = result._stored()
     arrays |= {_name(place): leaf for place, leaf in jax.tree.leaves_with_path(runs)}
-    storage.write(path, description | {"job": _identity(plan), "stop": _described(plan.stop)}, arrays)
+    description |= {"job": _identity(plan), "stop": _described(plan.stop)}
+    description["form"] = {"kinds": sorted(plan.form.kinds), "source": plan.form.source}
+    try:
+        storage.write(path, description, arrays)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        message = f"checkpoint {path} could not be written ({cause}); keep the result with result.save(...)"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
 def restore(path: Path, plan: Plan, template: Run) -> Saved:
@@ -34,12 +44,20 @@ def restore(path: Path, plan: Plan, template: Run) -> Saved:
     result = from_stored(path, description, arrays)
     if "job" not in description:
         raise ValueError(f"{path} is a saved result, not a checkpoint; jm.load opens it")
-    for subject, ours in _identity(plan).items():
+    identity, theirs = _identity(plan), description["job"].get("settings", {})
+    # Release 0.1.0 did not record these violations, and it rounded values from outside JAX.
+    theirs.setdefault("start_violations", identity["settings"]["start_violations"])
+    if not plan.problem.traceable:
+        theirs["precision"] = identity["settings"]["precision"]
+    for subject, ours in identity.items():
         if (difference := _difference(description["job"].get(subject), ours, subject)) is not None:
             raise _foreign(path, subject, difference)
 
     def stored(place: Any, wanted: jax.ShapeDtypeStruct) -> np.ndarray:
         array = arrays.get(_name(place))
+        if array is not None and not plan.problem.traceable and array.shape == wanted.shape:
+            # Either may be the narrower: a memory that starts as float32 widens as the run goes on.
+            return array.astype(np.promote_types(array.dtype, wanted.dtype))
         if array is None or (array.shape, array.dtype) != (wanted.shape, wanted.dtype):
             raise _foreign(path, "problem or algorithm", f"{_name(place)} is missing or has another shape")
         return array
@@ -49,10 +67,15 @@ def restore(path: Path, plan: Plan, template: Run) -> Saved:
     same_rule = description["stop"] == _described(plan.stop)
     runs = jax.tree.map_with_path(stored, template if same_rule else template._replace(tracker=None))
     if plan.stop is not None and not same_rule:
-        runs = runs._replace(
-            tracker=jax.tree.map(lambda leaf: np.stack([leaf] * plan.runs), plan.stop.start())
+        fresh = jax.tree.map(
+            lambda leaf, like: np.full(like.shape, leaf, like.dtype), plan.stop.start(), template.tracker
         )
+        runs = runs._replace(tracker=fresh)
     _check_function(path, plan, result)
+    plan.form.learn_names(result.objective_names)
+    if form := description.get("form"):
+        plan.form.kinds |= set(form["kinds"])
+        plan.form.source = plan.form.source or form["source"]
     fields = {} if result.history is None else {k: v for k, v in vars(result.history).items() if v.ndim > 1}
     count = 0 if result.history is None else len(result.history.generations)
     return Saved(
@@ -90,9 +113,10 @@ def _identity(plan: Plan) -> dict[str, Any]:
             "runs": plan.runs,
             "start": _described(plan.start.x),
             "start_values": _described(plan.start.f),
+            "start_violations": _described(plan.start.violation),
             "history": plan.history,
             "archive": plan.capacity,
-            "precision": jax.numpy.result_type(float).name,
+            "precision": precision.dtype(problem.traceable).name,
         },
     }
 

@@ -1,4 +1,4 @@
-"""Runs whose points are evaluated outside JAX. Proposing and selecting stay compiled."""
+"""Runs whose points are evaluated outside JAX. Proposing and selecting stay compiled, in float64."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.core import untraced
+from jaxmoea.core import precision, untraced
 from jaxmoea.core.evaluation import Values, as_population
 from jaxmoea.core.population import Population
 from jaxmoea.core.space import Space
@@ -51,8 +51,12 @@ def _end_generation(
 
 
 class Stepper:
-    """One run, a round at a time. `run` is where it last ended a generation, or None before the first."""
+    """One run, a round at a time. `run` is where it last ended a generation, or None before the first.
 
+    Only its own methods are in JAX's x64 mode, so the user's function keeps the caller's.
+    """
+
+    @precision.float64()
     def __init__(self, plan: Plan, algorithm: Algorithm, seed: np.ndarray) -> None:
         self._plan, self._seed = plan, seed
         self.run: Run | None = None
@@ -67,6 +71,12 @@ class Stepper:
         """After the last round."""
         return self._state or (self.run and self.run.state)
 
+    @precision.float64()
+    def restore(self, runs: Run, i: int) -> None:
+        """Go on from the i-th of these runs."""
+        self.run = jax.device_put(jax.tree.map(lambda leaf: leaf[i], runs))
+
+    @precision.float64()
     def ask(self, quota: int | None = None) -> tuple[np.ndarray, jax.Array]:
         """The points to evaluate next, and a seed for their noise. The same until they are told.
 
@@ -86,6 +96,7 @@ class Stepper:
         self._asked = _Round(np.asarray(x), number, notes, due, is_last)
         return self._asked.x[due], noise_seed
 
+    @precision.float64()
     def tell(self, values: Values) -> None:
         """The minimised values of the points that `ask` gave."""
         plan, asked = self._plan, self._asked
@@ -93,8 +104,7 @@ class Stepper:
         rows = untraced.failed(len(asked.x), plan.problem.n_obj)
         for column, told in zip(rows, values, strict=True):
             column[asked.due] = told
-        with np.errstate(over="ignore"):  # too large for float32 is a failed evaluation
-            points = asked.x, *(column.astype(asked.x.dtype) for column in rows)
+        points = asked.x, *rows
         if self.run is None:
             state = _begin(
                 self._algorithm, self._seed, plan.start, _as_population(*points), self._space, plan.capacity
@@ -112,6 +122,7 @@ class Stepper:
         else:
             self._state, self._offspring = state, offspring
 
+    @precision.float64()
     def latest(self) -> Run | None:
         """`run`, but for an anytime algorithm with every child that was told."""
         if self.run is None or self._state is None or not self._plan.algorithm.anytime:
@@ -126,6 +137,7 @@ class Stepper:
             everyone = jax.tree.map(lambda *rows: np.concatenate(rows), *rounds)
         return _end_generation(self._space, self._algorithm, plan.stop, run, state, everyone)
 
+    @precision.float64()
     def template(self) -> Run:
         """The shapes and dtypes of `run`, with a runs axis."""
         plan = self._plan
@@ -158,19 +170,23 @@ class HostRuns:
 
     def _one_round(self, stepper: Stepper, quota: int | None = None) -> None:
         x, noise_seed = stepper.ask(quota)
-        values = untraced.evaluate(self._plan.problem, x, noise_seed, self._errors)
+        values = untraced.evaluate(self._plan.problem, x, noise_seed, self._errors, self._plan.form)
         stepper.tell(values._replace(f=values.f * self._plan.problem.signs))
 
     def template(self) -> Run:
         return self._steppers[0].template()
 
     def begin(self) -> None:
+        plan = self._plan
+        if plan.last == plan.partial == plan.evaluations(0) == 0 and not plan.form.kinds:
+            # Nothing else would show that the function has constraints which `start_values` lacks.
+            untraced.evaluate(plan.problem, plan.start.x[:1], (0, 0), self._errors, plan.form)
         for stepper in self._steppers:
             self._one_round(stepper)
 
     def restore(self, runs: Run) -> None:
         for i, stepper in enumerate(self._steppers):
-            stepper.run = jax.device_put(jax.tree.map(lambda leaf, at=i: leaf[at], runs))
+            stepper.restore(runs, i)
 
     def prepare(self) -> None:
         """Each piece compiles at its first use."""

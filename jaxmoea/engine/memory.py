@@ -1,15 +1,15 @@
 """How much memory a plan needs, and how much there is."""
 
 import math
-import os
-from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.extend.core import subjaxprs
 
+from jaxmoea.core import precision
 from jaxmoea.core.problem import Problem
+from jaxmoea.engine.machine import host_bytes
 from jaxmoea.engine.plan import Plan
 
 # Copies of the parents and children that are alive at once during variation and selection.
@@ -23,16 +23,6 @@ def budget(plan: Plan, device: Any) -> float:
     return (device.memory_stats() or {}).get("bytes_limit", host_bytes()) / 2
 
 
-def host_bytes() -> float:
-    """The machine's memory, or its container's limit if that is less; infinite if the system does not say."""
-    if not hasattr(os, "sysconf"):
-        return math.inf
-    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    limit = Path("/sys/fs/cgroup/memory.max")
-    text = limit.read_text().strip() if os.access(limit, os.R_OK) else ""
-    return min(total, int(text)) if text.isdigit() else total
-
-
 def working_bytes(plan: Plan) -> float:
     """An estimate of the peak memory of one run during a generation."""
     algorithm = plan.algorithm
@@ -40,7 +30,7 @@ def working_bytes(plan: Plan) -> float:
     archived = 0 if plan.capacity is None else plan.capacity + algorithm.per_generation
     floats: float = _COPIES * (candidates + archived) * (plan.problem.n_var + plan.problem.n_obj)
     floats += algorithm.floats_per_pair * candidates**2 + archived**2 / 8
-    return floats * _float_bytes() + 3 * _largest_array(plan.problem, algorithm.n_initial)
+    return floats * _float_bytes(plan.problem) + 3 * _largest_array(plan.problem, algorithm.n_initial)
 
 
 def runs_at_once(plan: Plan, device: Any) -> int:
@@ -59,7 +49,7 @@ def check_result_fits(plan: Plan, generations: int | None) -> None:
     snapshots = 0 if plan.history is None else 1 + (generations or 0) // plan.history
     rows = plan.runs * ((1 + snapshots) * plan.algorithm.size + (plan.capacity or 0))
     # The runs' own copy, and the result's.
-    needed = 2 * rows * (plan.problem.n_var + plan.problem.n_obj + 2) * _float_bytes()
+    needed = 2 * rows * (plan.problem.n_var + plan.problem.n_obj + 2) * _float_bytes(plan.problem)
     if needed > host_bytes():
         raise ValueError(
             f"the result of runs={plan.runs:,} with history={plan.history} needs about {readable(needed)}, "
@@ -73,8 +63,8 @@ def readable(size: float) -> str:
     return f"{size / 1000**power:,.1f} {' kMGT'[power]}B"
 
 
-def _float_bytes() -> int:
-    return jnp.result_type(float).itemsize
+def _float_bytes(problem: Problem) -> int:
+    return precision.dtype(problem.traceable).itemsize
 
 
 def _largest_array(problem: Problem, count: int) -> int:
@@ -89,7 +79,7 @@ def _largest_array(problem: Problem, count: int) -> int:
         pending.extend(subjaxprs(jaxpr))
         values = (variable.aval for equation in jaxpr.eqns for variable in equation.outvars)
         largest = max([largest, *(math.prod(getattr(value, "shape", ())) for value in values)])
-    return largest * _float_bytes()
+    return largest * _float_bytes(problem)
 
 
 _traced = jax.jit(Problem._population).trace

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core import checks
+from jaxmoea.core.form import Form
 from jaxmoea.core.population import Population
 from jaxmoea.core.problem import Problem
 from jaxmoea.engine import novelty, pure
@@ -35,6 +36,7 @@ class Plan:
     runs_each: int
     seed: int
     start: Start
+    form: Form
     capacity: int | None
     stop: Stabilized | None
     history: int | None
@@ -73,6 +75,7 @@ class Plan:
     ) -> Result:
         """`runs` holds NumPy arrays with a runs axis. `status` holds for each run unless it has failed."""
         state, labels = runs.state, labels_of(self.problem)
+        labels["objective_names"] = self.form.objective_names
         history = None
         if self.history is not None and snapshots:
             stacked = {name: np.stack([shot[name] for shot in snapshots], axis=1) for name in snapshots[0]}
@@ -107,9 +110,11 @@ def checked_plan(
     history: int | None = None,
     archive: int | None = None,
     memory: float | None = None,
+    is_told: bool = False,
 ) -> Plan:
-    """A plan, from the arguments of `minimize`."""
+    """A plan, from the arguments of `minimize`. If it `is_told`, the user evaluates the points."""
     sized = pure.resolved(problem, variants[0])
+    form, problem = problem._form(is_told), problem._for_a_run(problem.traceable and not is_told)
     if stop is not None and not isinstance(stop, Stabilized):
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
     if all(rule is None for rule in (generations, evaluations, seconds, stop)):
@@ -120,7 +125,8 @@ def checked_plan(
         variants=(sized,),
         runs_each=checks.integer("runs", runs, 1, MAX_RUNS // len(variants)),
         seed=checks.integer("seed", seed, 0),
-        start=checked_start(problem, pure.room_for_start(sized), start, start_values),
+        start=checked_start(problem, form, start, start_values),
+        form=form,
         capacity=pure.capacity(archive),
         stop=stop,
         history=None if history is None else checks.integer("history", history, 1),
@@ -151,6 +157,8 @@ def _last_generation(
     if evaluations is not None:
         if checks.integer("evaluations", evaluations, 0) < first:
             advice = "give fewer points in a round or in start" if algorithm.anytime else "lower pop_size"
+            if len(plan.start.x) > algorithm.n_initial:
+                advice = "give start fewer points, or their start_values"
             raise ValueError(
                 f"evaluations is {evaluations}, but the first population alone takes {first}; raise it, or "
                 + advice

@@ -15,6 +15,7 @@ from jaxmoea.core.space import Space
 from jaxmoea.engine.novelty import Visited, unvisited
 from jaxmoea.engine.start import Start
 from jaxmoea.operators import archive
+from jaxmoea.operators.selection import fittest
 from jaxmoea.operators.variation import LearningVariation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.sequential import total
@@ -73,10 +74,11 @@ def begin(
         margins = None if evaluated.margins is None else start.margins
         given = as_population(space.legal(start.x), start.f, violation, margins)
         evaluated = jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
-    variation = algorithm.variation
-    learnt = variation.start(evaluated, space) if isinstance(variation, LearningVariation) else None
-    evaluated = evaluated._replace(margins=None)
-    population, memory = algorithm.begin(evaluated, space, draws.split(seed, 3)[2])
+    has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
+    first, variation = evaluated if has_room else fittest(evaluated, algorithm.n_initial), algorithm.variation
+    learnt = variation.start(first, space) if isinstance(variation, LearningVariation) else None
+    first, evaluated = first._replace(margins=None), evaluated._replace(margins=None)
+    population, memory = algorithm.begin(first, space, draws.split(seed, 3)[2])
     for leaf in jax.tree.leaves((memory, learnt)):
         if jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
             raise TypeError("a memory cannot hold a JAX key, which no file could store; use turn.key")

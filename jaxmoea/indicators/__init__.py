@@ -1,7 +1,9 @@
-"""Quality indicators of sets of objective vectors, all minimised.
+"""Quality indicators of sets of objective vectors. Those in an array are all minimised.
 
 Every indicator takes `f` of shape (..., N, M) and returns one value for each set, of shape (...).
 
+- `f` may also be a `Front`, or a result, whose feasible members count. Then `ref`, `front`, `ideal` and
+  `nadir` are in the objectives' own signs, and may be given by name.
 - `mask` (..., N) marks the rows that exist. Rows that hold NaN or ±inf are absent too.
 - `ideal` and `nadir`, (M,) or numbers, ask for (f − ideal) / (nadir − ideal) first; `ideal` alone only
   shifts. A true front is treated likewise, while `ref` and `directions` are already in those units.

@@ -146,7 +146,7 @@ def hypervolume_contributions(
 
 def _corners(sets: Sets, ref: Values) -> tuple[Values, Values]:
     """The points as seen from `ref`, with zeros for those that add nothing; and which are inside `ref`."""
-    corners = sets.f - sets.point("ref", ref)
+    corners = sets.f - sets.reference(ref)
     inside = sets.present & (corners < 0).all(axis=2)
     return sets.xp.where(inside[..., None], corners, 0), inside
 

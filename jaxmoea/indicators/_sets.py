@@ -1,5 +1,6 @@
 """Checked batches of point sets. Formulas are written once, for NumPy arrays and for traced ones."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import checks, names
 
 # A NumPy array or number, or a traced JAX array.
 Values: TypeAlias = Any
@@ -19,11 +20,18 @@ class Sets:
     """`f` as (B, N, M) with absent rows zeroed, `present` as (B, N), and the array module `xp` they use.
 
     `others` are the caller's remaining arrays: if anything at all is traced, everything is computed in JAX.
+    A front or a result brings its names and signs, in which the other arguments are then read.
     """
 
     def __init__(self, f: Values, mask: Values, ideal: Values, nadir: Values, *others: Values) -> None:
         self.is_traced = _holds_tracer((f, mask, ideal, nadir, others))
         self.xp: Any = jnp if self.is_traced else np
+        self._names, self._signs, self._variable_names = names.labels(f), None, ()
+        if names.is_labelled(f):
+            self._names, self._signs, self._variable_names = f.objective_names, f.signs, f.variable_names
+            f, mask = f.f, getattr(f, "feasible", None) if mask is None else mask
+        elif self._names:
+            f = names.array("f", f, self._names)
         f = _real("f", f)
         if f.shape == (0,):
             # An empty list does not say how many objectives it has.
@@ -38,17 +46,22 @@ class Sets:
 
         if ideal is None and nadir is not None:
             raise ValueError(f"nadir={nadir!r} needs ideal as well; pass ideal=0 to divide by nadir alone")
+        signs = 1.0 if self._signs is None else self._signs
         self._origin = 0.0 if ideal is None else self.point("ideal", ideal)
-        self._span = 1.0 if nadir is None else self.point("nadir", nadir) - self._origin
-        if not checks.is_traced(self._span) and np.any(np.asarray(self._span) <= 0):
-            raise ValueError(f"nadir must exceed ideal in every objective, got {nadir!r} and {ideal!r}")
+        self._span = signs if nadir is None else self.point("nadir", nadir) - self._origin
+        self._is_shifted = ideal is not None
+        if not checks.is_traced(self._span) and np.any(np.asarray(self._span) * signs <= 0):
+            raise ValueError(
+                f"nadir must exceed ideal in every objective (lie below it, where one is maximised), got "
+                f"{nadir!r} and {ideal!r}"
+            )
         f = self.xp.where(present[..., None], (f - self._origin) / self._span, 0)
         self.f = f.reshape(math.prod(self.batch), self.size, self.n_obj)
         self.present = present.reshape(self.f.shape[:2])
 
     def point(self, name: str, value: Values) -> Values:
         """One finite number for each objective."""
-        value = _finite(name, value)
+        value = _finite(name, self._by_name(name, value))
         if value.shape not in ((), (self.n_obj,)):
             raise ValueError(
                 f"{name} must be a number or have shape ({self.n_obj},), as f has {self.n_obj} objectives;"
@@ -56,8 +69,22 @@ class Sets:
             )
         return value * np.ones(self.n_obj, value.dtype)
 
+    def reference(self, value: Values) -> Values:
+        """A reference point in the same units as `f`. Beside `ideal` it is given in those."""
+        point = self.point("ref", value)
+        return point if self._is_shifted or self._signs is None else point * self._signs
+
     def front(self, value: Values) -> Values:
         """A sample of the true front, in the same units as `f`."""
+        if names.is_labelled(value):
+            theirs = self._by_name("front", dataclasses.replace(value, f=value.signs))
+            if np.shape(theirs) == (self.n_obj,) and np.any(
+                theirs != (1 if self._signs is None else self._signs)
+            ):
+                raise ValueError(
+                    "f and front differ in which objectives are maximised, and an array's are all minimised; "
+                    "give f as a Front or a result of the same problem, or give front.f * front.signs"
+                )
         return self.xp.asarray((self._rows("front", value) - self._origin) / self._span)
 
     def directions(self, value: Values) -> Values:
@@ -71,8 +98,13 @@ class Sets:
                 )
         return self.xp.asarray(value)
 
+    def _by_name(self, name: str, value: Values) -> Values:
+        if self._names is not None:
+            return names.objectives(name, value, self._names, self._variable_names)
+        return value.f if names.is_labelled(value) else value
+
     def _rows(self, name: str, value: Values) -> Values:
-        value = _finite(name, value)
+        value = _finite(name, self._by_name(name, value))
         if value.ndim != 2 or value.shape[1] != self.n_obj or not len(value):
             raise ValueError(
                 f"{name} must have shape (K, {self.n_obj}) with K at least 1, as f has {self.n_obj}"

@@ -3,7 +3,9 @@
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.core.population import Selection
+from jaxmoea.core.population import Population, Selection
+from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea_kernels.sorting import crowding_distance
 
 
 def keep_best(count: int, mask: jax.Array, *costs: jax.Array) -> Selection:
@@ -20,3 +22,11 @@ def keep_best(count: int, mask: jax.Array, *costs: jax.Array) -> Selection:
             raise ValueError(f"each cost must have shape {mask.shape}, one per row, got {jnp.shape(cost)}")
     rows = jnp.lexsort((*reversed(costs), ~mask))[:count].astype(jnp.int32)
     return Selection(rows, mask[rows])
+
+
+def fittest(population: Population, count: int) -> Population:
+    """The `count` best members: by least violation, then by non-dominated front, then the least crowded."""
+    rank, _ = peel_fronts(population.f, population.feasible, count)
+    crowding = crowding_distance(population.f, rank)
+    rows, filled, _ = keep_best(count, population.mask, population.infeasibility, rank, -crowding)
+    return population.take(rows, filled)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import checks, names
 from jaxmoea.core.extras import required
 from jaxmoea.core.problem import Problem
 from jaxmoea.plot._axes import axes, literal, ticks
+from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.front import Front
 from jaxmoea.results.result import Solutions
 from jaxmoea.studies._scoring import FRONT_POINTS, has_front
@@ -28,25 +29,24 @@ def _points(source: Any, true_front: Any, run: int | None) -> _Points:
     if isinstance(source, Solutions):
         source = source.front(run)
     if isinstance(source, Front):
-        f = source.f
-        names = [
-            name + " (max)" * up for name, up in zip(source.objective_names, source.maximize, strict=True)
-        ]
+        f, labels, signs = source.f, source.objective_names, source.signs
     else:
-        f = checks.numbers("source", source)
+        given = names.labels(source)
+        f = checks.numbers("source", source if given is None else names.array("source", source, given))
         if f.ndim != 2 or f.shape[1] < 2:
             raise ValueError(
                 f"source must be a result, a front, or points (n, M) with M ≥ 2; got shape {f.shape}"
             )
-        f, names = f[np.isfinite(f).all(axis=1)], [f"f{m + 1}" for m in range(f.shape[1])]
-    if isinstance(true_front, Problem):
-        true_front = true_front.pareto_front(FRONT_POINTS) if has_front(true_front) else None  # type: ignore[attr-defined]
-    if isinstance(true_front, Front):
-        true_front = true_front.f
+        labels, signs = given or names.numbered("f", f.shape[1]), np.ones(f.shape[1], np.int8)
+        f = f[np.isfinite(f).all(axis=1)]
+    if isinstance(true_front := given_problem(true_front), Problem):
+        true_front = true_front.pareto_front(FRONT_POINTS) if has_front(true_front) else None
+    true_front = names.objectives("true_front", true_front, labels, getattr(source, "variable_names", ()))
     true = f[:0] if true_front is None else checks.numbers("true_front", true_front)
     if true.shape[1:] != f.shape[1:]:
         raise ValueError(f"true_front must have shape (K, {f.shape[1]}), like the points; got {true.shape}")
-    return _Points(f, true, names, source.signs if isinstance(source, Front) else np.ones(len(names)))
+    titles = [label + " (max)" * bool(sign < 0) for label, sign in zip(labels, signs, strict=True)]
+    return _Points(f, true, titles, signs)
 
 
 def _legend(ax: Any, **place: Any) -> None:
@@ -65,8 +65,8 @@ def front(
     """Draw a front: `scatter` for 2 or 3 objectives, `parallel` for more.
 
     Args:
-        source: a result, a `Front`, or points (n, M).
-        true_front: drawn in grey behind it: points (K, M), or a problem, if its front is known.
+        source: a result, a `Front`, a table, or points (n, M).
+        true_front: drawn in grey behind it: points (K, M), a `Front`, or a problem, if its front is known.
         run: which run of a result; None for the front of all runs together.
         label: its name in the legend. To compare fronts, draw them on the same `ax`.
     """

@@ -9,6 +9,7 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.problem import Problem
 from jaxmoea.plot._axes import axes, literal, ticks
+from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.result import Result
 from jaxmoea.stats._scores import checked_rows
 from jaxmoea.studies._scoring import Scoring, in_words, named_indicators
@@ -20,7 +21,7 @@ _CURVE_SAMPLES = 2**14
 
 def convergence(
     results: Result | Mapping[str, Result] | list[Result],
-    problem: Problem | None = None,
+    problem: Problem | str | None = None,
     *,
     indicator: Any = "hypervolume",
     scaling: Any = "auto",
@@ -36,7 +37,7 @@ def convergence(
         indicator: a name or a function, as in `jm.study`, whose `scaling`, `reference` and `front` these are.
     """
     curves = _labelled(results)
-    first = curves[0][1]
+    first, problem = curves[0][1], None if problem is None else given_problem(problem)
     if problem is not None and not isinstance(problem, Problem):
         raise TypeError(f"problem must be a jm.Problem, such as jm.problems.get('dtlz2'), got {problem!r}")
     for label, result in curves:

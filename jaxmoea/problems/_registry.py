@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from jaxmoea.core import checks
+from jaxmoea.core.problem import Problem
 from jaxmoea.problems import constrained_dtlz, dtlz, engineering, wfg, zdt
 from jaxmoea.problems.benchmark import Benchmark
 
@@ -60,3 +61,8 @@ def get(name: str, n_obj: int | None = None, **options: Any) -> Benchmark:
     if n_obj is not None:
         options["n_obj"] = n_obj
     return _BUILDERS[name](**options)
+
+
+def given(problem: Problem | str) -> Problem:
+    """What a caller passed as `problem`."""
+    return get(problem) if isinstance(problem, str) else problem

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.evaluation import signs_of
+from jaxmoea.core.extras import required
 from jaxmoea.core.text import csv_text
 
 __all__ = ["Front", "Solution"]
@@ -29,7 +30,7 @@ class Labels:
 
     @property
     def signs(self) -> np.ndarray:
-        """-1 for a maximised objective, else 1: `f * signs` is minimised, as the indicators expect."""
+        """-1 for a maximised objective, else 1: `f * signs` is minimised."""
         return signs_of(self.maximize)
 
 
@@ -165,10 +166,16 @@ class Front(Labels):
             return self[:]
         return self[np.sort(_spread_rows(self._regret(self.f), k))]
 
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each solution, and a column for each objective and variable."""
+        names = [*self.objective_names, *self.variable_names]
+        return required("pandas").DataFrame(np.hstack([self.f, self.x]), columns=names)
+
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a UTF-8 table: a header of names, then each solution's objectives and variables, unrounded.
 
-        A name that a spreadsheet would take for a formula gets an apostrophe in front.
+        A name that a spreadsheet would take for a formula gets an apostrophe in front. The file's path can
+        be the `start` of another run.
         """
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a file name, got {path!r}")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import uuid
 import zipfile
 import zlib
@@ -13,6 +14,7 @@ import numpy as np
 
 FORMAT = 1
 _DESCRIPTION = "jaxmoea.json"
+_PAUSES = (0.01, 0.05, 0.25)
 
 
 def is_writer() -> bool:
@@ -48,9 +50,19 @@ def write(path: str | os.PathLike[str], description: dict, arrays: dict[str, np.
                         np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while another program has the file open, which a virus scanner does only briefly."""
+    for pause in _PAUSES:
+        try:
+            return os.replace(draft, path)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(draft, path)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict, dict[str, np.ndarray]]:

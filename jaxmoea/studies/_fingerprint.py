@@ -1,27 +1,28 @@
 """Digests that change when a cell's settings do, and are the same in every process."""
 
+import contextlib
 import dataclasses
 import dis
 import functools
 import hashlib
 import inspect
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.nsga2 import NSGA2
+from jaxmoea.core import programs, reach
 from jaxmoea.core.problem import Problem
 from jaxmoea.operators.variation import Variation
 from jaxmoea.problems import Benchmark
 
 # Release 0.1.0 put its version in each digest. Another value here would orphan every stored cell.
 _SCHEME = "0.1.0"
-_LIBRARIES = ("jaxmoea", "jaxmoea_kernels", "jax", "numpy")
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _FOLLOWED = (*_PLAIN, tuple, np.ndarray, np.generic, types.FunctionType, functools.partial)
 
@@ -30,9 +31,21 @@ def digest(value: Any) -> str:
     return hashlib.sha256(repr(_described(value, ())).encode()).hexdigest()[:16]
 
 
-def cell_digest(labels: tuple[str, str], problem: str, settings: dict[str, Any]) -> str:
-    """It outlasts a release. What changes an algorithm's results must raise its `revision`."""
-    return digest((labels, problem, settings, jnp.result_type(float).name, _SCHEME))
+def cell_digest(labels: tuple[str, str], problem: str, settings: dict[str, Any], *mended: str) -> str:
+    """It outlasts a release. What changes results must raise a `revision`, or be among the `mends`."""
+    return digest((labels, problem, settings, jnp.result_type(float).name, _SCHEME, *mended))
+
+
+def mends(problem: Problem, algorithm: Algorithm) -> list[str]:
+    """The faults of release 0.1.0 that may have spoilt this cell, but not the algorithm's others."""
+    space = problem.space
+    applies = {
+        "one variable": problem.n_var == 1,
+        "crowding without a range": problem.n_obj > 2 and isinstance(algorithm, NSGA2),
+        "wide integers": space.discrete is not None
+        and (space.upper - space.lower)[space.discrete].max() > 2**25,
+    }
+    return [fault for fault in applies if applies[fault]]
 
 
 def problem_digest(problem: Problem) -> str:
@@ -42,17 +55,15 @@ def problem_digest(problem: Problem) -> str:
         points = jax.ShapeDtypeStruct((2, problem.n_var), jnp.result_type(float))
         seed = jax.ShapeDtypeStruct((2,), jnp.uint32)
         traced = jax.jit(lambda *given: problem._traced(*given)).trace(points, seed)
-        parts["model"] = traced.lower(lowering_platforms=("cpu",)).as_text(), list(_constants(traced.jaxpr))
+        parts["model"] = (
+            traced.lower(lowering_platforms=("cpu",)).as_text(),
+            list(programs.constants(traced.jaxpr)),
+        )
+    if not problem.traceable:
+        # As release 0.1.0 had it, so that its costly cells are found.
+        with contextlib.suppress(ValueError), np.errstate(over="ignore"):
+            parts["space"] = problem.space.rounded(problem.lower, problem.upper, jnp.result_type(float))
     return digest(parts)
-
-
-def _constants(program: Any) -> Iterator[Any]:
-    """Newer JAX passes the arrays that a function closes over as arguments, so its text lacks them."""
-    yield from getattr(program, "consts", ())
-    for step in getattr(program, "eqns", ()):
-        yield from (np.asarray(operand.val) for operand in step.invars if isinstance(operand, Literal))
-        for inner in jax.tree.leaves(list(step.params.values())):
-            yield from _constants(inner)
 
 
 def _described(value: Any, parents: tuple[int, ...]) -> Any:
@@ -96,11 +107,11 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _is_from_a_library(value: Any) -> bool:
-    return str(value.__module__).partition(".")[0] in _LIBRARIES
+    return str(value.__module__).partition(".")[0] in reach.LIBRARIES
 
 
 def _behaviour(kind: type[Algorithm | Variation]) -> list[Any]:
-    """What decides a class's results beside its fields: its revision, and whatever a user wrote in it."""
+    """What decides a class's results beside its fields: its revision, and the user's code in and under it."""
     written = [
         (name, _unwrapped(member))
         for base in kind.__mro__[:-1]
@@ -108,7 +119,13 @@ def _behaviour(kind: type[Algorithm | Variation]) -> list[Any]:
         for name, member in vars(base).items()
         if not name.startswith("__") or name == "__post_init__"
     ]
-    return written + ([("revision", kind.revision)] if kind.revision != 1 else [])
+    helpers = [
+        value.__code__ if isinstance(value, types.FunctionType) else value
+        for value in reach.reachable(*(member for _, member in written))
+        if isinstance(value, _FOLLOWED)
+        and (not isinstance(value, types.FunctionType) or reach.is_users(value))
+    ]
+    return written + helpers + ([("revision", kind.revision)] if kind.revision != 1 else [])
 
 
 def _unwrapped(member: Any) -> Any:

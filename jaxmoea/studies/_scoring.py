@@ -8,7 +8,7 @@ import moocore
 import numpy as np
 
 from jaxmoea import indicators
-from jaxmoea.core import checks
+from jaxmoea.core import checks, names
 from jaxmoea.problems import Benchmark
 from jaxmoea.results.front import Front
 
@@ -79,8 +79,12 @@ class Scoring:
             )
         self.reference = self._point("reference", REFERENCE if reference is None else reference)
 
+    def _by_name(self, name: str, value: Any) -> np.ndarray:
+        labels = self.problem.objective_names, self.problem.variable_names
+        return checks.numbers(name, names.objectives(name, value, *labels))
+
     def _point(self, name: str, value: Any) -> np.ndarray:
-        point = checks.numbers(name, value)
+        point = self._by_name(name, value)
         if point.shape not in ((), self.signs.shape) or not np.isfinite(point).all():
             raise ValueError(f"{name} must be one finite number or {len(self.signs)} of them, got {value!r}")
         return point * np.ones(len(self.signs))
@@ -115,7 +119,7 @@ class Scoring:
             if checks.choice("front", front, ("auto", "pooled")) == "pooled" or not has_front(self.problem):
                 return "pooled", None
             return "true" if self.problem.front_is_complete else "partial", None
-        points = checks.numbers("front", front.f if isinstance(front, Front) else front)
+        points = self._by_name("front", front)
         if points.shape[1:] != self.signs.shape or not len(points) or not np.isfinite(points).all():
             raise ValueError(
                 f"front must be finite points of shape (K, {len(self.signs)}), got {points.shape}"

@@ -10,10 +10,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmoea.engine import resolution
 from jaxmoea.indicators import HypervolumeEstimate, hypervolume_estimate
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result, load
-from jaxmoea.studies._fingerprint import cell_digest, digest, problem_digest
+from jaxmoea.studies._fingerprint import cell_digest, digest, mends, problem_digest
 from jaxmoea.studies._plan import Cell
 
 
@@ -34,7 +35,8 @@ class Store:
         }
         for cell in cells:
             labels = cell.problem_label, cell.algorithm_label
-            key = cell_digest(labels, problems[cell.problem], cell.settings)
+            mended = mends(cell.problem, cell.settings["algorithm"])
+            key = cell_digest(labels, problems[cell.problem], cell.settings, *mended)
             problem, algorithm = (re.sub(r"[^A-Za-z0-9-]+", "-", label)[:40].strip("-") for label in labels)
             self.paths[cell] = directory / f"{problem}_m{cell.problem.n_obj}_{algorithm}_{key}.npz"
         if self._writes:
@@ -47,11 +49,19 @@ class Store:
             storage.check_writable("directory's file", self.paths[cells[0]])
 
     def load(self, cell: Cell) -> Result | None:
-        """None if the file is missing or damaged."""
+        """None if the file is missing or damaged, or if release 0.1.0 rounded away digits that mattered."""
         found = None
         if cell in self.paths:
             with contextlib.suppress(OSError, ValueError):
                 found = load(self.paths[cell])
+            is_outside = not cell.problem.traceable
+            if (
+                found
+                and is_outside
+                and found.f.dtype == np.float32
+                and resolution.is_coarse(cell.problem, found)
+            ):
+                found = None
             if jax.process_count() > 1:
                 from jax.experimental import multihost_utils
 

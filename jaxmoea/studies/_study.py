@@ -1,16 +1,18 @@
 """`study`: run every cell, keep it, score it."""
 
+import contextlib
 import dataclasses
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.extras import required
-from jaxmoea.engine import progress
+from jaxmoea.engine import progress, resolution
 from jaxmoea.minimize import minimize
 from jaxmoea.results.result import Result
 from jaxmoea.studies import _plan
@@ -150,6 +152,8 @@ class _Runner:
 
     def _outcome(self, cell: Cell) -> Result | Exception | None:
         if cell in self.saved and (result := self.store.load(cell)) is not None:
+            with self._noting_warnings(cell):
+                resolution.warn(cell.problem, result)
             return result
         if self.interrupted:
             return None
@@ -167,11 +171,16 @@ class _Runner:
         self.bar.update()
         return result
 
-    def _run(self, cell: Cell) -> Result:
+    @contextlib.contextmanager
+    def _noting_warnings(self, cell: Cell) -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default")
-            result = minimize(cell.problem, **cell.settings, progress=False)
+            yield
         self.troubles += [f"{cell}: {warning.message}" for warning in caught]
+
+    def _run(self, cell: Cell) -> Result:
+        with self._noting_warnings(cell):
+            result = minimize(cell.problem, **cell.settings, progress=False)
         if (result.status == "interrupted").any():
             raise KeyboardInterrupt
         try:

@@ -41,8 +41,9 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm] | str) -> None:
     for name, rule in RULES.items():
         try:
             with warnings.catch_warnings():
-                # The rules cause failed evaluations and infeasible runs on purpose.
-                warnings.filterwarnings("ignore", ".*(evaluations? failed|no feasible)", RuntimeWarning)
+                # The rules cause failed evaluations, infeasible runs and lost digits on purpose.
+                expected = ".*(evaluations? failed|no feasible|float32 cannot resolve)"
+                warnings.filterwarnings("ignore", expected, RuntimeWarning)
                 rule(small)
         except Exception as error:
             cause = str(error) if isinstance(error, BrokenRule) else f"{type(error).__name__}: {error}"

@@ -75,6 +75,18 @@ def below(word: jax.Array, limit: jax.Array | int) -> jax.Array:
     )
 
 
+def evenly_below(seed: jax.Array, shape: tuple[int, ...], limit: jax.Array) -> jax.Array:
+    """`below` of the seed's words, without its bias towards low values, which grows as limit / 2³².
+
+    A word in the last, incomplete run of `limit` words gives way to a fraction made of two later ones.
+    """
+    word, high, low = words(seed, (3, *shape))
+    drawn, dtype = below(word, limit), jnp.result_type(float)
+    is_incomplete = word - drawn.astype(jnp.uint32) > -limit.astype(jnp.uint32)
+    share = (high.astype(dtype) + low.astype(dtype) * 2.0**-32) * 2.0**-32
+    return jnp.where(is_incomplete, jnp.minimum((share * limit).astype(jnp.int32), limit - 1), drawn)
+
+
 def distinct(
     seed: jax.Array, count: int, size: int, limit: jax.Array | int, first: jax.Array | None = None
 ) -> jax.Array:

@@ -17,6 +17,8 @@ from tests.compatibility import record
 FOLDER = Path(__file__).parent / "0.1.0"
 PROMISED = json.loads((FOLDER / "promised.json").read_text())
 PROBLEMS = record.problems()
+# It goes on in float64, where a copy no longer ties with its parent, whose values were rounded.
+MENDED = {"outside"}
 
 
 def test_names_of_algorithms_and_problems_stay():
@@ -62,7 +64,12 @@ def assert_resumes(file, problem, name, folder, **settings):
     continued = jm.minimize(problem, record.small(name), generations=3, **settings)
     # Another processor may round differently, so that a near tie falls the other way.
     with np.load(FOLDER / "continued.npz") as released:
-        assert np.isclose(continued.x, released[file], atol=1e-4).mean() > 0.9
+        if file in MENDED:
+            alike = np.isclose(continued.x[:, :, None], released[file][:, None], atol=1e-4).all(axis=3)
+            assert alike.any(axis=1).mean() > 0.9
+            assert continued.f.dtype == np.float64
+        else:
+            assert np.isclose(continued.x, released[file], atol=1e-4).mean() > 0.9
     assert not np.array_equal(continued.x, stored.x)
 
 

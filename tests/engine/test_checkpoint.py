@@ -1,3 +1,4 @@
+import contextlib
 import json
 import shutil
 import signal
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.results import storage
 from tests.samples import BOWL, ROOT, SMALL, bowl, output, python
 
 SETTINGS = {"runs": 2, "seed": 5, "history": 2}
@@ -144,3 +146,32 @@ def test_a_killed_process_resumes_to_the_same_bits(tmp_path):
     assert reached[-1] < 40
     output(python(KILLED, tmp_path, "never", 0))
     assert_same(jm.minimize(BOWL, SMALL, generations=40, **SETTINGS), jm.load(tmp_path / "run.npz"))
+
+
+@pytest.mark.parametrize("refusals", [1, np.inf])
+def test_a_file_that_is_held_open_never_costs_the_result(path, refusals, monkeypatch):
+    replace, calls = storage.os.replace, []
+
+    def as_on_windows(*paths):
+        calls.append(paths)
+        if len(calls) <= refusals:
+            raise PermissionError(13, "Access is denied")
+        replace(*paths)
+
+    monkeypatch.setattr(storage.os, "replace", as_on_windows)
+    is_brief = refusals == 1
+    with contextlib.nullcontext() if is_brief else pytest.warns(RuntimeWarning, match="Access is denied"):
+        result = jm.minimize(BOWL, SMALL, generations=6, checkpoint=path, **SETTINGS)
+    assert (result.generations[0], jm.load(path).generations[0]) == (6, 6 if is_brief else 4)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_other_violations_of_the_start_are_other_settings(tmp_path):
+    def make(violations):
+        x, problem = np.zeros((10, 4)), jm.Problem(None, [0] * 4, 1, n_obj=2)
+        values = jm.Evaluation(x[:, :2], violations)
+        return jm.Optimizer(problem, SMALL, start=x, start_values=values, checkpoint=tmp_path / "run.npz")
+
+    make(np.zeros(10))
+    with pytest.raises(ValueError, match="start_violations"):
+        make(np.ones(10))

@@ -1,6 +1,7 @@
 """Functions that JAX cannot trace, through `minimize` and through ask and tell."""
 
 import multiprocessing
+import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -55,7 +56,7 @@ def test_a_failure_costs_its_point_and_is_shown():
             failed.append(x)
             if x[2] > 0.8:
                 raise OSError("mesh did not converge")
-            return np.nan if x[2] > 0.7 else [np.nan, 0] if x[2] > 0.6 else [1e300, 0]
+            return np.nan if x[2] > 0.7 else [np.nan, 0] if x[2] > 0.6 else [np.inf, 0]
         return simulator(x)
 
     with pytest.warns(RuntimeWarning) as caught:
@@ -117,3 +118,14 @@ def test_a_whole_evaluated_start_needs_no_evaluation():
     optimizer = jm.Optimizer(outside(maximize=[1]), SMALL, start=x, start_values=x[:, :2])
     np.testing.assert_allclose(optimizer.result().f[0], x[:, :2], rtol=1e-6)
     assert (optimizer.evaluations, len(optimizer.ask())) == (0, 10)
+
+
+def test_a_function_that_cannot_be_sent_is_an_error_at_once():
+    def corrupt(x):
+        raise pickle.UnpicklingError("pickle data was truncated")
+
+    pool = ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn"))
+    with pool, pytest.raises(TypeError, match="top level of a module"):
+        jm.minimize(outside(lambda x: x[:2], executor=pool), SMALL, generations=10)
+    with ThreadPoolExecutor(1) as threads, pytest.warns(RuntimeWarning, match="counts as failed"):
+        assert np.isnan(outside(corrupt, executor=threads).evaluate([[0] * 4])).all()

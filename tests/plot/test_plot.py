@@ -154,3 +154,11 @@ def test_labels_stay_text():
 def test_bad_input(draw, error, message):
     with pytest.raises(error, match=message):
         draw()
+
+
+def test_tables_and_fronts_are_drawn_by_their_names():
+    front = made_up_result([[[0, 3], [1, 2]]], names=["cost", "mass"]).front()
+    ax = plot.front(front.to_pandas()[["mass", "cost"]], front)
+    true, drawn = (points.get_offsets().tolist() for points in ax.collections)
+    assert (ax.get_xlabel(), true, drawn) == ("mass", [[3, 0], [2, 1]], [[3, 0], [2, 1]])
+    assert len(plot.front(front, "zdt1").collections[0].get_offsets()) > 500

@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import signal
 import subprocess
@@ -13,6 +14,7 @@ import jaxmoea as jm
 from jaxmoea import stats
 from jaxmoea.studies import _store, study
 from jaxmoea.studies._fingerprint import problem_digest
+from tests.studies.support import made_up_result
 
 STUDY = """
 import jaxmoea as jm
@@ -143,3 +145,75 @@ def test_a_function_that_counts_its_calls_stays_the_same():
     before = problem_digest(problem)
     simulate([0.5])
     assert problem_digest(problem) == before
+
+
+OWN_ALGORITHM = """
+import jax, jaxmoea as jm
+PRESSURE = 1.0
+
+@jax.jit
+def cost(f):
+    return sum(PRESSURE * f[:, m] for m in range(2))
+
+class Own(jm.algorithms.Algorithm):
+    def select(self, f, mask, memory, turn):
+        return jm.operators.keep_best(self.size, mask, cost(f)), memory
+"""
+
+
+def test_an_edit_to_a_users_algorithm_or_its_helpers_runs_the_cell_again(minimize, tmp_path):
+    edits = [("", ""), ("", ""), ("cost(f)), m", "-cost(f)), m"), ("* f[", "/ f["), ("= 1.0", "= 2.0")]
+    calls = []
+    for edit in edits:
+        exec(OWN_ALGORITHM.replace(*edit), module := {"__name__": "mine"})
+        study(**BASE | {"algorithms": {"a": module["Own"]()}}, directory=tmp_path)
+        calls.append(len(minimize.calls))
+    assert calls == [1, 1, 2, 3, 4]
+
+
+def test_a_function_is_known_alike_on_any_device(monkeypatch):
+    def digest(place):
+        weight = place(np.arange(3, dtype=np.float32))
+        return problem_digest(jm.Problem(lambda x, d: x @ weight * d, [0] * 3, 1, data=weight))
+
+    on_the_cpu = digest(jax.numpy.asarray)
+    assert digest(lambda array: jax.device_put(array, jax.devices()[0])) == on_the_cpu
+    # What lowering would choose by default on a machine with a GPU.
+    lower, platforms = jax.stages.Traced.lower, []
+
+    def lower_for_a_gpu(traced, lowering_platforms=("cuda",)):
+        platforms.append(lowering_platforms)
+        return lower(traced, lowering_platforms=lowering_platforms)
+
+    monkeypatch.setattr(jax.stages.Traced, "lower", lower_for_a_gpu)
+    assert (digest(jax.numpy.asarray), platforms) == (on_the_cpu, [("cpu",)])
+
+
+@pytest.mark.parametrize(
+    ("problem", "algorithm", "is_spoilt"),
+    [
+        (jm.Problem(None, [0, 0], 1, n_obj=2), "nsga2", False),
+        (jm.Problem(None, [0, 0], 1, n_obj=3), "nsga3", False),
+        (jm.Problem(None, [0, 0], 1, n_obj=3), "nsga2", True),
+        (jm.Problem(None, [0], 1, n_obj=2), "nsga3", True),
+        (jm.Problem(None, [0, 0], 5e8, n_obj=2, integer=[0]), "nsga3", True),
+    ],
+)
+def test_only_the_cells_that_a_fault_may_have_spoilt_run_again(
+    minimize, tmp_path, monkeypatch, problem, algorithm, is_spoilt
+):
+    settings = BASE | {"problems": problem, "algorithms": algorithm, "directory": tmp_path}
+    with monkeypatch.context() as released:
+        released.setattr(_store, "mends", lambda *_: [])
+        study(**settings)
+    study(**settings)
+    assert len(minimize.calls) == 1 + is_spoilt
+
+
+@pytest.mark.parametrize(("offset", "calls"), [(0, 1), (1e6, 2)])
+def test_a_simulators_float32_cell_runs_again_only_if_it_lost_digits(minimize, tmp_path, offset, calls):
+    f = (offset + np.random.default_rng(0).random((2, 6, 2))).astype(np.float32)
+    minimize.outcomes = [dataclasses.replace(made_up_result(f), f=f, x=f - np.float32(offset))]
+    for _ in range(3):
+        study(**BASE | {"problems": jm.Problem(None, [0, 0], 1, n_obj=2)}, directory=tmp_path)
+    assert len(minimize.calls) == calls

@@ -1,0 +1,135 @@
+"""Values that come with names: dicts, DataFrames, Series and fronts. The name counts, not the place."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxmoea.core import checks
+
+
+def numbered(letter: str, count: int, first: int = 1) -> tuple[str, ...]:
+    """The names of what the user did not name: x1, x2, … or f1, f2, …"""
+    return tuple(f"{letter}{i + first}" for i in range(count))
+
+
+def are_numbered(names: Sequence[str], first: int = 1) -> bool:
+    return tuple(names) in (numbered("x", len(names), first), numbered("f", len(names), first))
+
+
+def is_labelled(value: Any) -> bool:
+    """Whether it is a result, a front or a solution, all of which build on this package."""
+    return all(hasattr(value, name) for name in ("objective_names", "variable_names", "signs", "x", "f"))
+
+
+def columns(value: Any) -> list[tuple[str, Any]] | None:
+    """Each name with its number or column; None if there are no names, or only pandas's 0, 1, …"""
+    if isinstance(value, Mapping):
+        return [(str(label), column) for label, column in value.items()]
+    if hasattr(value, "items"):
+        pairs = list(value.items())
+    else:
+        labels = getattr(value, "columns", None) or getattr(getattr(value, "dtype", None), "names", None)
+        pairs = [(label, value[label]) for label in labels or ()]
+    if not any(isinstance(label, str) for label, _ in pairs):
+        return None
+    return [(str(label), np.asarray(column)) for label, column in pairs]
+
+
+def labels(value: Any) -> tuple[str, ...] | None:
+    """The names of a table's columns, or of the first row that has any in a list of rows."""
+    rows = value if isinstance(value, list | tuple) else [value]
+    return next((tuple(label for label, _ in pairs) for pairs in map(columns, rows) if pairs), None)
+
+
+def meant(label: str, names: Sequence[str]) -> list[str]:
+    """The names that a label may stand for, once a spreadsheet or a typist has had it."""
+    return [label] if label in names else [name for name in names if plain(name) == plain(label)]
+
+
+def plain(label: str) -> str:
+    # `csv_text` puts an apostrophe before some names.
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().strip().lstrip("'").split())
+
+
+def places(
+    argument: str, given: Sequence[str], names: Sequence[str], others: Sequence[str] = (), shared: int = 0
+) -> list[int]:
+    """Where each of the `names` is among the labels `given`, which may also hold `others`.
+
+    A name that is among the `others` too may come twice, and then `shared` says which of the two it is.
+    """
+    found: dict[str, list[int]] = {name: [] for name in (*names, *others)}
+    unknown = []
+    for place, label in enumerate(given):
+        match [label] if label in found else meant(label, list(found)):
+            case []:
+                unknown.append(label)
+            case [name]:
+                found[name].append(place)
+            case several:
+                raise ValueError(f"{argument} has {label!r}, which could be {_listed(several, ' or ')}")
+    missing = [name for name in names if not found[name]]
+    if unknown or missing:
+        faults = [f"has the unknown {_listed(unknown)}"] * bool(unknown)
+        faults += [f"lacks {_listed(missing)}"] * bool(missing)
+        raise ValueError(f"{argument} {' and '.join(faults)}; the names are {_listed(names)}")
+    for name in names:
+        if len(found[name]) > 1 + (name in others):
+            raise ValueError(f"{argument} has {name!r} {len(found[name])} times; keep one")
+    return [found[name][shared] for name in names]
+
+
+def _listed(names: Sequence[str], between: str = ", ") -> str:
+    return between.join(map(repr, names[:20])) + ", …" * (len(names) > 20)
+
+
+def in_order(
+    argument: str, value: Any, names: Sequence[str], others: Sequence[str] = (), shared: int = 0
+) -> list[Any] | None:
+    """The value's entry for each name; None if it has no names. See `places`."""
+    if (pairs := columns(value)) is None:
+        return None
+    given = [label for label, _ in pairs]
+    # A table has an order of its own, which is all there is to go by if the problem has no names.
+    is_foreign = are_numbered(given, first=0) or not any(meant(label, names) for label in given)
+    if are_numbered(names) and len(given) == len(names) and is_foreign and not isinstance(value, Mapping):
+        return [column for _, column in pairs]
+    return [pairs[place][1] for place in places(argument, given, names, others, shared)]
+
+
+def array(
+    argument: str, value: Any, names: Sequence[str], others: Sequence[str] = (), shared: int = 0
+) -> Any:
+    """A table, a row or a list of rows as (..., len(names)) numbers; as it is, if it has no names."""
+    if isinstance(value, list | tuple) and labels(value):
+        return [array(argument, row, names, others, shared) for row in value]
+    if (ordered := in_order(argument, value, names, others, shared)) is None:
+        return value
+    entries = [checks.numbers(f"{argument}[{name!r}]", one) for name, one in zip(names, ordered, strict=True)]
+    if len({entry.shape for entry in entries}) > 1:
+        shapes = {name: entry.shape for name, entry in zip(names, entries, strict=True)}
+        raise ValueError(f"{argument} must have columns of equal length, but their shapes are {shapes}")
+    return np.stack(entries, axis=-1)
+
+
+def variables(argument: str, value: Any, names: Sequence[str], objective_names: Sequence[str]) -> Any:
+    """The variables in a front, or in a table that may hold objectives before them."""
+    return array(argument, _part(value, "x", "variable_names", names), names, objective_names, -1)
+
+
+def objectives(argument: str, value: Any, names: Sequence[str], variable_names: Sequence[str] = ()) -> Any:
+    """The objectives in a front, or in a table that may hold variables after them."""
+    return array(argument, _part(value, "f", "objective_names", names), names, variable_names)
+
+
+def _part(value: Any, numbers: str, named_by: str, names: Sequence[str]) -> Any:
+    if isinstance(value, list | tuple) and any(map(is_labelled, value)):
+        return [_part(row, numbers, named_by, names) for row in value]
+    if not is_labelled(value):
+        return value
+    own, entries = getattr(value, named_by), getattr(value, numbers)
+    if are_numbered(own) or are_numbered(names):
+        return entries
+    return dict(zip(own, np.moveaxis(entries, -1, 0), strict=True))

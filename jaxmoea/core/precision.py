@@ -1,0 +1,24 @@
+"""Which floats a run has: JAX's own for a traced function, and float64 for values from outside JAX."""
+
+import contextlib
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+X64 = "call jax.config.update('jax_enable_x64', True) before you build the problem"
+
+
+def dtype(traceable: bool) -> np.dtype:
+    return np.dtype(jnp.result_type(float) if traceable else np.float64)
+
+
+@contextlib.contextmanager
+def float64() -> Iterator[None]:
+    """JAX's x64 mode for this thread, on the CPU if the default device has no float64."""
+    with contextlib.ExitStack() as settings:
+        settings.enter_context(jax.enable_x64(True))
+        if jax.default_backend() not in ("cpu", "gpu"):
+            settings.enter_context(jax.default_device(jax.local_devices(backend="cpu")[0]))
+        yield

@@ -1,0 +1,74 @@
+"""What a user's code refers to, found without running it."""
+
+import contextlib
+import dis
+import functools
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator
+from typing import Any
+
+LIBRARIES = ("jaxmoea", "jaxmoea_kernels", "jax", "numpy")
+_INSTALLED = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+
+
+def reachable(*roots: Any) -> list[Any]:
+    """The roots, the outer values that they read, those that these read, and so on, short of any library."""
+    found: dict[int, Any] = {}
+    pending = list(roots)
+    while pending:
+        if id(value := pending.pop()) not in found:
+            found[id(value)] = value
+            pending.extend(_referred_to(value))
+    return list(found.values())
+
+
+def is_users(value: Any) -> bool:
+    """Whether a function, class or module is the user's own, rather than an installed package's."""
+    module = value.__name__ if isinstance(value, types.ModuleType) else str(value.__module__)
+    package, file = module.partition(".")[0], getattr(sys.modules.get(module), "__file__", None) or ""
+    return not (package in LIBRARIES or package in sys.stdlib_module_names or file.startswith(_INSTALLED))
+
+
+def mentioned(function: types.FunctionType) -> list[str]:
+    """The global names and attributes in a function, and in those defined within it."""
+    return [name for code in _codes(function.__code__) for name in code.co_names]
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _codes(constant)
+
+
+def _referred_to(value: Any) -> list[Any]:
+    if isinstance(value, functools.partial):
+        return [value.func, *value.args, *value.keywords.values()]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, types.FunctionType) and is_users(value):
+        return _read_by(value)
+    if isinstance(value, type):
+        members = vars(value).items() if is_users(value) else ()
+        return [member for name, member in members if not name.startswith("__") or name == "__call__"]
+    if is_users(type(value)):
+        return [type(value), *getattr(value, "__dict__", {}).values()]
+    # A decorator such as `jax.jit`.
+    return [value.__wrapped__] if callable(value) and hasattr(value, "__wrapped__") else []
+
+
+def _read_by(function: types.FunctionType) -> list[Any]:
+    """What a function assigns may be a counter, so it is left out."""
+    code, used = function.__code__, mentioned(function)
+    outer = {name: function.__globals__[name] for name in used if name in function.__globals__}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not yet bound
+            outer[name] = cell.cell_contents
+    steps = (step for part in _codes(code) for step in dis.get_instructions(part))
+    assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    values = [value for name, value in outer.items() if name not in assigned]
+    modules = [vars(value) for value in values if isinstance(value, types.ModuleType) and is_users(value)]
+    attributes = [module[name] for module in modules for name in used if name in module]
+    return [*values, *attributes, *(function.__defaults__ or ())]
