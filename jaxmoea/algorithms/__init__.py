@@ -3,8 +3,10 @@
 `Algorithm` is the base for one of your own, and `register` gives it a name.
 """
 
+from jaxmoea.algorithms.age_moea2 import AGEMOEA2
 from jaxmoea.algorithms.base import Algorithm, DirectedAlgorithm, Turn
 from jaxmoea.algorithms.esw import ESW
+from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.grea import GrEA
 from jaxmoea.algorithms.gs_nsga3 import GSNSGA3
 from jaxmoea.algorithms.hde import HDE, MOEALAPS
@@ -15,6 +17,7 @@ from jaxmoea.algorithms.ibea import IBEA
 from jaxmoea.algorithms.igd_plus_assignment import IGDPlusAssignment
 from jaxmoea.algorithms.isde_plus import ISDEPlus
 from jaxmoea.algorithms.leaf import LEAF
+from jaxmoea.algorithms.mo_cma_es import MOCMAES
 from jaxmoea.algorithms.moea_lapco import MOEALAPCO
 from jaxmoea.algorithms.moead import MOEAD, GenerationalMOEAD
 from jaxmoea.algorithms.moead_lws import MOEADLWS
@@ -34,12 +37,15 @@ from jaxmoea.core.pytree import static
 from jaxmoea.core.space import Space
 
 __all__ = [
+    "AGEMOEA2",
     "ESW",
+    "GDE3",
     "GSNSGA3",
     "HDE",
     "HSMOEA",
     "IBEA",
     "LEAF",
+    "MOCMAES",
     "MOEAD",
     "MOEADD",
     "MOEADLWS",

@@ -5,8 +5,10 @@ import functools
 import re
 from typing import Any
 
+from jaxmoea.algorithms.age_moea2 import AGEMOEA2
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.esw import ESW
+from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.grea import GrEA
 from jaxmoea.algorithms.gs_nsga3 import GSNSGA3
 from jaxmoea.algorithms.hde import HDE, MOEALAPS
@@ -17,6 +19,7 @@ from jaxmoea.algorithms.ibea import IBEA
 from jaxmoea.algorithms.igd_plus_assignment import IGDPlusAssignment
 from jaxmoea.algorithms.isde_plus import ISDEPlus
 from jaxmoea.algorithms.leaf import LEAF
+from jaxmoea.algorithms.mo_cma_es import MOCMAES
 from jaxmoea.algorithms.moea_lapco import MOEALAPCO
 from jaxmoea.algorithms.moead import MOEAD, GenerationalMOEAD
 from jaxmoea.algorithms.moead_lws import MOEADLWS
@@ -60,6 +63,9 @@ REGISTRY: dict[str, type[Algorithm]] = {
     "ibea": IBEA,
     "sms-emoa": SMSEMOA,
     "hype": HypE,
+    "gde3": GDE3,
+    "age-moea2": AGEMOEA2,
+    "mo-cma-es": MOCMAES,
 }
 _BUILT_IN = frozenset(REGISTRY)
 
