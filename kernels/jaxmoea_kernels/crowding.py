@@ -56,7 +56,8 @@ def crowding_prune(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> jax
         alive, below, above = state
         span = above.end - below.end
         share = (above.value - below.value) / jnp.where(span > 0, span, jnp.inf)
-        share = jnp.where((below.row < 0) | (above.row < 0), jnp.inf, jnp.abs(share))
+        has_ends = (span > 0) | ~(span > 0).any(axis=0)
+        share = jnp.where(has_ends & ((below.row < 0) | (above.row < 0)), jnp.inf, jnp.abs(share))
         row = first_marked(least_marked(functools.reduce(operator.add, share), alive))
         return put(alive, row, False), _without(below, above, row), _without(above, below, row)
 

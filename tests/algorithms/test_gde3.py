@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea_kernels.crowding import crowding_prune
 from tests.algorithms import slots, support
 from tests.oracles import gde3 as oracle
 
@@ -38,3 +39,8 @@ def test_each_member_is_its_own_trials_target_and_mates_are_uniform_under_constr
     assert (parents[:, [0, 2, 3, 4], 0] == [0, 2, 3, 4]).all()
     assert (parents != 1).all()
     np.testing.assert_allclose(slots.shares(parents[:, 0, 1], 5), [0, 0, 1 / 3, 1 / 3, 1 / 3], atol=0.03)
+
+
+def test_an_objective_with_no_range_has_no_ends():
+    f = np.array([[1.0, 2, 5], [0, 3, 5], [3, 0, 5], [2, 1, 5]])
+    assert crowding_prune(f, np.ones(4, bool), 2).tolist() == [False, True, True, False]
