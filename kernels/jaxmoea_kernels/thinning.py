@@ -40,7 +40,7 @@ def by_area(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.
 
 
 def by_shifted_distance(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.Array, jax.Array]:
-    """The `keep` survivors of a front, from which the x of least min ‖(y − x)₊‖² goes; and bounds on that gap.
+    """The `keep` survivors of a front, where the x of least min ‖(y − x)₊‖² goes; and bounds on that gap.
 
     A deletion only widens the others' gaps, so the least is measured again, and goes only if it still is.
     """
@@ -50,7 +50,7 @@ def by_shifted_distance(f: jax.Array, front: jax.Array, keep: jax.Array | int) -
         squared = sum(jnp.square(jnp.where(y > x, y - x, 0)) for y, x in zip(columns, point, strict=True))
         return least(jnp.where(others, squared, jnp.inf))
 
-    def examine(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def examine(state: tuple) -> tuple:
         alive, gaps, last = state
         row = first_marked(least_marked(gaps, alive))
         others = alive & (place != row)

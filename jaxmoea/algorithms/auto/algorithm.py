@@ -41,19 +41,19 @@ class Auto(Algorithm):
     """An optimiser that needs no settings, for any budget. It is our own, and not a published algorithm.
 
     1. A population searches. It starts with 10 members, so that it is quick, and grows with the evaluations.
-       After each round of children it is selected by fronts, then by hypervolume or shifted distance.
+       After each round it is selected by fronts, then by hypervolume or shifted distance.
     2. `jm.variation.Adaptive` makes the children, with whichever operators have lately paid.
     3. Under constraints a second population, which ignores them for a while and then less and less, supplies
        nearly half of the parents.
     4. The result is a front of its own: of all points evaluated, up to `pop_size` with the most hypervolume,
        its ends included. With three or more objectives it supplies parents too.
 
-    It is never told the budget, and spends `evaluations` exactly. It does not evaluate a point twice, and ends
-    as "exhausted" if a small space has none left. With no stopping rule, it stops when the hypervolume has
-    grown by less than 0.1 % over the second half of the run, and over at least 5,000 evaluations.
+    It is never told the budget, and spends `evaluations` exactly. It does not evaluate a point twice, and
+    ends as "exhausted" if a small space has none left. With no stopping rule, it stops when the hypervolume
+    has grown by less than 0.1 % over the second half of the run, and over at least 5,000 evaluations.
 
     Args:
-        pop_size: the most solutions that it returns; 100 by default. A generation is about as many evaluations.
+        pop_size: the most solutions that it returns; 100 by default. A generation has as many children.
         batch_size: how many points it evaluates at once. Small rounds learn the most from each evaluation.
             Raise it to some hundreds for a cheap function on a GPU, or to the number of your workers.
 
@@ -65,7 +65,7 @@ class Auto(Algorithm):
     max_pop_size = 5_000
     # The population has 10 + growth·evaluations^(2/3) members.
     _growth: ClassVar[float] = 0.05
-    # The shares of the parents that come from the relaxed population; and of the rest, from the front and its ends.
+    # The shares of the parents from the relaxed population; and of the rest, from the front and its ends.
     _from_relaxed: ClassVar[float] = 0.45
     _from_front: ClassVar[float] = 0.55
     _from_ends: ClassVar[float] = 0.15

@@ -21,9 +21,9 @@ _DROPPED_KEPT = 4096
 
 
 class Front(NamedTuple):
-    """The `members`, whose notes mark the ends, and the objectives of the latest points dropped for lack of room.
+    """The `members`, whose notes mark the ends, and the objectives of the latest points `dropped`.
 
-    Those keep out a newcomer that they dominate, which would otherwise let the front creep backwards.
+    Those went for lack of room. They keep out a newcomer that they dominate, or the front could creep back.
     """
 
     members: Population

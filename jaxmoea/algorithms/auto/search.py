@@ -14,15 +14,15 @@ from jaxmoea_kernels.points import min_max_scaled
 from jaxmoea_kernels.sequential import total
 
 _LARGEST_TOURNAMENT = 4
-# The relaxed population's cycles each last twice as long as all before them; this sets the first one's length.
+# A relaxed cycle lasts twice as long as all before it, and the first twice this many evaluations.
 _CYCLE = 200
 
 
 def selected(candidates: Population, slots: int, size: jax.Array, tolerance: jax.Array | float) -> Population:
     """The best `size` candidates in so many slots. Each one's note is its cost in a tournament.
 
-    Those within the `tolerance` for violation compete by fronts, and the last front is thinned: by hypervolume
-    with two objectives, and by shifted distance with more. The least violation fills any places that are left.
+    Those within the `tolerance` for violation compete by fronts, and the last is thinned: by hypervolume with
+    two objectives, and by shifted distance with more. The least violation fills any places that are left.
     """
     f, violation = candidates.f, candidates.infeasibility
     admitted = candidates.mask & (violation <= tolerance)

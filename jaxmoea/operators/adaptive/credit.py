@@ -1,4 +1,4 @@
-"""What each operator's children have lately achieved, and the share of the next children that this earns it."""
+"""What each operator's children have lately achieved, and what that makes it worth."""
 
 from typing import NamedTuple
 

@@ -22,7 +22,7 @@ _dot = functools.partial(jnp.dot, precision="highest")
 
 
 class Quadratic(NamedTuple):
-    """Each output, divided by its `spread`, is mean + Σᵢ weightᵢ·(1 + sᵢ + sᵢ²), with sᵢ = (z − centre)·anchorᵢ.
+    """Each output over its `spread` is mean + Σᵢ weightᵢ·(1 + sᵢ + sᵢ²), with sᵢ = (z − centre)·anchorᵢ.
 
     This form needs one weight for each point, however many variables there are. `shape` is the covariance of
     the points, or one number for a ball, and `metric` its inverse.
@@ -46,7 +46,7 @@ class Quadratic(NamedTuple):
     def downhill(
         self, z: jax.Array, weights: jax.Array, box: "Box"
     ) -> tuple[jax.Array, jax.Array, jax.Array]:
-        """For each row's own weights: the gradient, the steepest way down, and the variables free to take it."""
+        """For each row's own weights: the gradient, the steepest way down, and the variables free to move."""
         gradient = _dot(weights * (1 + 2 * self.projections(z)), self.anchors)
         free = ~(((z <= box.lower) & (gradient > 0)) | ((z >= box.upper) & (gradient < 0)))
         return gradient, -_dot(gradient * free, self.shape) * free, free
@@ -90,7 +90,7 @@ def fitted(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array)
 
 
 def _shape(offsets: jax.Array, share: jax.Array, count: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The points' covariance, rounder if they are few, at the size that puts them at length 1; and its inverse."""
+    """The points' covariance and its inverse: rounder if they are few, and sized to put them at length 1."""
     n_var = offsets.shape[1]
     size = _dot(share, jnp.square(offsets).sum(axis=1))
     if n_var > _SHAPED_UP_TO:
@@ -100,7 +100,7 @@ def _shape(offsets: jax.Array, share: jax.Array, count: jax.Array) -> tuple[jax.
 
 
 def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.Array) -> jax.Array:
-    """From each start, conjugate gradients on a random weighting of the objectives, within a random radius."""
+    """From each start, conjugate gradients on a random weighting of the objectives, in a random radius."""
     weight_seed, radius_seed = draws.split(seed, 2)
     # The power favours lopsided weightings, which reach for the ends of the front.
     mix = (-jnp.log(draws.uniform(weight_seed, (len(starts), n_obj)))) ** 1.8
@@ -126,7 +126,7 @@ def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.
 
 
 def repaired(model: Quadratic, z: jax.Array, n_obj: int, box: Box) -> jax.Array:
-    """Newton steps onto whichever constraint the model finds most violated. Its outputs follow the objectives."""
+    """Newton steps onto the most violated of the constraints, whose outputs follow the objectives."""
 
     def project(_: jax.Array, z: jax.Array) -> jax.Array:
         g = jnp.where(model.spread > 0, model.predicted(z), -1)[:, n_obj:]

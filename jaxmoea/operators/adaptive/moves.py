@@ -52,7 +52,7 @@ def genetic(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Ar
 
 
 def sparse_difference(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
-    """Differential evolution in a few variables. A whole difference leads from one local optimum to another."""
+    """Differential evolution in a few variables. A whole difference can join two local optima."""
     coin_seed, rate_seed, which_seed = draws.split(seed, 3)
     u, from_neighbour, _ = draws.uniform_and_coins(coin_seed, (len(x), 1))
     a, b = mates.anywhere

@@ -37,16 +37,16 @@ class Lengths(NamedTuple):
         return Lengths(last, self.gains * fade + gains.sum(axis=0))
 
     def drawn(self, count: int, seed: jax.Array) -> jax.Array:
-        """(count, 1): any length of an octave, or about its last, which may be the gap between local optima."""
+        """(count, 1): any length of an octave, or about its last, which may be a gap between optima."""
         octave_seed, size_seed = draws.split(seed, 2)
         learnt = jnp.sqrt(self.gains)
-        octave = draws.weighted(octave_seed, count, _PRIOR + 0.7 * learnt / (learnt.sum() + 1e-30))[:, None]
+        octave = draws.weighted(octave_seed, count, 0.7 * learnt / (learnt.sum() + 1e-30) + _PRIOR)[:, None]
         u, repeats, _ = draws.uniform_and_coins(size_seed, (count, 1))
         return jnp.where(repeats, self.last[octave] * jnp.exp(0.1 * (2 * u - 1) ** 3), jnp.exp2(-octave - u))
 
 
 def mutated(x: jax.Array, lengths: Lengths, space: Space, seed: jax.Array) -> jax.Array:
-    """A few variables move by one length. Where there are many, a large group sometimes moves the same way."""
+    """A few variables move by one length. Among many, a large group sometimes moves the same way."""
     length_seed, sign_seed, group_seed, rate_seed, which_seed = draws.split(seed, 5)
     n, n_var = x.shape
     width = space.upper - space.lower
@@ -88,7 +88,7 @@ def with_changes(kept: Ring, new: Changes) -> Ring:
 
 
 def transplanted(x: jax.Array, changes: Changes, seed: jax.Array) -> jax.Array:
-    """New values in a few variables are copied, which spreads them along the front. A step in most is repeated."""
+    """Copies new values of a few variables, to spread them along the front; or repeats a step in most."""
     pick_seed, coin_seed = draws.split(seed, 2)
     pick = draws.weighted(pick_seed, len(x), changes.gain + 1e-30)
     point, step = changes.x[pick], changes.step[pick]

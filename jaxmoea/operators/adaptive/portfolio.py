@@ -66,7 +66,7 @@ class Adaptive(LearningVariation):
 
     - SBX and polynomial mutation; differential evolution in a few variables; a step along the difference of
       two neighbours in objective space, or of any two members; a blend of neighbours.
-    - Mutation of a few variables by a length that has paid, or a copy of a change that paid for another member.
+    - Mutation of a few variables by a length that has paid, or a copy of a change that paid elsewhere.
     - A step to the minimum of a quadratic model of the points evaluated nearby, for a random weighting of the
       objectives, followed by Newton steps onto models of the constraints.
     - A sample of a scout: CMA-ES with restarts, which looks for better basins apart from the population.
@@ -101,7 +101,7 @@ class Adaptive(LearningVariation):
         self, parents: jax.Array, population: Population, memory: Memory, space: Space, seed: jax.Array
     ) -> Offspring:
         choice_seed, mates_seed, model_seed, rounding_seed, *seeds = draws.split(seed, 3 + len(OPERATORS))
-        operator = self._operators(memory, *parents.shape, choice_seed)
+        operator = self._operators(memory, len(parents), len(space.lower), choice_seed)
         is_parent = (fingerprints(parents)[:, None] == fingerprints(population.x)) & population.mask
         rows = first_least(jnp.where(is_parent, 0, 1))
         mates = moves.mates(population, rows, mates_seed)
@@ -139,7 +139,7 @@ class Adaptive(LearningVariation):
 
         scouting = jnp.minimum(SCOUTING[0] + gain[_SCOUT] / 2, min(SCOUTING[1], MOST_SAMPLES / count))
         scouting *= (memory.scout.trip.size > 0) & allowed[_SCOUT]
-        # One fit serves half a round. It costs more than all the rest, so in a long run most rounds have none.
+        # One fit serves half a round. It is costly, so in a long run most rounds have none.
         often = jnp.clip(100 * n_var / memory.spent, 0.2, 1) * jnp.clip(
             2 * simple.sum() * worth[_MODEL], 0.1, 1
         )
@@ -184,7 +184,8 @@ def _model_steps(
     """Where `count` steps start and end, on one model around the member `centre`."""
     start_seed, step_seed = draws.split(seed, 2)
     n_obj, box = population.f.shape[1], model.Box(space.lower / space.unit, space.upper / space.unit)
-    quadratic = model.fitted(*memory.history.rows, population.x[centre] / space.unit)
+    points, outputs, mask = memory.history.rows
+    quadratic = model.fitted(points, outputs, mask, population.x[centre] / space.unit)
     near = moves.neighbours(population, jnp.full(count, centre), start_seed)
     starts = population.x[jnp.where(jnp.arange(count) % 5 == 0, centre, near)]
     z = model.minima(quadratic, starts / space.unit, n_obj, box, step_seed)

@@ -37,12 +37,12 @@ class Trip(NamedTuple):
 
 
 class Scout(NamedTuple):
-    """The trip, whose size is 0 before the first, and the `count` samples of its next step with their costs."""
+    """The trip, whose size is 0 before the first, and the samples `held` for its next step."""
 
     trip: Trip
     points: jax.Array
     costs: jax.Array
-    count: jax.Array
+    held: jax.Array
 
     @classmethod
     def start(cls, n_var: int, n_obj: int) -> "Scout":
@@ -60,10 +60,10 @@ class Scout(NamedTuple):
         seed: jax.Array,
     ) -> "Scout":
         """After a round, of whose children those marked as its `own` were its samples."""
-        places = jnp.where(own, self.count + jnp.cumsum(own) - 1, MOST_SAMPLES)
+        places = jnp.where(own, self.held + jnp.cumsum(own) - 1, MOST_SAMPLES)
         points = self.points.at[places].set(children.x / space.unit, mode="drop")
         costs = self.costs.at[places].set(_costs(self.trip, children), mode="drop")
-        count = jnp.minimum(self.count + own.sum(dtype=jnp.int32), MOST_SAMPLES)
+        count = jnp.minimum(self.held + own.sum(dtype=jnp.int32), MOST_SAMPLES)
 
         def advanced() -> Trip:
             trip, is_promising = _stepped(self.trip, points, costs, count)

@@ -37,11 +37,11 @@ def volume(sides: jax.Array, mask: jax.Array) -> jax.Array:
     >>> round(float(volume(jnp.array([[1.0, 0.5], [0.5, 1.0]]), jnp.array([True, True]))), 2)
     0.75
     """
-    rays = _rays(sides.shape[1], _COARSE).astype(sides.dtype)
+    rays = jnp.asarray(_rays(sides.shape[1], _COARSE), sides.dtype)
     return (longest(_present(sides, mask), reciprocal(rays).T) ** sides.shape[1]).mean()
 
 
 def pruned(sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_rays: int) -> jax.Array:
-    """The marked boxes, less the least contributor again and again, until `keep` are left. The `pinned` stay."""
+    """Drops the least contributor among the marked boxes until `keep` are left. The `pinned` stay."""
     rays = jnp.asarray(_rays(sides.shape[1], n_rays), sides.dtype)
     return prune_boxes(_present(sides, mask), mask & ~pinned, rays, keep - pinned.sum()) | pinned
