@@ -44,7 +44,7 @@ class Runner:
         """A row per run; none if no problem is chosen."""
         frames = []
         for (n_obj, _, precise), family in _families(problems, float64).items():
-            chosen = [one for one in _sharing_a_program(family) if one.name in (self.names or [one.name])]
+            chosen = [one for one in sharing_a_program(family) if one.name in (self.names or [one.name])]
             if chosen and n_obj in (self.objectives or [n_obj]):
                 with jax.enable_x64(precise):
                     frame = jm.study(chosen, algorithms, directory=self.directory, **settings)
@@ -74,7 +74,7 @@ class _OneOf:
         return jax.lax.switch(which, self.functions, x)
 
 
-def _sharing_a_program(family: list[Any]) -> list[Any]:
+def sharing_a_program(family: list[Any]) -> list[Any]:
     """The same problems as one function and a number, since compiling a cell costs more than running it."""
     if len(family) == 1:
         return family

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,3 +23,11 @@ def float64() -> Iterator[None]:
         if jax.default_backend() not in ("cpu", "gpu"):
             settings.enter_context(jax.default_device(jax.local_devices(backend="cpu")[0]))
         yield
+
+
+def unshared(tree: Any) -> Any:
+    """With copies of its NumPy arrays.
+
+    Once a trace has closed over an array, JAX reuses that conversion of it even in the other precision.
+    """
+    return jax.tree.map(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, tree)

@@ -60,7 +60,7 @@ class Stepper:
     def __init__(self, plan: Plan, algorithm: Algorithm, seed: np.ndarray) -> None:
         self._plan, self._seed = plan, seed
         self.run: Run | None = None
-        self._space, self._algorithm = jax.device_put((plan.problem.space, algorithm))
+        self._space, self._algorithm = jax.device_put(precision.unshared((plan.problem.space, algorithm)))
         # The generation under way: the state after its last round, and the children of each.
         self._state: State | None = None
         self._offspring: list[Population] = []

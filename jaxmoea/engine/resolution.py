@@ -113,6 +113,11 @@ def _in_run(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
     if is_repeatable and (values := _in_both_precisions(problem, _points(problem, x), batch)):
         yield from _compared(problem, values[0], values[1], is_feasible)
         return
+    if traced.out_info.equalities is not None:
+        size = programs.sizes(x, *programs.constants(traced.jaxpr)).max(initial=0)
+        if _gap(size) > problem.tolerance:
+            why = f"steps of {_gap(size):.2g} beside a tolerance of {problem.tolerance:.2g}"
+            yield "the equalities", f"{why}, so feasibility is not known"
     for name, column in zip(problem.objective_names, f.T, strict=True):
         if len(column) and (why := _over_members(column, column)):
             yield f"the objective {name!r}", why
@@ -149,8 +154,8 @@ def _points(problem: Problem, x: np.ndarray) -> np.ndarray:
 
 
 def _in_both_precisions(problem: Problem, points: np.ndarray, batch: int) -> list[Evaluation] | None:
-    """None for a function that works only in float32."""
-    on_host = jax.device_get(problem)
+    """None for a function that works only in float32, as one that closes over a NumPy array may."""
+    on_host = precision.unshared(jax.device_get(problem))
     batches = np.minimum(np.arange(len(points) + -len(points) % batch), len(points) - 1).reshape(-1, batch)
 
     def evaluated() -> Evaluation:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.core.problem import Problem
 from jaxmoea.engine.state import State
@@ -83,7 +84,9 @@ def tracked(algorithm: Algorithm, stop: Stabilized | None, run: Run, state: Stat
 def _movement(algorithm: Algorithm, before: Population, after: Population) -> jax.Array:
     both = before.joined(after)
     directions = getattr(algorithm, "directions", None)
-    axes = unit(jnp.asarray(direction_sets.customary(both.f.shape[1]) if directions is None else directions))
+    if directions is None:
+        directions = precision.unshared(direction_sets.customary(both.f.shape[1]))
+    axes = unit(jnp.asarray(directions))
     found = nearest_axis(min_max_scaled(both.f, both.feasible), axes)
     is_old = jnp.arange(len(both.f)) < len(before.f)
     return stability.movement(found, both.feasible & is_old, both.feasible & ~is_old, len(axes))

@@ -4,6 +4,7 @@ import multiprocessing
 import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import jax
 import numpy as np
 import pytest
 
@@ -129,3 +130,13 @@ def test_a_function_that_cannot_be_sent_is_an_error_at_once():
         jm.minimize(outside(lambda x: x[:2], executor=pool), SMALL, generations=10)
     with ThreadPoolExecutor(1) as threads, pytest.warns(RuntimeWarning, match="counts as failed"):
         assert np.isnan(outside(corrupt, executor=threads).evaluate([[0] * 4])).all()
+
+
+def test_follows_a_float32_program_that_closed_over_the_same_directions():
+    algorithm = jm.algorithms.NSGA3(pop_size=10).resolve(2)
+    traced = jax.jit(lambda x: x + algorithm.directions)
+    traced(np.float32(0))
+    optimizer = jm.Optimizer(jm.Problem(None, [0, 0], 1, n_obj=2), algorithm)
+    for _ in range(2):
+        optimizer.tell(optimizer.ask())
+    assert optimizer.result().f.dtype == np.float64

@@ -162,3 +162,10 @@ def test_an_ordinary_run_is_neither_warned_nor_compiled_for(problem, x, compilat
     with compilations() as compiled:
         resolution.warn(problem, result)
     assert not compiled
+
+
+def test_a_fine_tolerance_is_named_though_the_function_closes_over_an_array():
+    total = np.array([4_300_000.2])
+    problem = jm.Problem(lambda x: (x[0], x[1]), [1e6, 1e6], 4e6, equalities=lambda x: x.sum() - total)
+    with pytest.warns(RuntimeWarning, match="equalities.*feasibility is not known"):
+        resolution.warn(problem, result_at(problem, [[2e6, 2.3e6], [3e6, 1.3e6]]))

@@ -142,3 +142,9 @@ def test_csv_keeps_names_as_text_and_numbers_exact(tmp_path):
 def test_formulas_become_text(label):
     assert csv_text(label) == "'" + label
     assert csv_text("a" + label) == "a" + label
+
+
+def test_numbered_names_work_beside_given_ones():
+    names = {"objective_names": ("cost", "mass"), "variable_names": ("width",), "maximize": (False, False)}
+    front = Front(x=np.array([[3.0]]), f=np.array([[1.0, 2.0]]), **names)
+    assert (front[0]["f2"], front["x1"].tolist()) == (2, [3])

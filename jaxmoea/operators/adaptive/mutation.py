@@ -15,7 +15,7 @@ from jaxmoea_kernels import draws
 # Step lengths run from a variable's range down to the last digit of float32.
 OCTAVES = 24
 # Untaught, nearly all steps are longer than 1/64 of the range.
-_PRIOR = np.where(np.arange(OCTAVES) < 6, 1, 0.05) / 6.9
+_PRIOR = (1 / 6.9,) * 6 + (0.05 / 6.9,) * (OCTAVES - 6)
 _CHANGES_KEPT = 32
 
 
@@ -40,7 +40,9 @@ class Lengths(NamedTuple):
         """(count, 1): any length of an octave, or about its last, which may be a gap between optima."""
         octave_seed, size_seed = draws.split(seed, 2)
         learnt = jnp.sqrt(self.gains)
-        octave = draws.weighted(octave_seed, count, 0.7 * learnt / (learnt.sum() + 1e-30) + _PRIOR)[:, None]
+        octave = draws.weighted(
+            octave_seed, count, 0.7 * learnt / (learnt.sum() + 1e-30) + jnp.array(_PRIOR)
+        )[:, None]
         u, repeats, _ = draws.uniform_and_coins(size_seed, (count, 1))
         return jnp.where(repeats, self.last[octave] * jnp.exp(0.1 * (2 * u - 1) ** 3), jnp.exp2(-octave - u))
 

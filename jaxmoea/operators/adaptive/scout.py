@@ -18,7 +18,7 @@ from jaxmoea_kernels.points import highest, lowest, scaled
 from jaxmoea_kernels.sorting import order_by
 
 MOST_SAMPLES = 128
-_FEWEST_SAMPLES = 10
+_FEWEST_SAMPLES = 15
 # Trips begin after this many evaluations for each variable, counting up to 10 variables.
 DELAY = 300
 FROM_ANYWHERE = 0.6
@@ -94,7 +94,7 @@ def _stepped(trip: Trip, points: jax.Array, costs: jax.Array, count: jax.Array) 
     # What is left to gain goes with the spread of the costs, times the number of variables.
     prospect = (median - least) * max(n_var / 10, 1)
     is_promising = (prospect > 1e-3) & ((30 * prospect > least) | (least > _INFEASIBLE))
-    is_promising &= (trip.size > 0) & (idle < 10 + 10 * n_var / count) & (strategy.sigma < 10)
+    is_promising &= (trip.size > 0) & (idle < 20 + 20 * n_var / count) & (strategy.sigma < 10)
     is_promising &= jnp.isfinite(strategy.factor).all() & jnp.isfinite(strategy.sigma_path).all()
     return trip._replace(strategy=strategy, best=jnp.minimum(trip.best, median), idle=idle), is_promising
 
@@ -105,12 +105,10 @@ def _new_trip(population: Population, space: Space, spent: jax.Array, seed: jax.
     row = draws.weighted(member_seed, 1, mask.astype(float))[0]
     ranges = jnp.clip(highest(population.f, mask) - lowest(population.f, mask), 0, 1e30)
     # No more samples than would let the trip end within as many evaluations as the run has had.
-    most = jnp.clip(spent / (30 * len(space.lower)), 1.5 * _FEWEST_SAMPLES, MOST_SAMPLES - 10)
+    most = jnp.clip(spent / (30 * len(space.lower)), _FEWEST_SAMPLES, MOST_SAMPLES - 10)
     from_anywhere = draws.uniform(coin_seed, ()) < FROM_ANYWHERE
-    size = jnp.where(
-        from_anywhere, _FEWEST_SAMPLES, draws.log_uniform(size_seed, (), 1.5 * _FEWEST_SAMPLES, most)
-    )
-    sigma = jnp.where(from_anywhere, 0.1, draws.log_uniform(sigma_seed, (), 0.03, 0.3))
+    size = jnp.where(from_anywhere, _FEWEST_SAMPLES, draws.log_uniform(size_seed, (), _FEWEST_SAMPLES, most))
+    sigma = jnp.where(from_anywhere, 0.2, draws.log_uniform(sigma_seed, (), 0.03, 0.3))
     origin = jnp.where(from_anywhere, space.sample(place_seed, 1)[0], population.x[row])
     strategy = Strategy.around(origin / space.unit, sigma)
     return Trip(

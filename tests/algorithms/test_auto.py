@@ -1,0 +1,140 @@
+"""Auto's parts, then whole runs. Those have three variables and run outside JAX, so they share a program."""
+
+import itertools
+
+import jax
+import moocore
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.algorithms import Population
+from jaxmoea.algorithms.auto import search
+from jaxmoea.algorithms.auto.front import Front
+from tests.oracles import auto as oracle
+from tests.oracles.hypervolume import sample_front
+
+ANCHORS = np.array([[1.0, 0, 0], [0, 1, 1]])
+
+
+def numbered(f, mask=None, violation=None):
+    mask = np.ones(len(f), bool) if mask is None else mask
+    return Population(x=np.arange(len(f), dtype=float)[:, None], f=f, mask=mask, violation=violation)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("n_obj", [2, 4])
+def test_the_searching_population_is_the_oracles(n_obj):
+    rng, selected = np.random.default_rng(0), jax.jit(search.selected, static_argnums=1)
+    for case in range(40):
+        f = sample_front("sphere", 40, n_obj, case) * rng.uniform(1 - case % 4 / 10, 1, (40, 1))
+        mask, violation = rng.random(40) > 0.1, rng.random(40) * (rng.random(40) < case % 5 / 4)
+        size, tolerance = int(rng.integers(20, 28)), 0.3 * (case % 2)
+        kept = selected(numbered(f, mask, violation), 30, size, tolerance)
+        expected = oracle.select(f, violation, np.flatnonzero(mask), size, tolerance)
+        if len(expected) == size and set(expected) != set(np.asarray(kept.x[kept.mask, 0], int)):
+            # With one place left for a front in two objectives, either end may take it.
+            assert n_obj == 2
+            assert len(set(expected) - set(np.asarray(kept.x[kept.mask, 0], int))) == 1
+            assert len(oracle.fronts(f, expected)[-1]) == 1
+        else:
+            assert sorted(kept.x[kept.mask, 0].tolist()) == expected
+
+
+@pytest.mark.parametrize("n_obj", [2, 3])
+def test_the_front_is_near_the_best_subset_with_its_ends_and_never_creeps_back(n_obj):
+    f = sample_front("sphere", 600, n_obj) * np.random.default_rng(0).uniform(1, 1.03, (600, 1))
+    f = np.concatenate([np.eye(n_obj), f[n_obj:]]).astype(np.float32)
+    front, updated = Front.of(numbered(f[:20], np.zeros(20, bool))), jax.jit(Front.updated)
+    for newcomers in np.split(f, 20):
+        front, gain = updated(front, numbered(newcomers))
+    kept = np.asarray(front.members.f)
+    assert front.members.mask.all()
+    assert abs(gain) < 0.01
+    assert all((kept == corner).all(axis=1).any() for corner in np.eye(n_obj))
+    assert moocore.is_nondominated(np.concatenate([kept, f]), keep_weakly=True)[:20].all()
+    greedy = moocore.filter_dominated(f)
+    while len(greedy) > 20:
+        greedy = np.delete(greedy, moocore.hv_contributions(greedy, ref=[1.1] * n_obj).argmin(), axis=0)
+    assert jm.indicators.hypervolume(kept, 1.1) > 0.99 * jm.indicators.hypervolume(greedy, 1.1)
+
+
+def distances(x):
+    return ((x - ANCHORS) ** 2).sum(axis=1)
+
+
+def recorded(function, lower=(-2, -2, -2), upper=2, **options):
+    calls = []
+    problem = jm.Problem(
+        lambda x: calls.append(x) or function(x), lower, upper, traceable=False, n_obj=2, **options
+    )
+    return problem, calls
+
+
+def share(result, ends=ANCHORS):
+    true = np.array([distances(x) for x in np.linspace(*ends, 2000)])
+    ours, best = ((f - true.min(axis=0)) / np.ptp(true, axis=0) for f in (result.front().f, true))
+    return jm.indicators.hypervolume(ours, 1.1) / jm.indicators.hypervolume(best, 1.1)
+
+
+def test_spends_a_small_budget_exactly_and_well_without_knowing_it():
+    problem, calls = recorded(distances)
+    result = jm.minimize(problem, "auto", evaluations=63)
+    assert (len(calls), result.evaluations.tolist(), result.status.tolist()) == (63, [63], ["evaluations"])
+    assert share(result) > 0.8
+    assert len(result.front()) == moocore.is_nondominated([distances(x) for x in calls]).sum()
+    jm.minimize(problem, "auto", evaluations=200)
+    np.testing.assert_array_equal(calls[:63], calls[63:126])
+
+
+def test_keeps_a_linear_equality():
+    problem, _ = recorded(distances, equalities=lambda x: x.sum() - 1)
+    result = jm.minimize(problem, "auto", evaluations=1000)
+    assert share(result, ANCHORS - [[0], [1 / 3]]) > 0.98
+
+
+def test_stops_by_itself_with_the_whole_front_and_no_point_twice():
+    problem, calls = recorded(lambda x: (x[0] - np.array([1, 3])) ** 2, [-10, 0, 0], [10, 0, 0])
+    result = jm.minimize(problem, "auto")
+    assert result.status.tolist() == ["stabilized"]
+    assert 5_000 < len(calls) == len(np.unique(calls, axis=0)) < 10_000
+    np.testing.assert_allclose(result.front().x[[0, -1], 0], [1, 3], atol=0.01)
+
+
+def test_goes_on_from_within_a_generation_to_the_same_bits(tmp_path):
+    problem, calls = recorded(distances)
+    for evaluations in (70, 70, 250):
+        pieces = jm.minimize(problem, "auto", evaluations=evaluations, checkpoint=tmp_path / "run")
+    assert len(calls) == 250
+    np.testing.assert_array_equal(pieces.x, jm.minimize(problem, "auto", evaluations=250).x)
+
+
+def test_an_optimizers_result_holds_all_that_was_told():
+    problem, _ = recorded(distances)
+    optimizer = jm.Optimizer(problem, "auto")
+    for _ in range(5):
+        optimizer.tell([distances(x) for x in optimizer.ask()])
+    assert optimizer.evaluations == 50
+    np.testing.assert_array_equal(optimizer.result().x, jm.minimize(problem, "auto", evaluations=50).x)
+
+
+def test_takes_in_all_earlier_work():
+    problem, calls = recorded(distances)
+    x = np.linspace(*ANCHORS, 400)
+    result = jm.minimize(problem, "auto", evaluations=5, start=x, start_values=[distances(row) for row in x])
+    assert len(calls) == 5
+    assert share(result) > 0.995
+
+
+def test_visits_each_point_of_a_small_space_once_and_says_so():
+    problem, calls = recorded(distances, [0, -1, -2], [2, 2, 2], integer=[0, 1], categorical=[2])
+    result = jm.minimize(problem, "auto")
+    assert result.status.tolist() == ["exhausted"]
+    assert sorted(map(tuple, calls)) == list(itertools.product(range(3), range(-1, 3), range(-2, 3)))
+
+
+def test_refuses_a_bad_batch_size():
+    with pytest.raises(ValueError, match="batch_size must be at most 5,000"):
+        jm.algorithms.Auto(batch_size=10**6)
+    with pytest.raises(ValueError, match="give fewer points in a round"):
+        jm.minimize("zdt1", jm.algorithms.Auto(batch_size=500), evaluations=100)

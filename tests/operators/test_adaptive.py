@@ -1,0 +1,70 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.algorithms import Population
+from jaxmoea.operators.adaptive import credit, model
+from jaxmoea.operators.adaptive.cma import Strategy
+from jaxmoea.operators.ring import Ring
+from jaxmoea_kernels import draws
+
+SEED = np.array([1, 2], np.uint32)
+ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0].astype(np.float32)
+
+
+def ellipsoid(x):
+    return (((x - 0.2) @ ROTATION) ** 2 * 3.0 ** jnp.arange(6)).sum(axis=-1)
+
+
+def test_the_model_finds_a_rotated_minimum_and_steps_onto_a_constraint():
+    z = np.random.default_rng(0).normal(size=(200, 6)).astype(np.float32)
+    outputs = np.column_stack([ellipsoid(z), ellipsoid(z), 2 - z.sum(axis=1), np.zeros(200)])
+    box, starts = model.Box(np.full(6, -9.0), np.full(6, 9.0)), np.zeros((4, 6), np.float32)
+
+    @jax.jit
+    def steps():
+        fitted = model.fitted(jnp.asarray(z), jnp.asarray(outputs), jnp.ones(200, bool), starts[0])
+        return (ends := model.minima(fitted, starts, 2, box, SEED)), model.repaired(fitted, ends, 2, box)
+
+    ends, repaired = steps()
+    assert ellipsoid(ends).max() < ellipsoid(starts[0]) / 100
+    np.testing.assert_allclose(repaired.sum(axis=1), 2.008, atol=0.01)
+
+
+def test_cma_solves_a_rotated_ellipsoid():
+    def step(i, strategy):
+        samples = strategy.sample(12, draws.fold_in(SEED, i))
+        return strategy.updated(samples[ellipsoid(samples).argsort()], 12)
+
+    last = jax.lax.fori_loop(0, 130, step, Strategy.around(jnp.ones(6), jnp.float32(0.01)))
+    assert ellipsoid(last.mean) < 1e-5
+
+
+def test_a_gain_is_the_lead_over_a_dominated_member():
+    members = Population(x=None, f=jnp.array([[0.0, 10], [2, 0], [1, 5]]), mask=jnp.ones(3, bool))
+    f = jnp.array([[0.5, 5], [1.5, 2], [0.0, 0]])
+    gains = credit.gains(
+        Population(x=None, f=f, mask=jnp.ones(3, bool)), jnp.array([True, True, False]), members
+    )
+    np.testing.assert_allclose(gains, [0.125**0.7, 0, 0], rtol=1e-5)
+
+
+def test_a_ring_keeps_the_latest_rows():
+    ring = Ring.of_zeros(jnp.zeros(1), 3).added(np.array([1.0, 2, 3]), np.array([True, False, True]))
+    assert ring.rows.tolist() == [1, 3, 0]
+    assert ring.added(np.arange(4.0, 8), np.ones(4, bool)).rows.tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize("name", ["leaf", "moead"])
+def test_it_helps_a_published_algorithm_where_variables_interact(name):
+    problem = jm.Problem(lambda x: (ellipsoid(x) / 100, ellipsoid(x - 1) / 100), np.full(6, -5), 5)
+    least_sums = [
+        jm.minimize(problem, jm.algorithms.get(name, pop_size=20, **settings), generations=60, runs=3)
+        .f.sum(2)
+        .min(1)
+        for settings in ({}, {"variation": jm.variation.Adaptive()})
+    ]
+    plain, adaptive = np.mean(least_sums, axis=1) - 2 * ellipsoid(np.full(6, 0.7)) / 100
+    assert adaptive < plain / 3
