@@ -1,12 +1,15 @@
-"""Make the README's two pictures in docs/images: `python -m bench pictures`."""
+"""Make the pictures in docs/images: `python -m bench pictures [NAME ...]`."""
 
 import io
+import sys
 from pathlib import Path
 
+import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
 import jaxmoea as jm
+from bench.quality import coco, suites
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 ALGORITHMS = {"NSGA-III": "nsga3", "LEAF": "leaf", "HS-MOEA": "hs-moea"}
@@ -37,6 +40,26 @@ def comparison() -> Figure:
     return figure
 
 
+def quality() -> Figure:
+    """From the stored results of `quality coco` and `quality suites`."""
+    figure = Figure((11, 3.6), layout="constrained")
+    first, *others = figure.subplots(1, 3)
+    for solver, scores in coco.scores(coco.stored()).xs(10, level="variables").iterrows():
+        first.semilogx(scores.dropna(), label=solver)
+    first.plot(list(coco.RECORD[10]), list(coco.RECORD[10].values()), "k*", label="HMO-CMA-ES, as published")
+    first.set(title="COCO bbob-biobj, 10 variables", ylabel="Share of targets reached")
+    for ax, (suite, rows) in zip(
+        others, pd.read_csv(suites.RESULTS).groupby("suite", sort=False), strict=True
+    ):
+        shares = rows.pivot_table("share", "evaluations", "algorithm", sort=False)
+        ax.plot(shares, label=list(shares))
+        ax.set(title=suite, ylabel="Share of the true hypervolume", ylim=(0, 1))
+    for ax in (first, *others):
+        ax.set_xlabel("Evaluations")
+        ax.legend(frameon=False)
+    return figure
+
+
 def save(figure: Figure, name: str) -> None:
     figure.savefig(picture := io.BytesIO(), dpi=100)
     # A palette keeps the file small.
@@ -45,5 +68,6 @@ def save(figure: Figure, name: str) -> None:
 
 
 if __name__ == "__main__":
-    save(fronts(), "fronts.png")
-    save(comparison(), "comparison.png")
+    pictures = {"fronts": fronts, "comparison": comparison, "quality": quality}
+    for name in sys.argv[1:] or pictures:
+        save(pictures[name](), f"{name}.png")

@@ -3,7 +3,7 @@
     python -m bench quality coco [SOLVER ...] [--variables 10] [--evaluations 100000] [--instances 3-5]
 
 The 55 functions are searched in [-5, 5]. No solver is told the budget. Each run is added to results/coco.csv
-and not made again. It needs coco-experiment, and comocma and optuna for those peers.
+and not made again. It needs the `coco` extra.
 """
 
 import argparse
@@ -13,8 +13,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
+from jax.experimental.buffer_callback import buffer_callback
 
 import jaxmoea as jm
 
@@ -32,11 +34,20 @@ Solver = Callable[[Any, int, int], None]
 
 
 def ours(algorithm: Any) -> Solver:
+    """COCO is called from within the compiled run, which is several times as fast as asking and telling."""
+    current: list[Any] = [None]
+
+    def evaluate(_: Any, f: Any, x: Any) -> None:
+        np.asarray(f)[...] = [current[0](row) for row in np.asarray(x).astype(float)]
+
+    def function(x: jax.Array) -> jax.Array:
+        return buffer_callback(evaluate, jax.ShapeDtypeStruct((len(x), 2), x.dtype))(x)
+
     def solve(problem: Any, evaluations: int, seed: int) -> None:
-        box = jm.Problem(None, [-BOUND] * problem.dimension, BOUND, n_obj=2)
-        optimizer = jm.Optimizer(box, algorithm, seed=seed)
-        while problem.evaluations < evaluations:
-            optimizer.tell(np.array([problem(x) for x in optimizer.ask()]))
+        current[0] = problem
+        box = jm.Problem(function, [-BOUND] * problem.dimension, BOUND, batched=True)
+        # A published algorithm stops at its last whole generation, so it is given one more.
+        jm.minimize(box, algorithm, evaluations=evaluations + 100, seed=seed, progress=False)
 
     return solve
 
@@ -115,7 +126,7 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
     return shares.groupby(RUN[:2]).mean().rename(columns=int)
 
 
-def _stored() -> pd.DataFrame:
+def stored() -> pd.DataFrame:
     if not RESULTS.exists():
         RESULTS.write_text(",".join([*RUN, *map(str, BUDGETS)]) + "\n")
     return pd.read_csv(RESULTS).drop_duplicates(RUN, keep="last")
@@ -131,7 +142,7 @@ def main() -> None:
     parser.add_argument("--instances", default="3-5", help="1 and 2 are for tuning")
     options = parser.parse_args()
     for name in options.solvers:
-        table = _stored()
+        table = stored()
         done = table[(table["solver"] == name) & (table["variables"] == options.variables)]
         done = done.dropna(subset=str(options.evaluations))
         skipped = set(zip(done["function"], done["instance"], strict=True))
@@ -140,7 +151,7 @@ def main() -> None:
             row = pd.DataFrame([run | {"solver": name}], columns=table.columns)
             row.to_csv(RESULTS, mode="a", header=False, index=False, float_format="%.5g")
     print(
-        scores(_stored()).to_string(float_format="{:.3f}".format, na_rep=""),
+        scores(stored()).to_string(float_format="{:.3f}".format, na_rep=""),
         f"The record: {RECORD}",
         sep="\n",
     )

@@ -40,7 +40,7 @@ class Memory(NamedTuple):
 class Auto(Algorithm):
     """An optimiser that needs no settings, for any budget. It is our own, and not a published algorithm.
 
-    1. A population searches. It starts with 10 members, so that it is quick, and grows with the evaluations.
+    1. A population searches. It starts with 16 members, so that it is quick, and grows with the evaluations.
        After each round it is selected by fronts, then by hypervolume or shifted distance.
     2. `jm.variation.Adaptive` makes the children, with whichever operators have lately paid.
     3. Under constraints a second population, which ignores them for a while and then less and less, supplies
@@ -63,8 +63,8 @@ class Auto(Algorithm):
 
     anytime = True
     max_pop_size = 5_000
-    # The population has 10 + growth·evaluations^(2/3) members.
-    _growth: ClassVar[float] = 0.05
+    # The population has 16 + growth·evaluations^(2/3) members.
+    _growth: ClassVar[float] = 0.06
     # The shares of the parents from the relaxed population; and of the rest, from the front and its ends.
     _from_relaxed: ClassVar[float] = 0.45
     _from_front: ClassVar[float] = 0.55
@@ -99,7 +99,7 @@ class Auto(Algorithm):
         return 6 * (3 * _SLOTS + self.batch_size + self.per_generation) * n_var + self.batch_size**2 + 2**17
 
     def _searching_size(self, spent: jax.Array, slots: int) -> jax.Array:
-        return jnp.clip(10 + self._growth * spent ** (2 / 3), self.batch_size // 4, slots).astype(jnp.int32)
+        return jnp.clip(16 + self._growth * spent ** (2 / 3), self.batch_size // 4, slots).astype(jnp.int32)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
         count, n_obj = population.f.shape

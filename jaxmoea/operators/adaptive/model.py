@@ -16,7 +16,7 @@ POINTS = 128
 _SHAPED_UP_TO = 40
 _DESCENT_STEPS, _NEWTON_STEPS = 8, 4
 # A step's length, where the fitted points lie at about 1.
-_TRUST = 0.3, 2.0
+_TRUST = 0.4, 2.0
 
 _dot = functools.partial(jnp.dot, precision="highest")
 

@@ -20,31 +20,38 @@ _CHANGES_KEPT = 32
 
 
 class Lengths(NamedTuple):
-    """For each octave of step lengths: the last length that paid, and what the octave has lately gained."""
+    """For each octave of step lengths: its `best` length, that one's fading `record`, and its recent gains."""
 
-    last: jax.Array
+    best: jax.Array
+    record: jax.Array
     gains: jax.Array
 
     @classmethod
     def start(cls) -> "Lengths":
-        return cls(jnp.asarray(0.75 * 0.5 ** np.arange(OCTAVES), float), jnp.zeros(OCTAVES))
+        zeros = jnp.zeros(OCTAVES)
+        return cls(jnp.asarray(0.75 * 0.5 ** np.arange(OCTAVES), float), zeros, zeros)
 
     def after(self, steps: jax.Array, gain: jax.Array, fade: jax.Array) -> "Lengths":
         length = jnp.abs(steps).max(axis=1)
         octave = jnp.clip(jnp.floor(-jnp.log2(length)), 0, OCTAVES - 1)
         gains = jnp.where(octave[:, None] == jnp.arange(OCTAVES), gain[:, None], 0)
-        last = jnp.where(gains.max(axis=0) > 0, length[gains.argmax(axis=0)], self.last)
-        return Lengths(last, self.gains * fade + gains.sum(axis=0))
+        # A record outlasts the slight gains that any length makes now and then. Later steps are more exact.
+        is_new = gains.max(axis=0) > self.record / 2
+        return Lengths(
+            jnp.where(is_new, length[gains.argmax(axis=0)], self.best),
+            jnp.maximum(gains.max(axis=0), self.record * fade**0.1),
+            self.gains * fade + gains.sum(axis=0),
+        )
 
     def drawn(self, count: int, seed: jax.Array) -> jax.Array:
-        """(count, 1): any length of an octave, or about its last, which may be a gap between optima."""
+        """(count, 1): any length of an octave, or about its best, which may be a gap between optima."""
         octave_seed, size_seed = draws.split(seed, 2)
-        learnt = jnp.sqrt(self.gains)
+        learnt = jnp.sqrt(self.gains) + self.record
         octave = draws.weighted(
             octave_seed, count, 0.7 * learnt / (learnt.sum() + 1e-30) + jnp.array(_PRIOR)
         )[:, None]
         u, repeats, _ = draws.uniform_and_coins(size_seed, (count, 1))
-        return jnp.where(repeats, self.last[octave] * jnp.exp(0.1 * (2 * u - 1) ** 3), jnp.exp2(-octave - u))
+        return jnp.where(repeats, self.best[octave] * jnp.exp(0.1 * (2 * u - 1) ** 3), jnp.exp2(-octave - u))
 
 
 def mutated(x: jax.Array, lengths: Lengths, space: Space, seed: jax.Array) -> jax.Array:

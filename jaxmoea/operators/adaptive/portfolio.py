@@ -37,7 +37,7 @@ _SPARSE, _MUTATION, _MODEL, _SCOUT = map(
 _MOVES = moves.genetic, moves.sparse_difference, moves.near_difference, moves.far_difference, moves.blend
 _HISTORY = 512
 # The scout's share of the children without any gain, and at most.
-SCOUTING = 0.2, 0.5
+SCOUTING = 0.15, 0.5
 
 
 class Memory(NamedTuple):
@@ -139,11 +139,11 @@ class Adaptive(LearningVariation):
 
         scouting = jnp.minimum(SCOUTING[0] + gain[_SCOUT] / 2, min(SCOUTING[1], MOST_SAMPLES / count))
         scouting *= (memory.scout.trip.size > 0) & allowed[_SCOUT]
-        # One fit serves half a round. It is costly, so in a long run most rounds have none.
-        often = jnp.clip(100 * n_var / memory.spent, 0.2, 1) * jnp.clip(
-            2 * simple.sum() * worth[_MODEL], 0.1, 1
+        # One fit serves most of a round. It is costly, so in a long run most rounds have none.
+        often = jnp.clip(200 * n_var / memory.spent, 0.35, 1) * jnp.clip(
+            5 * simple.sum() * worth[_MODEL], 0.1, 1
         )
-        modelling = (1 - scouting) / 2 * ((coin < often) & allowed[_MODEL])
+        modelling = 0.8 * (1 - scouting) * ((coin < often) & allowed[_MODEL])
         weights = jnp.cumsum(((worth + least) * simple)[:_MODEL])
         edges = jnp.append(weights / weights[-1] * (1 - scouting - modelling), 1 - scouting)
         # Evenly spaced draws give each operator its share in every round. They stay below 1 despite rounding.

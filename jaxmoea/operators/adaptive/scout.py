@@ -20,7 +20,7 @@ from jaxmoea_kernels.sorting import order_by
 MOST_SAMPLES = 128
 _FEWEST_SAMPLES = 15
 # Trips begin after this many evaluations for each variable, counting up to 10 variables.
-DELAY = 300
+DELAY = 400
 FROM_ANYWHERE = 0.6
 _INFEASIBLE, _FAILED = 1e6, 1e30
 
