@@ -2,7 +2,7 @@
 
     python -m bench quality suites [ALGORITHM ...] [--runs 3] [--fronts FOLDER]
 
-Objectives are scaled by the true front, and the reference point is 1.1. Every algorithm returns 100 solutions.
+Objectives are scaled by the true front, and the reference point is 1.1. Each run returns 100 solutions.
 The means go to results/suites.csv.
 """
 

@@ -64,7 +64,7 @@ class Auto(Algorithm):
     anytime = True
     max_pop_size = 5_000
     # The population has 16 + growth·evaluations^(2/3) members.
-    _growth: ClassVar[float] = 0.06
+    _growth: ClassVar[float] = 0.07
     # The shares of the parents from the relaxed population; and of the rest, from the front and its ends.
     _from_relaxed: ClassVar[float] = 0.45
     _from_front: ClassVar[float] = 0.55

@@ -12,7 +12,7 @@ from jaxmoea_kernels.points import highest, lowest, scaled
 # filling the front, but favours timid steps.
 BY_GAIN = 0.7
 # A mean gain far below this is only polishing, and the operators that explore take over.
-_SLIGHT_GAIN = 1e-4
+_SLIGHT_GAIN = 3e-5
 
 
 def gains(children: Population, survived: jax.Array, population: Population) -> jax.Array:

@@ -20,7 +20,7 @@ _CHANGES_KEPT = 32
 
 
 class Lengths(NamedTuple):
-    """For each octave of step lengths: its `best` length, that one's fading `record`, and its recent gains."""
+    """For each octave of step lengths: its `best` length, that one's fading `record`, and recent gains."""
 
     best: jax.Array
     record: jax.Array

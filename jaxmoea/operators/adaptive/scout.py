@@ -21,7 +21,9 @@ MOST_SAMPLES = 128
 _FEWEST_SAMPLES = 15
 # Trips begin after this many evaluations for each variable, counting up to 10 variables.
 DELAY = 400
-FROM_ANYWHERE = 0.6
+FROM_ANYWHERE = 0.7
+# A trip ends this near to its optimum, in units of the front. The other operators polish faster.
+_ROUGHLY = 7e-3
 _INFEASIBLE, _FAILED = 1e6, 1e30
 
 
@@ -93,7 +95,7 @@ def _stepped(trip: Trip, points: jax.Array, costs: jax.Array, count: jax.Array) 
     idle = jnp.where(median < trip.best, 0, trip.idle + 1)
     # What is left to gain goes with the spread of the costs, times the number of variables.
     prospect = (median - least) * max(n_var / 10, 1)
-    is_promising = (prospect > 1e-3) & ((30 * prospect > least) | (least > _INFEASIBLE))
+    is_promising = (prospect > _ROUGHLY) & ((30 * prospect > least) | (least > _INFEASIBLE))
     is_promising &= (trip.size > 0) & (idle < 20 + 20 * n_var / count) & (strategy.sigma < 10)
     is_promising &= jnp.isfinite(strategy.factor).all() & jnp.isfinite(strategy.sigma_path).all()
     return trip._replace(strategy=strategy, best=jnp.minimum(trip.best, median), idle=idle), is_promising
