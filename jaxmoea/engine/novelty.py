@@ -1,6 +1,6 @@
 """Keeps an anytime algorithm from paying for one point twice."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,8 +34,11 @@ class Visited(NamedTuple):
         return jax.tree.map(lambda leaf: jnp.where(is_full, 0, leaf), self)
 
 
-def unvisited(x: jax.Array, visited: Visited, space: Space, seed: jax.Array) -> jax.Array:
-    """`x`, in which each row that was visited, or repeats an earlier row, has walked to a new point."""
+def unvisited(x: jax.Array, visited: Visited, space: Space, seed: jax.Array, first: Any = 0) -> jax.Array:
+    """`x`, in which each row that was visited, or repeats an earlier row, has walked to a new point.
+
+    The rows before the `first` will not be evaluated.
+    """
 
     def repeats(x: jax.Array) -> jax.Array:
         places, index = _places(x, space), jnp.arange(len(x))
@@ -51,7 +54,9 @@ def unvisited(x: jax.Array, visited: Visited, space: Space, seed: jax.Array) -> 
     # The first turn only looks, so that the search for repeats is compiled once.
     start = x, jnp.ones(len(x), bool), jnp.int32(-1)
     x, stale, _ = lax.while_loop(lambda carry: carry[1].any() & (carry[2] < _ATTEMPTS), walk, start)
-    return x if space.discrete is None else _enumerated(x, stale & _is_enumerable(space), visited, space)
+    return (
+        x if space.discrete is None else _enumerated(x, stale & _is_enumerable(space), visited, space, first)
+    )
 
 
 def _one_variable_moved(x: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
@@ -70,17 +75,22 @@ def _one_variable_moved(x: jax.Array, space: Space, seed: jax.Array) -> jax.Arra
     return jnp.where(chosen, space.legal(x + jnp.where(upwards, step, -step)), x)
 
 
-def _enumerated(x: jax.Array, stale: jax.Array, visited: Visited, space: Space) -> jax.Array:
-    """In a small space that is nearly used up, the stale rows take the first points that are left."""
+def _enumerated(x: jax.Array, stale: jax.Array, visited: Visited, space: Space, first: Any) -> jax.Array:
+    """In a small space that is nearly used up, the stale rows take the first points that are left.
+
+    An earlier row may take a later one's point, since the run may end before the later one.
+    """
     values, strides = _radix(space)
+    index = jnp.arange(len(x))
 
     def replace(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         x, stale = carry
-        number = bloom.first_absent(visited.including(x, ~stale, space).table)
         row = first_marked(stale)
-        return put(x, row, space.lower + number // strides % values), put(stale, row, False)
+        number = bloom.first_absent(visited.including(x, (first <= index) & (index < row), space).table)
+        point = space.lower + number // strides % values
+        return put(x, row, point), (stale | (x == point).all(axis=1)) & (index > row)
 
-    return lax.while_loop(lambda carry: carry[1].any(), replace, (x, stale))[0]
+    return lax.while_loop(lambda carry: carry[1].any(), replace, (x, stale & (index >= first)))[0]
 
 
 def _is_enumerable(space: Space) -> jax.Array:

@@ -113,8 +113,9 @@ def proposal(space: Space, algorithm: Algorithm, state: State, number: jax.Array
         x, variation_notes = variation.propose(x, breeders, state.variation_memory, space, own_seed)
     # While every evaluation has failed there is nothing to breed from, so the search starts afresh.
     x = jnp.where(total(breeders.mask) > 0, x, space.sample(sample_seed, len(x)))
-    if state.visited is not None:
-        x = unvisited(x, state.visited, space, draws.fold_in(sample_seed, jnp.int32(0)))
+    if state.visited is not None and state.partial is not None:
+        walk_seed = draws.fold_in(sample_seed, jnp.int32(0))
+        x = unvisited(x, state.visited, space, walk_seed, state.partial % len(x))
     return Proposal(x, (notes, variation_notes), noise_seed)
 
 

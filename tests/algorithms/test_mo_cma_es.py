@@ -108,7 +108,7 @@ def test_a_learning_variation_gets_each_member_as_a_parent():
         def propose(self, parents, population, memory, space, seed):
             return Offspring(parents / 2)
 
-        def learn(self, children, survived, memory, space):
+        def learn(self, children, survived, population, memory, space):
             return memory + survived.sum()
 
     problem = jm.Problem(lambda x: x, [0, 0], 1)

@@ -14,8 +14,11 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.optimized
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+# Only the README's examples are compiled as for users, which takes twice as long.
+EXAMPLES = [pytest.param(PAGES[0], marks=pytest.mark.optimized), *filter(examples, PAGES[1:])]
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     """Any exception or warning fails the page."""
     monkeypatch.chdir(tmp_path)
