@@ -46,14 +46,16 @@ def quality() -> Figure:
     first, *others = figure.subplots(1, 3)
     for solver, scores in coco.scores(coco.stored()).xs(10, level="variables").iterrows():
         first.semilogx(scores.dropna(), label=solver)
-    first.plot(list(coco.RECORD[10]), list(coco.RECORD[10].values()), "k*", label="HMO-CMA-ES, as published")
+    first.plot(list(coco.RECORD[10]), list(coco.RECORD[10].values()), "k*", label="HMO-CMA-ES")
     first.set(title="COCO bbob-biobj, 10 variables", ylabel="Share of targets reached")
     for ax, (suite, rows) in zip(
         others, pd.read_csv(suites.RESULTS).groupby("suite", sort=False), strict=True
     ):
         shares = rows.pivot_table("share", "evaluations", "algorithm", sort=False)
         ax.plot(shares, label=list(shares))
-        ax.set(title=suite, ylabel="Share of the true hypervolume", ylim=(0, 1))
+        ax.set(
+            title=suite, ylabel="Share of the true hypervolume", ylim=(0, 1), xticks=range(0, 60_001, 20_000)
+        )
     for ax in (first, *others):
         ax.set_xlabel("Evaluations")
         ax.legend(frameon=False)
