@@ -19,6 +19,7 @@ import jaxmoea as jm
 from bench.harness import header, pin, row, timed
 
 ROOT = Path(__file__).parents[1]
+PAIRS = 21
 
 
 def digests(*names: str) -> dict[str, str]:
@@ -34,23 +35,30 @@ def digests(*names: str) -> dict[str, str]:
     return found
 
 
-def nsga3_seconds() -> list[float]:
+def nsga3_seconds(n_obj: int) -> float:
     pin()
-    problems = [jm.problems.get("dtlz2", n_obj) for n_obj in (3, 5, 10)]
-    return [
-        min(timed(lambda p=problem: jm.minimize(p, "nsga3", generations=250, runs=4))[0] for _ in range(4))
-        for problem in problems
-    ]
+    problem = jm.problems.get("dtlz2", n_obj)
+    return timed(lambda: jm.minimize(problem, "nsga3", generations=250, runs=4))[0]
 
 
-def _in_tree(tree: Path, function: str, *arguments: str) -> Any:
-    """This file's function, in a process that imports that tree's package."""
-    code = f"import bench.unchanged as m, json; print(json.dumps(m.{function}(*{arguments!r})))"
+def serve() -> None:
+    """Answers each line of input, which names one of this file's functions and its arguments."""
+    for line in sys.stdin:
+        function, *arguments = json.loads(line)
+        print(json.dumps(globals()[function](*arguments)), flush=True)
+
+
+def _process(tree: Path) -> subprocess.Popen:
+    """One that imports that tree's package. It stays, so that timings can alternate as the machine drifts."""
     path = os.pathsep.join(map(str, (tree, tree / "kernels", ROOT)))
-    printed = subprocess.check_output(
-        [sys.executable, "-P", "-c", code], env=os.environ | {"PYTHONPATH": path}
-    )
-    return json.loads(printed)
+    command = [sys.executable, "-P", "-c", "import bench.unchanged as m; m.serve()"]
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
+
+
+def _asked(process: Any, *call: Any) -> Any:
+    print(json.dumps(call), file=process.stdin, flush=True)
+    return json.loads(process.stdout.readline())
 
 
 def main() -> None:
@@ -63,19 +71,24 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         files = subprocess.check_output(["git", "archive", options.commit, "jaxmoea", "kernels"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
-        trees = Path(folder), ROOT
-        if options.part != "speed":
-            then, now = (_in_tree(tree, "digests", *options.only) for tree in trees)
-            both = [name for name in then if name in now]
-            differing = [name for name in both if then[name] != now[name]]
-            print(f"{len(both) - len(differing)} of {len(both)} algorithms give the same bits.", *differing)
-        if options.part != "bits":
-            pairs = np.array([[_in_tree(tree, "nsga3_seconds") for tree in trees] for _ in range(3)])
-            header("NSGA-III's time, now over then", "M = 3", "M = 5", "M = 10")
-            row(
-                "Median of 3 pairs",
-                *(f"{ratio:.2f}" for ratio in np.median(pairs[:, 1] / pairs[:, 0], axis=0)),
-            )
+        with _process(Path(folder)) as old, _process(ROOT) as new:
+            if options.part != "bits":
+                header("M", f"NSGA-III's time, now over then: quartiles of {PAIRS} pairs")
+                for n_obj in (3, 5, 10):
+                    pairs = np.array(
+                        [
+                            [_asked(one, "nsga3_seconds", n_obj) for one in (old, new)]
+                            for _ in range(1 + PAIRS)
+                        ]
+                    )[1:]
+                    row(n_obj, np.percentile(pairs[:, 1] / pairs[:, 0], [25, 50, 75]).round(2))
+            if options.part != "speed":
+                then, now = (_asked(one, "digests", *options.only) for one in (old, new))
+                both = [name for name in then if name in now]
+                differing = [name for name in both if then[name] != now[name]]
+                print(
+                    f"{len(both) - len(differing)} of {len(both)} algorithms give the same bits.", *differing
+                )
     sys.exit(bool(differing))
 
 
