@@ -116,8 +116,8 @@ def _in_run(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
     if traced.out_info.equalities is not None:
         size = programs.sizes(x, *programs.constants(traced.jaxpr)).max(initial=0)
         if _gap(size) > problem.tolerance:
-            why = f"steps of {_gap(size):.2g} beside a tolerance of {problem.tolerance:.2g}"
-            yield "the equalities", f"{why}, so feasibility is not known"
+            steps = f"steps of {_gap(size):.2g} beside a tolerance of {problem.tolerance:.2g}"
+            yield "the equalities", f"{steps}, so feasibility is not known"
     for name, column in zip(problem.objective_names, f.T, strict=True):
         if len(column) and (why := _over_members(column, column)):
             yield f"the objective {name!r}", why
