@@ -5,7 +5,7 @@ import jax.numpy as jnp
 
 from jaxmoea.core.population import Population, Selection
 from jaxmoea_kernels import draws
-from jaxmoea_kernels.ordering import smallest, true_first
+from jaxmoea_kernels.ordering import smallest, true_first, with_ties_broken
 from jaxmoea_kernels.segments import place_in_niche
 
 
@@ -24,4 +24,4 @@ def by_levels(
     From the level that overflows, the rows of least `priority`, an integer below 65,536, are taken.
     """
     level = place_in_niche(order, niche, n_niches, mask)
-    return Selection(*smallest(level.astype(jnp.uint32) << 16 | priority.astype(jnp.uint32), size, mask))
+    return Selection(*smallest(with_ties_broken(level, priority), size, mask))

@@ -19,6 +19,8 @@ from jaxmoea_kernels.draws import as_key
 from jaxmoea_kernels.ordering import smallest
 
 MAX_POP_SIZE = 20_000
+# For an algorithm that holds no table of all pairs.
+LARGE_POP_SIZE = 100_000
 
 
 class Turn(NamedTuple):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators import direction_sets, stability
@@ -67,6 +67,8 @@ class HFiDEA(DirectedAlgorithm):
     105
     """
 
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
     lattices: ClassVar = {3: (13, 0)}
 
     variation: Variation = Genetic(crossover_rate=0.9)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.core.space import Space
@@ -37,6 +37,8 @@ class HSMOEA(DirectedAlgorithm):
     165
     """
 
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
     lattices: ClassVar = {6: (4, 3), 8: (3, 3)}
 
     theta: Any = 5.0

@@ -5,7 +5,7 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
@@ -31,6 +31,9 @@ class ISDEPlus(Algorithm):
     >>> ISDEPlus().resolve(n_obj=5).pop_size
     120
     """
+
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         return self._replace(pop_size=self.pop_size or _PUBLISHED_SIZES[min(n_obj - n_obj % 2, 10)])

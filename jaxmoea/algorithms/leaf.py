@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import LeafScale
@@ -49,6 +49,8 @@ class LEAF(DirectedAlgorithm):
     210
     """
 
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
     pop_multiple = 2
 
     variation: Variation = Genetic(crossover_eta=30)

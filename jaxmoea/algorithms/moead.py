@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
-from jaxmoea.algorithms.base import Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import static
@@ -26,6 +26,9 @@ class Memory(NamedTuple):
 
 class _Decomposition(NeighbourhoodAlgorithm):
     """Slot i holds the best solution so far for weight i."""
+
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
 
     scalarizer: str = static(default="pbi")
     theta: Any = 5.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.core.space import Space
 from jaxmoea.operators.genetic import Genetic
@@ -41,6 +41,9 @@ class NSGA2(Algorithm):
     >>> NSGA2().resolve(n_obj=2).pop_size
     100
     """
+
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
 
     variation: Variation = Genetic(crossover_rate=0.9)
 

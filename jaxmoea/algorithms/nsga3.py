@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import HyperplaneScale, LeafScale
@@ -13,7 +13,7 @@ from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.distance import nearest_axis
 from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.ordering import smallest
+from jaxmoea_kernels.ordering import smallest, with_ties_broken
 from jaxmoea_kernels.segments import best_per_niche, is_best, niche_sums, place_in_niche
 
 
@@ -35,6 +35,8 @@ class NSGA3(DirectedAlgorithm):
     92
     """
 
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
     pop_multiple = 4
 
     variation: Variation = Genetic(crossover_eta=30)
@@ -61,7 +63,7 @@ class NSGA3(DirectedAlgorithm):
         place = place_in_niche(draws.permutation(queue_seed, n), niche, n_niches, waiting & ~opener)
         # How crowded a candidate's direction will be when its turn comes. Equally crowded ones go at random.
         level = jnp.where(opener, 0, jnp.maximum(crowd, 1) + place)
-        key = (level + 1).astype(jnp.uint32) << 16 | draws.words(tie_seed, (n,)) >> 16
+        key = with_ties_broken(level + 1, draws.words(tie_seed, (n,)) >> 16)
         return Selection(*smallest(jnp.where(admitted, 0, key), self.size, admitted | waiting))
 
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators.genetic import Genetic
@@ -58,7 +58,8 @@ class RVEA(DirectedAlgorithm):
     250.0
     """
 
-    floats_per_pair = 0.25
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
 
     variation: Variation = Genetic(crossover_eta=30)
     alpha: Any = 2.0

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.algorithms._levels import by_levels, matings_of_each
-from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
+from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.core.pytree import static
@@ -49,6 +49,8 @@ class ThetaDEA(DirectedAlgorithm):
     91
     """
 
+    max_pop_size = LARGE_POP_SIZE
+    floats_per_pair = 0
     pop_multiple = 1
 
     variation: Variation = Genetic(crossover_eta=30)

@@ -11,6 +11,7 @@ from jaxmoea.core import precision
 from jaxmoea.core.problem import Problem
 from jaxmoea.engine.machine import host_bytes
 from jaxmoea.engine.plan import Plan
+from jaxmoea_kernels import tiles
 
 # Copies of the parents and children that are alive at once during variation and selection.
 _COPIES = 6
@@ -29,7 +30,8 @@ def working_bytes(plan: Plan) -> float:
     candidates = algorithm.size + algorithm.n_children
     archived = 0 if plan.capacity is None else plan.capacity + algorithm.per_generation
     floats: float = _COPIES * (candidates + archived) * (plan.problem.n_var + plan.problem.n_obj)
-    floats += algorithm.floats_per_pair * candidates**2 + archived**2 / 8
+    in_kernels = candidates * min(candidates, tiles.MOST_AT_ONCE) / 8
+    floats += max(algorithm.floats_per_pair * candidates**2, in_kernels) + archived**2 / 8
     floats += sum(part.memory_floats(plan.problem.n_var) for part in (algorithm, algorithm.variation))
     return floats * _float_bytes(plan.problem) + 3 * _largest_array(plan.problem, algorithm.n_initial)
 

@@ -23,16 +23,21 @@ def customary(n_obj: int, lattice: tuple[int, int] | None = None) -> np.ndarray:
 
 @functools.lru_cache(maxsize=64)
 def of_size(n_obj: int, count: int) -> np.ndarray:
-    """Exactly `count` directions: a lattice with inner points if one has that many, else by s-energy."""
+    """Exactly `count` directions: a lattice with inner points if one has that many, else by s-energy.
+
+    Beyond what that can space out, they are the axes and Hammersley points.
+    """
     usual = customary(n_obj)
     if len(usual) == count:
         return usual
     divisions = n_obj
     while (size := math.comb(divisions + n_obj - 1, n_obj - 1)) < count:
         divisions += 1
-    return _frozen(
-        directions.das_dennis(n_obj, divisions) if size == count else directions.energy(n_obj, count)
-    )
+    if size == count:
+        return _frozen(directions.das_dennis(n_obj, divisions))
+    if count <= directions.MAX_ENERGY_DIRECTIONS:
+        return _frozen(directions.energy(n_obj, count))
+    return _frozen(np.concatenate([np.eye(n_obj), directions.hammersley(n_obj, count - n_obj)]))
 
 
 def checked(name: str, rows: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxmoea.core import checks
 
 _MAX_DIRECTIONS = 1_000_000
-_MAX_ENERGY_DIRECTIONS = 20_000
+MAX_ENERGY_DIRECTIONS = 20_000
 # Above a problem's limit, since directions also serve the indicators of any set of points.
 _MAX_OBJECTIVES = 100
 
@@ -87,7 +87,7 @@ def energy(n_obj: int, n: int) -> np.ndarray:
     [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.33, 0.33, 0.33]]
     """
     n_obj = checks.integer("n_obj", n_obj, 2, _MAX_OBJECTIVES)
-    n = checks.integer("n", n, 1, _MAX_ENERGY_DIRECTIONS)
+    n = checks.integer("n", n, 1, MAX_ENERGY_DIRECTIONS)
     if n <= n_obj:
         groups = np.arange(n_obj) % n == np.arange(n)[:, None]
         return groups / groups.sum(axis=1, keepdims=True)

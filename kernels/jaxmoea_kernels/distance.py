@@ -65,7 +65,8 @@ def _measured(niche: jax.Array, chord_bits: jax.Array, length: jax.Array, first:
 def nearest_axis(f: jax.Array, axes: jax.Array) -> Association:
     """`associate`, for finite points and unit directions."""
     queries, length = _polar(f)
-    niche, chord_bits = tiles.cheapest(_squared_chords(tiles.columns(axes, jnp.inf), queries))
+    table = tiles.columns(axes, jnp.inf)
+    niche, chord_bits = tiles.by_blocks(lambda block: tiles.cheapest(_squared_chords(table, block)), queries)
     return Association(*(part[: len(f)] for part in _measured(niche, chord_bits, length, 0)))
 
 

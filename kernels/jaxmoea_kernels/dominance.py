@@ -1,7 +1,12 @@
-"""Pareto dominance and non-dominated ranking, on a matrix of one bit per pair."""
+"""Pareto dominance and non-dominated ranking.
+
+A few thousand rows are ranked on a matrix of one bit per pair. More are ranked in blocks, or by a `sweep`.
+"""
 
 import functools
 import operator
+from collections.abc import Callable
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +15,14 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
-from jaxmoea_kernels.sequential import total
+from jaxmoea_kernels.ordering import inverse
+from jaxmoea_kernels.sequential import for_each_row, gathered, get, put, total
+from jaxmoea_kernels.sweep import swept_ranks
+
+# From here on, a CPU sweeps two or three objectives faster than it compares all pairs.
+_LONG = 2048
+
+Answer = TypeVar("Answer")
 
 
 def _packed(flags: jax.Array) -> jax.Array:
@@ -19,12 +31,21 @@ def _packed(flags: jax.Array) -> jax.Array:
     return lax.reduce(bits, np.uint32(0), lax.bitwise_or, (flags.ndim - 1,))
 
 
+def _columns(f: jax.Array) -> jax.Array:
+    return tiles.columns(jnp.where(f == 0, 0, f))  # −0 − 0 would be negative
+
+
+def _beats(candidates: jax.Array, queries: jax.Array) -> jax.Array:
+    """(tiles, queries, lanes): whether the candidate dominates the query. Both are `_columns`."""
+    # The differences' bits, or-ed, are positive exactly if no difference is negative and one is not zero.
+    gains = (tiles.as_integer(theirs - ours) for ours, theirs in tiles.pairs(candidates, queries))
+    return functools.reduce(operator.or_, gains) > 0
+
+
 def _dominator_bits(f: jax.Array) -> jax.Array:
     """(tiles, padded n): bit b of [t, j] says that row 32t + b dominates row j. `f` is finite."""
-    table = tiles.columns(jnp.where(f == 0, 0, f))  # −0 − 0 would be negative
-    # The differences' bits, or-ed, are positive exactly if no difference is negative and one is not zero.
-    gains = (tiles.as_integer(theirs - ours) for ours, theirs in tiles.pairs(table, table))
-    return _packed(functools.reduce(operator.or_, gains) > 0)
+    table = _columns(f)
+    return _packed(_beats(table, table))
 
 
 def _threats(dominators: jax.Array, among: jax.Array) -> jax.Array:
@@ -38,14 +59,12 @@ def _undominated(dominators: jax.Array, among: jax.Array) -> jax.Array:
 
 def first_front(f: jax.Array, mask: jax.Array) -> jax.Array:
     """Marks the marked rows that no marked row dominates. `f` is finite."""
-    return _undominated(_dominator_bits(f), mask)
+    return _by_size(f, mask, lambda: _undominated(_dominator_bits(f), mask), lambda rank: rank == 0)
 
 
 def dominated_by(f: jax.Array, others: jax.Array, mask: jax.Array) -> jax.Array:
     """Marks the rows of `f` that some marked row of `others` dominates. Both are finite."""
-    pairs = tiles.pairs(*(tiles.columns(jnp.where(side == 0, 0, side)) for side in (others, f)))
-    dominators = _packed(functools.reduce(operator.or_, (tiles.as_integer(b - a) for a, b in pairs)) > 0)
-    return _threats(dominators, mask)[: len(f)] != 0
+    return _threats(_packed(_beats(_columns(others), _columns(f))), mask)[: len(f)] != 0
 
 
 def peel_fronts(f: jax.Array, mask: jax.Array, enough: int | jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -53,20 +72,83 @@ def peel_fronts(f: jax.Array, mask: jax.Array, enough: int | jax.Array) -> tuple
 
     Returns the ranks, n for a row that has none, and the last front's number (-1 with no marked row).
     """
+    n, wanted = len(f), jnp.minimum(total(mask), enough)
+
+    def peeled() -> tuple[jax.Array, jax.Array]:
+        dominators = _dominator_bits(f)
+
+        def unfinished(carry: tuple[jax.Array, jax.Array]) -> jax.Array:
+            rank, front = carry
+            return (total(rank < n) < wanted) & (front < n)
+
+        def peel(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            rank, front = carry
+            return jnp.where(_undominated(dominators, mask & (rank == n)), front, rank), front + 1
+
+        rank, fronts = lax.while_loop(unfinished, peel, (jnp.full(n, n, jnp.int32), jnp.int32(0)))
+        return rank, fronts - 1
+
+    def cut_short(rank: jax.Array) -> tuple[jax.Array, jax.Array]:
+        sizes = jnp.zeros(n, jnp.int32).at[rank].add(1, mode="drop")
+        last = total(jnp.cumsum(sizes) - sizes < wanted) - 1
+        return jnp.where(rank <= last, rank, n), last
+
+    return _by_size(f, mask, peeled, cut_short)
+
+
+def _by_size(
+    f: jax.Array,
+    mask: jax.Array,
+    on_matrix: Callable[[], Answer],
+    of_ranks: Callable[[jax.Array], Answer],
+) -> Answer:
+    """An answer by the method that suits this many rows."""
+
+    def by_pairs() -> Answer:
+        return on_matrix() if len(f) <= tiles.MOST_AT_ONCE else of_ranks(_ranks_in_blocks(f, mask))
+
+    if len(f) <= _LONG or f.shape[1] not in (2, 3):
+        return by_pairs()
+    return lax.platform_dependent(cpu=lambda: of_ranks(swept_ranks(f, mask)), default=by_pairs)
+
+
+def _ranks_in_blocks(f: jax.Array, mask: jax.Array, size: int = tiles.BLOCK) -> jax.Array:
+    """All ranks, in linear memory. In lexicographic order, no block dominates a row of an earlier one."""
     n = len(f)
-    dominators = _dominator_bits(f)
-    wanted = jnp.minimum(total(mask), enough)
+    order = jnp.lexsort((*f.T[::-1], ~mask)).astype(jnp.int32)
+    blocks = jnp.pad(gathered(f, order), ((0, -n % size), (0, 0))).reshape(-1, size, f.shape[1])
+    tables = jax.vmap(_columns)(blocks)
+    marked = (jnp.arange(len(blocks) * size) < total(mask)).reshape(-1, size)
+
+    def rank_block(block: jax.Array, ranks: jax.Array) -> jax.Array:
+        own = tiles.stored(get(tables, block))
+
+        def raised(earlier: jax.Array, floor: jax.Array) -> jax.Array:
+            above = tiles.computed(get(ranks, earlier) + 1).reshape(-1, 1, tiles.LANES)
+            floors = jnp.where(_beats(tiles.stored(get(tables, earlier)), own), above, 0)
+            return jnp.maximum(floor, lax.reduce(floors, np.int32(0), lax.max, (2,)).max(axis=0))
+
+        floor = lax.fori_loop(jnp.int32(0), block, raised, jnp.zeros(size, jnp.int32))
+        return put(ranks, block, _peeled_from(floor, _packed(_beats(own, own)), get(marked, block), n))
+
+    ranks = for_each_row(len(blocks), rank_block, jnp.full(marked.shape, n, jnp.int32))
+    return gathered(ranks.ravel(), inverse(order))
+
+
+def _peeled_from(floor: jax.Array, dominators: jax.Array, mask: jax.Array, none: int) -> jax.Array:
+    """The ranks of marked rows that other rows have already pushed up to a `floor` each."""
 
     def unfinished(carry: tuple[jax.Array, jax.Array]) -> jax.Array:
         rank, front = carry
-        return (total(rank < n) < wanted) & (front < n)
+        return (mask & (rank == none)).any() & (front < none)
 
     def peel(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         rank, front = carry
-        return jnp.where(_undominated(dominators, mask & (rank == n)), front, rank), front + 1
+        free = _undominated(dominators, mask & (rank == none))
+        front = jnp.maximum(front, jnp.where(free, floor, none).min())
+        return jnp.where(free & (floor <= front), front, rank), front + 1
 
-    rank, fronts = lax.while_loop(unfinished, peel, (jnp.full(n, n, jnp.int32), jnp.int32(0)))
-    return rank, fronts - 1
+    return lax.while_loop(unfinished, peel, (jnp.full_like(floor, none), jnp.int32(0)))[0]
 
 
 def dominates(f: ArrayLike, mask: ArrayLike | None = None) -> jax.Array:
@@ -91,8 +173,9 @@ def _rank(f: jax.Array, mask: jax.Array) -> jax.Array:
 def nondominated_rank(f: ArrayLike, mask: ArrayLike | None = None) -> jax.Array:
     """(n, M) -> (n,): 0 for the non-dominated rows, 1 for those that only they dominate, and so on.
 
-    A row that is masked, or holds a NaN or an infinity, gets rank n. Memory is one bit per pair of rows.
-    As everywhere in XLA, a difference below the smallest normal float (1e-38 in float32) counts as none.
+    A row that is masked, or holds a NaN or an infinity, gets rank n. On a CPU, the time grows as
+    n log n with two objectives and as n log² n with three; otherwise as n². Memory grows as n. As everywhere
+    in XLA, a difference below the smallest normal float (1e-38 in float32) may count as none.
 
     >>> nondominated_rank(jnp.array([[0, 1], [1, 0], [2, 2], [jnp.nan, 0]])).tolist()
     [0, 0, 1, 4]

@@ -1,7 +1,7 @@
 """Choosing and ordering rows, by sorts of one integer array.
 
 XLA's CPU backend sorts a single integer operand many times faster than floats or keys with values, so the
-row's number is packed into its key. That limits the functions here to 65,536 rows.
+row's number is packed into its key.
 """
 
 import jax
@@ -10,20 +10,37 @@ from jax import lax
 
 from jaxmoea_kernels.tiles import computed
 
-MAX_ROWS = 2**16
 
-
-def sort_rows(key: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Rows by increasing `key`, ties in stored order, and their keys. A key is an integer below 65,536."""
-    if len(key) > MAX_ROWS:
-        raise ValueError(f"at most {MAX_ROWS:,} rows can be ordered, got {len(key):,}")
-    packed = lax.sort(key.astype(jnp.uint32) << 16 | jnp.arange(len(key), dtype=jnp.uint32), is_stable=False)
-    return (packed & 0xFFFF).astype(jnp.int32), (packed >> 16).astype(jnp.int32)
+def sort_rows(key: jax.Array, limit: int) -> tuple[jax.Array, jax.Array]:
+    """Rows by increasing `key`, ties in stored order, and their keys. A key is from 0 to below `limit`."""
+    key, rows = key.astype(jnp.uint32), jnp.arange(len(key), dtype=jnp.uint32)
+    bits = (len(key) - 1).bit_length()
+    if limit << bits > 2**32:
+        key, rows = lax.sort((key, rows), num_keys=1)
+    else:
+        packed = lax.sort(key << bits | rows, is_stable=False)
+        key, rows = packed >> bits, packed & 2**bits - 1
+    return rows.astype(jnp.int32), key.astype(jnp.int32)
 
 
 def true_first(mask: jax.Array) -> jax.Array:
     """The marked rows in stored order, then the others."""
-    return sort_rows(~mask)[0]
+    return sort_rows(~mask, 2)[0]
+
+
+def inverse(order: jax.Array) -> jax.Array:
+    """Each row's place in a permutation."""
+    places = lax.iota(order.dtype, len(order))
+    return jnp.zeros_like(order).at[order].set(places, mode="promise_in_bounds", unique_indices=True)
+
+
+def with_ties_broken(level: jax.Array, priority: jax.Array) -> jax.Array:
+    """One key that orders n rows by a `level` from 0 to n, then by a `priority` below 65,536.
+
+    From 65,536 rows on, the priority's last bits are dropped.
+    """
+    bits = min(32 - len(level).bit_length(), 16)
+    return level.astype(jnp.uint32) << bits | priority.astype(jnp.uint32) >> 16 - bits
 
 
 def sortable(key: jax.Array) -> jax.Array:
@@ -45,7 +62,7 @@ def smallest(
     key = sortable(key)
     key = computed(jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype)))
     last = lax.sort(key, is_stable=False)[(count if most is None else most) - 1]
-    rows, tier = sort_rows(jnp.where(mask, (key >= last).astype(jnp.int32) + (key > last), 3))
+    rows, tier = sort_rows(jnp.where(mask, (key >= last).astype(jnp.int32) + (key > last), 3), 4)
     filled = tier[:count] < 3
     return rows[:count], filled if most is None else filled & (jnp.arange(count) < most)
 

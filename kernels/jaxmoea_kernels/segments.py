@@ -54,7 +54,7 @@ def is_best(best: jax.Array, niche: jax.Array) -> jax.Array:
 def place_in_niche(order: jax.Array, niche: jax.Array, n_niches: int, mask: jax.Array) -> jax.Array:
     """How many marked rows of its own niche come before each marked row in the permutation `order`."""
     n = len(order)
-    listed, group = sort_rows(jnp.where(mask, niche, n_niches)[order])
+    listed, group = sort_rows(jnp.where(mask, niche, n_niches)[order], n_niches + 1)
     index = jnp.arange(n, dtype=jnp.int32)
     start = jnp.full(n_niches + 1, n, jnp.int32).at[group].min(index, mode="promise_in_bounds")
     return jnp.zeros(n, jnp.int32).at[order[listed]].set(index - start[group], mode="promise_in_bounds")

@@ -1,10 +1,12 @@
 """Loops that take one row at a time, and the few vector operations that their steps need."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
@@ -12,7 +14,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jaxmoea_kernels._elementary import is_elementary
 from jaxmoea_kernels._matching import infinity, least, unsigned
 from jaxmoea_kernels.ordering import true_first
-from jaxmoea_kernels.tiles import LANES, ONE_KERNEL, computed
+from jaxmoea_kernels.tiles import BLOCK, LANES, MOST_AT_ONCE, ONE_KERNEL, computed
 
 Carry = TypeVar("Carry")
 
@@ -99,6 +101,11 @@ def greatest_marked(merit: jax.Array, mask: jax.Array) -> jax.Array:
     return least_marked(~unsigned(merit), mask)
 
 
+def for_each_row(count: int, visit: Callable[[jax.Array, Carry], Carry], carry: Carry) -> Carry:
+    """Fold `visit(row, carry)` over the rows 0 to `count` − 1, which are int32 in either precision."""
+    return lax.fori_loop(np.int32(0), np.int32(count), visit, carry)
+
+
 def for_each_marked(mask: jax.Array, visit: Callable[[jax.Array, Carry], Carry], carry: Carry) -> Carry:
     """Fold `visit(row, carry)` over the marked rows in order."""
 
@@ -129,21 +136,21 @@ def fold_marked(
 ) -> Carry:
     """Fold `visit(rows, marked, carry)` over blocks that cover the marked rows in order.
 
-    A CPU visits a tile at a time and stops after the last marked row. An accelerator takes all rows at once.
-    A row that is not `marked` may be out of range.
+    A CPU visits a tile at a time and stops after the last marked row. An accelerator takes all rows at once,
+    or large blocks of very many. A row that is not `marked` may be out of range.
     """
     n = len(mask)
 
-    def by_tiles(carry: Carry) -> Carry:
+    def by_blocks(width: int, carry: Carry) -> Carry:
         count = mask.sum(dtype=jnp.int32)
-        order = jnp.pad(true_first(mask), (0, -n % LANES), constant_values=n).reshape(-1, LANES)
+        order = jnp.pad(true_first(mask), (0, -n % width), constant_values=n).reshape(-1, width)
 
-        def visit_tile(tile: jax.Array, carry: Carry) -> Carry:
-            return visit(order[tile], tile * LANES + jnp.arange(LANES) < count, carry)
+        def visit_block(block: jax.Array, carry: Carry) -> Carry:
+            return visit(order[block], block * width + jnp.arange(width) < count, carry)
 
-        return lax.fori_loop(jnp.int32(0), (count + LANES - 1) // LANES, visit_tile, carry)
+        return lax.fori_loop(jnp.int32(0), (count + width - 1) // width, visit_block, carry)
 
     def at_once(carry: Carry) -> Carry:
-        return visit(jnp.arange(n, dtype=jnp.int32), mask, carry)
+        return visit(rows_of(mask), mask, carry) if n <= MOST_AT_ONCE else by_blocks(BLOCK, carry)
 
-    return lax.platform_dependent(carry, cpu=by_tiles, default=at_once)
+    return lax.platform_dependent(carry, cpu=functools.partial(by_blocks, LANES), default=at_once)

@@ -1,21 +1,38 @@
 """An exact argsort made of sorts of one integer array, and the crowding distance, which needs it."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxmoea_kernels.counting_sort import digits, order_by_digits
 from jaxmoea_kernels.ordering import sortable
+
+# From here on, counting is faster on a CPU than XLA's comparison sort.
+_LONG = 2048
 
 
 def order_by(values: jax.Array, group: jax.Array | None = None, n_groups: int = 1) -> jax.Array:
     """(..., n) floats with no NaN -> the rows by increasing `group` (n,), then value, ties in stored order.
 
-    A radix sort: each pass sorts as many bits of the key as fit in a word beside the row's place.
-
     >>> order_by(jnp.array([0.5, -1.0, 0.5, -2.0]), jnp.array([0, 0, 0, 1]), 2).tolist()
     [1, 0, 2, 3]
     """
+    n = values.shape[-1]
+
+    def by_counting() -> jax.Array:
+        last = [] if group is None else digits(group, n_groups)
+        orders = lax.map(lambda one: order_by_digits([*digits(one), *last]), values.reshape(-1, n))
+        return orders.reshape(values.shape)
+
+    by_words = functools.partial(_by_words, values, group, n_groups)
+    return by_words() if n <= _LONG else lax.platform_dependent(cpu=by_counting, default=by_words)
+
+
+def _by_words(values: jax.Array, group: jax.Array | None, n_groups: int) -> jax.Array:
+    """A radix sort: each pass sorts as many bits of the key as fit in a word beside the row's place."""
     width = 8 * values.dtype.itemsize
     unsigned = np.dtype(f"uint{width}")
     fields = [

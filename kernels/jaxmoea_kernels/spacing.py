@@ -31,7 +31,10 @@ def angle_of(chord: jax.Array) -> jax.Array:
 def least_angles(axes: jax.Array) -> jax.Array:
     """(H, M) unit vectors -> (H,): the angle from each to the nearest other."""
     table = tiles.columns(jnp.column_stack([axes, jnp.arange(len(axes), dtype=axes.dtype)]), -1)
-    *objectives, (theirs, ours) = tiles.pairs(table, table)
-    squared = sum(jnp.square(a - b) for a, b in objectives)
-    nearest = tiles.least(jnp.where((theirs < 0) | (theirs == ours), jnp.inf, squared))
-    return angle_of(jnp.sqrt(nearest[: len(axes)]))
+
+    def nearest(block: jax.Array) -> jax.Array:
+        *objectives, (theirs, ours) = tiles.pairs(table, block)
+        squared = sum(jnp.square(a - b) for a, b in objectives)
+        return tiles.least(jnp.where((theirs < 0) | (theirs == ours), jnp.inf, squared))
+
+    return angle_of(jnp.sqrt(tiles.by_blocks(nearest, table)[: len(axes)]))

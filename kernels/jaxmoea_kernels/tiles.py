@@ -4,6 +4,9 @@ The candidates of a comparison are laid out in tiles of 32 lanes. A formula is u
 fused with a reduction over the lanes, and leaves an array 32 times smaller than the matrix of pairs.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +14,8 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 LANES = 32
+# Beyond so many rows, a table of all pairs is made for one block of them at a time.
+BLOCK, MOST_AT_ONCE = 2048, 8192
 # With these attributes, XLA's CPU backend compiles a call as one kernel. The first is undocumented, and
 # aborts on a program that it cannot handle, so only the versions of JAX that it was tried with get it.
 ONE_KERNEL = {"xla_cpu_small_call": "true"} if jax.__version_info__ < (0, 13) else {}
@@ -53,6 +58,15 @@ def pairs(candidates: jax.Array, queries: jax.Array) -> list[tuple[jax.Array, ja
     return [
         (candidates[k].reshape(-1, 1, LANES), queries[k].reshape(1, -1, 1)) for k in range(len(candidates))
     ]
+
+
+def by_blocks(compute: Callable[[jax.Array], Any], queries: jax.Array) -> Any:
+    """`compute(queries)`, which returns vectors with an entry for each of the `columns`, in bounded memory."""
+    width, n = queries.shape
+    if n <= MOST_AT_ONCE:
+        return compute(queries)
+    blocks = jnp.pad(queries, ((0, 0), (0, -n % BLOCK))).reshape(width, -1, BLOCK).swapaxes(0, 1)
+    return jax.tree.map(lambda part: part.ravel()[:n], lax.map(lambda one: compute(stored(one)), blocks))
 
 
 def as_integer(x: jax.Array) -> jax.Array:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from jaxmoea.kernels import dominates, nondominated_rank
-from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea_kernels.dominance import _ranks_in_blocks, first_front, peel_fronts
+from jaxmoea_kernels.sweep import swept_ranks
 from tests.oracles import basics
 
 
@@ -20,6 +21,44 @@ def test_ranks_agree_with_moocore_under_vmap(n, n_obj):
         expected = moocore.pareto_rank(points[present])
         np.testing.assert_array_equal(rank[present], expected - expected.min())
         assert (rank[~present] == n).all()
+
+
+def awkward_sets(n, n_obj, dtype):
+    """Scattered, tied, one front and one chain; with some rows, all and none marked."""
+    rng = np.random.default_rng(n)
+    u = rng.normal(size=(n, n_obj))
+    grid = rng.choice([-3e38, -1, -0.0, 0.0, 1, 1 + np.finfo(dtype).eps], (n, n_obj))
+    for f in (u, grid, u - u.mean(axis=1, keepdims=True), rng.permutation(np.sort(u, axis=0))):
+        for share in (0.8, 1, 0):
+            f, mask, expected = f.astype(dtype), rng.random(n) < share, np.full(n, n)
+            if mask.any():
+                rank = moocore.pareto_rank(f[mask] + 0.0)
+                expected[mask] = rank - rank.min()
+            yield f, mask, expected
+
+
+@pytest.mark.parametrize(
+    ("method", "n", "n_obj", "dtype"),
+    [
+        (swept_ranks, 256, 2, np.float64),
+        (swept_ranks, 129, 3, np.float64),
+        (lambda f, mask: _ranks_in_blocks(f, mask, 64), 300, 4, np.float32),
+    ],
+)
+def test_the_methods_for_many_rows_agree_with_moocore(method, n, n_obj, dtype):
+    with jax.enable_x64(dtype is np.float64):
+        ranked = jax.jit(method)
+        for f, mask, expected in awkward_sets(n, n_obj, dtype):
+            np.testing.assert_array_equal(ranked(f, mask), expected)
+
+
+def test_many_rows_are_peeled_as_few_are():
+    both = jax.jit(lambda f, mask: (*peel_fronts(f, mask, 1000), first_front(f, mask)))
+    for f, mask, expected in awkward_sets(4096, 3, np.float32):
+        rank, last, front = both(f, mask)
+        assert last == (np.sort(expected)[999] if mask.any() else -1)
+        np.testing.assert_array_equal(rank, np.where(expected <= last, expected, 4096))
+        np.testing.assert_array_equal(front, expected == 0)
 
 
 def test_the_matrix_is_the_definition():

@@ -2,11 +2,13 @@ import jax
 import numpy as np
 import pytest
 
+from jaxmoea_kernels.ordering import sort_rows, with_ties_broken
 from jaxmoea_kernels.sorting import order_by
 
 
 @pytest.mark.parametrize(
-    ("dtype", "n", "n_groups"), [(np.float32, 1, 1), (np.float32, 600, 2**30), (float, 70, 5)]
+    ("dtype", "n", "n_groups"),
+    [(np.float32, 1, 1), (np.float32, 600, 2**30), (float, 70, 5), (np.float32, 3000, 999)],
 )
 def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups):
     rng = np.random.default_rng(n)
@@ -16,3 +18,17 @@ def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups):
     with jax.enable_x64(dtype is float):
         order = jax.jit(order_by, static_argnums=2)(values, group, n_groups)
     np.testing.assert_array_equal(order, [np.lexsort([row, group]) for row in values])
+
+
+@pytest.mark.parametrize("limit", [2**15, 2**15 + 1])
+def test_sort_rows_on_either_side_of_what_fits_in_a_word(limit):
+    key = np.random.default_rng(0).integers(limit - 50, limit, 70_000)
+    rows, keys = jax.jit(sort_rows, static_argnums=1)(key, limit)
+    np.testing.assert_array_equal(rows, np.argsort(key, kind="stable"))
+    np.testing.assert_array_equal(keys, np.sort(key))
+
+
+def test_a_level_outweighs_any_priority_among_many_rows():
+    level = np.arange(1, 200_001)
+    key = np.asarray(jax.jit(with_ties_broken)(level, level % 2 * 65_535), np.int64)
+    assert (np.diff(key) > 0).all()
