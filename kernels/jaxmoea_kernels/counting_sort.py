@@ -7,20 +7,19 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels._matching import unsigned
-from jaxmoea_kernels.ordering import sortable
 from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, get, put
-from jaxmoea_kernels.tiles import computed
+from jaxmoea_kernels.tiles import computed, sortable
 
 
 def digits(values: jax.Array, limit: int | None = None) -> list[jax.Array]:
     """Bytes that order as the values do, the least significant first.
 
-    The values are floats with no NaN, or integers from 0 to below `limit`.
+    The values hold no NaN. Given a `limit`, they are integers from 0 to below it, and take fewer bytes.
     """
     if limit is None:
         width = 8 * values.dtype.itemsize
-        values = unsigned(sortable(values))
-        values ^= values.dtype.type(1 << width - 1)
+        is_signed, values = values.dtype.kind != "u", unsigned(sortable(values))
+        values ^= values.dtype.type(is_signed << width - 1)
     else:
         width, values = (limit - 1).bit_length(), values.astype(jnp.uint32)
     return [(values >> low).astype(jnp.uint8) for low in range(0, width, 8)]

@@ -9,10 +9,10 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
+from jaxmoea_kernels.ordering import fold_marked
 from jaxmoea_kernels.sequential import (
     as_one_kernel,
     first_marked,
-    fold_marked,
     for_each_marked,
     get,
     least_marked,

@@ -127,4 +127,4 @@ def distinct(
 
 def permutation(seed: jax.Array, n: int) -> jax.Array:
     """A random order of n rows. Of any two, the earlier comes first with probability ½ + 2⁻¹⁷."""
-    return sort_rows(words(seed, (n,)) >> 16, 2**16)[0]
+    return sort_rows(words(seed, (n,)) >> 16, 2**16)

@@ -5,21 +5,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxmoea_kernels._matching import least
 from jaxmoea_kernels.points import FAR
-from jaxmoea_kernels.sequential import as_one_kernel
+from jaxmoea_kernels.sequential import as_one_kernel, rows_of
 from jaxmoea_kernels.tiles import computed, stored
 
 
 def extreme_rows(translated: jax.Array, mask: jax.Array) -> jax.Array:
     """For each axis i, the marked row u that minimises max(uᵢ, 10⁶·uₘ over m ≠ i), the first on ties."""
     n_obj = translated.shape[1]
-    table = stored(jnp.clip(translated, 0, FAR).T)
+    table = stored(jnp.where(translated > 0, jnp.minimum(translated, FAR), 0).T)
     weights = np.where(np.eye(n_obj, dtype=bool), 1, 1e6).astype(table.dtype)
     achievement = weights[0][:, None] * table[0]
     for m in range(1, n_obj):
         term = weights[m][:, None] * table[m]
         achievement = jnp.where(term > achievement, term, achievement)
-    return jnp.argmin(computed(jnp.where(mask, achievement, jnp.inf)), axis=1)
+    achievement = computed(jnp.where(mask, achievement, jnp.inf))
+    return least(jnp.where(achievement == least(achievement)[:, None], rows_of(mask), len(mask) - 1))
 
 
 def intercepts(extremes: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
-from jaxmoea_kernels.sequential import fold_marked
+from jaxmoea_kernels.ordering import fold_marked
 
 
 def shifted_gap(f: jax.Array, mask: jax.Array, settled: jax.Array) -> jax.Array:

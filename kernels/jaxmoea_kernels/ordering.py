@@ -1,31 +1,44 @@
-"""Choosing and ordering rows, by sorts of one integer array.
+"""Choosing and ordering rows.
 
 XLA's CPU backend sorts a single integer operand many times faster than floats or keys with values, so the
-row's number is packed into its key.
+row's number is packed into its key. A counting sort is faster still, but takes longer to compile.
 """
+
+import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels.tiles import computed
+from jaxmoea_kernels.counting_sort import digits, order_by_digits
+from jaxmoea_kernels.sequential import Carry, rows_of, total
+from jaxmoea_kernels.tiles import BLOCK, LANES, MOST_AT_ONCE, computed, sortable
+
+# Up to so many rows, counting would save a CPU less than it costs to compile.
+_FEW = 400
 
 
-def sort_rows(key: jax.Array, limit: int) -> tuple[jax.Array, jax.Array]:
-    """Rows by increasing `key`, ties in stored order, and their keys. A key is from 0 to below `limit`."""
-    key, rows = key.astype(jnp.uint32), jnp.arange(len(key), dtype=jnp.uint32)
+def sort_rows(key: jax.Array, limit: int) -> jax.Array:
+    """Rows by increasing `key`, ties in stored order. A key is from 0 to below `limit`."""
     bits = (len(key) - 1).bit_length()
-    if limit << bits > 2**32:
-        key, rows = lax.sort((key, rows), num_keys=1)
-    else:
-        packed = lax.sort(key << bits | rows, is_stable=False)
-        key, rows = packed >> bits, packed & 2**bits - 1
-    return rows.astype(jnp.int32), key.astype(jnp.int32)
+
+    def by_comparing() -> jax.Array:
+        if limit << bits > 2**32:
+            return jnp.argsort(key).astype(jnp.int32)
+        packed = key.astype(jnp.uint32) << bits | lax.iota(jnp.uint32, len(key))
+        return (lax.sort(packed, is_stable=False) & 2**bits - 1).astype(jnp.int32)
+
+    return _sorted(len(key), lambda: order_by_digits(digits(key, limit)), by_comparing)
+
+
+def _sorted(n: int, by_counting: Callable[[], jax.Array], by_comparing: Callable[[], jax.Array]) -> jax.Array:
+    return by_comparing() if n <= _FEW else lax.platform_dependent(cpu=by_counting, default=by_comparing)
 
 
 def true_first(mask: jax.Array) -> jax.Array:
     """The marked rows in stored order, then the others."""
-    return sort_rows(~mask, 2)[0]
+    return sort_rows(~mask, 2)
 
 
 def inverse(order: jax.Array) -> jax.Array:
@@ -43,14 +56,6 @@ def with_ties_broken(level: jax.Array, priority: jax.Array) -> jax.Array:
     return level.astype(jnp.uint32) << bits | priority.astype(jnp.uint32) >> 16 - bits
 
 
-def sortable(key: jax.Array) -> jax.Array:
-    """Integers that order as `key` does. It holds no NaN."""
-    if not jnp.issubdtype(key.dtype, jnp.floating):
-        return key
-    bits = lax.bitcast_convert_type(key, jnp.dtype(f"int{8 * key.dtype.itemsize}"))
-    return jnp.where(bits < 0, -(bits & jnp.iinfo(bits.dtype).max), bits)
-
-
 def smallest(
     key: jax.Array, count: int, mask: jax.Array, most: jax.Array | None = None
 ) -> tuple[jax.Array, jax.Array]:
@@ -61,10 +66,15 @@ def smallest(
     """
     key = sortable(key)
     key = computed(jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype)))
-    last = lax.sort(key, is_stable=False)[(count if most is None else most) - 1]
-    rows, tier = sort_rows(jnp.where(mask, (key >= last).astype(jnp.int32) + (key > last), 3), 4)
-    filled = tier[:count] < 3
-    return rows[:count], filled if most is None else filled & (jnp.arange(count) < most)
+    place = (count if most is None else most) - 1
+    last = _sorted(
+        len(key),
+        lambda: key[order_by_digits(digits(key))[place]],
+        lambda: lax.sort(key, is_stable=False)[place],
+    )
+    rows = sort_rows(jnp.where(mask, (key >= last).astype(jnp.int32) + (key > last), 3), 4)[:count]
+    filled = rows_of(rows) < total(mask)
+    return rows, filled if most is None else filled & (jnp.arange(count) < most)
 
 
 def first_least(values: jax.Array, axis: int = -1) -> jax.Array:
@@ -72,3 +82,28 @@ def first_least(values: jax.Array, axis: int = -1) -> jax.Array:
     values, size = computed(values), values.shape[axis]
     index = lax.broadcasted_iota(jnp.int32, values.shape, axis % values.ndim)
     return jnp.where(values == values.min(axis, keepdims=True), index, size - 1).min(axis)
+
+
+def fold_marked(
+    mask: jax.Array, visit: Callable[[jax.Array, jax.Array, Carry], Carry], carry: Carry
+) -> Carry:
+    """Fold `visit(rows, marked, carry)` over blocks that cover the marked rows in order.
+
+    A CPU visits a tile at a time and stops after the last marked row. An accelerator takes all rows at once,
+    or large blocks of very many. A row that is not `marked` may be out of range.
+    """
+    n = len(mask)
+
+    def by_blocks(width: int, carry: Carry) -> Carry:
+        count = mask.sum(dtype=jnp.int32)
+        order = jnp.pad(true_first(mask), (0, -n % width), constant_values=n).reshape(-1, width)
+
+        def visit_block(block: jax.Array, carry: Carry) -> Carry:
+            return visit(order[block], block * width + jnp.arange(width) < count, carry)
+
+        return lax.fori_loop(jnp.int32(0), (count + width - 1) // width, visit_block, carry)
+
+    def at_once(carry: Carry) -> Carry:
+        return visit(rows_of(mask), mask, carry) if n <= MOST_AT_ONCE else by_blocks(BLOCK, carry)
+
+    return lax.platform_dependent(carry, cpu=functools.partial(by_blocks, LANES), default=at_once)

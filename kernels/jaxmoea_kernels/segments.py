@@ -2,10 +2,12 @@
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 
-from jaxmoea_kernels.ordering import sort_rows, sortable
-from jaxmoea_kernels.tiles import computed
+from jaxmoea_kernels.ordering import inverse, sort_rows
+from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, gathered, get, put, rows_of
+from jaxmoea_kernels.tiles import computed, sortable
 
 
 def niche_sums(values: jax.Array, niche: jax.Array, n_niches: int) -> jax.Array:
@@ -53,8 +55,21 @@ def is_best(best: jax.Array, niche: jax.Array) -> jax.Array:
 
 def place_in_niche(order: jax.Array, niche: jax.Array, n_niches: int, mask: jax.Array) -> jax.Array:
     """How many marked rows of its own niche come before each marked row in the permutation `order`."""
-    n = len(order)
-    listed, group = sort_rows(jnp.where(mask, niche, n_niches)[order], n_niches + 1)
-    index = jnp.arange(n, dtype=jnp.int32)
-    start = jnp.full(n_niches + 1, n, jnp.int32).at[group].min(index, mode="promise_in_bounds")
-    return jnp.zeros(n, jnp.int32).at[order[listed]].set(index - start[group], mode="promise_in_bounds")
+    n, listed = len(order), gathered(jnp.where(mask, niche, n_niches), order)
+
+    def by_counting() -> jax.Array:
+        def visit(i: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            (counts, places), group = carry, get(listed, i)
+            place = computed(get(counts, group))
+            return put(counts, group, place + 1), put(places, get(order, i), place)
+
+        empty = jnp.zeros(n_niches + 1, jnp.int32), jnp.zeros(n, jnp.int32)
+        return for_each_row(n, visit, empty)[1]
+
+    def by_sorting() -> jax.Array:
+        rows, index = sort_rows(listed, n_niches + 1), rows_of(order)
+        group = gathered(listed, rows)
+        start = jnp.full(n_niches + 1, n, jnp.int32).at[group].min(index, mode="promise_in_bounds")
+        return gathered(index - gathered(start, group), inverse(gathered(order, rows)))
+
+    return lax.platform_dependent(cpu=lambda: as_one_kernel(by_counting), default=by_sorting)

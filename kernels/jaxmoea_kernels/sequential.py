@@ -1,6 +1,5 @@
 """Loops that take one row at a time, and the few vector operations that their steps need."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,8 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxmoea_kernels._elementary import is_elementary
 from jaxmoea_kernels._matching import infinity, least, unsigned
-from jaxmoea_kernels.ordering import true_first
-from jaxmoea_kernels.tiles import BLOCK, LANES, MOST_AT_ONCE, ONE_KERNEL, computed
+from jaxmoea_kernels.tiles import LANES, ONE_KERNEL, computed
 
 Carry = TypeVar("Carry")
 
@@ -129,28 +127,3 @@ def with_marked_rows(mask: jax.Array, compute: Callable[[jax.Array], Any], table
         return jax.tree.map(merged, tables, jax.vmap(compute)(rows_of(mask)))
 
     return lax.platform_dependent(cpu=lambda: for_each_marked(mask, visit, tables), default=at_once)
-
-
-def fold_marked(
-    mask: jax.Array, visit: Callable[[jax.Array, jax.Array, Carry], Carry], carry: Carry
-) -> Carry:
-    """Fold `visit(rows, marked, carry)` over blocks that cover the marked rows in order.
-
-    A CPU visits a tile at a time and stops after the last marked row. An accelerator takes all rows at once,
-    or large blocks of very many. A row that is not `marked` may be out of range.
-    """
-    n = len(mask)
-
-    def by_blocks(width: int, carry: Carry) -> Carry:
-        count = mask.sum(dtype=jnp.int32)
-        order = jnp.pad(true_first(mask), (0, -n % width), constant_values=n).reshape(-1, width)
-
-        def visit_block(block: jax.Array, carry: Carry) -> Carry:
-            return visit(order[block], block * width + jnp.arange(width) < count, carry)
-
-        return lax.fori_loop(jnp.int32(0), (count + width - 1) // width, visit_block, carry)
-
-    def at_once(carry: Carry) -> Carry:
-        return visit(rows_of(mask), mask, carry) if n <= MOST_AT_ONCE else by_blocks(BLOCK, carry)
-
-    return lax.platform_dependent(carry, cpu=functools.partial(by_blocks, LANES), default=at_once)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
-from jaxmoea_kernels.ordering import sortable
+from jaxmoea_kernels.tiles import sortable
 
 # From here on, counting is faster on a CPU than XLA's comparison sort.
 _LONG = 2048

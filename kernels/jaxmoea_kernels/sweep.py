@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
-from jaxmoea_kernels.ordering import inverse, sortable
+from jaxmoea_kernels.ordering import inverse
 from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, gathered, get, put
-from jaxmoea_kernels.tiles import computed
+from jaxmoea_kernels.tiles import computed, sortable
 
 Carry = TypeVar("Carry")
 Pair = tuple[jax.Array, jax.Array]
@@ -36,7 +36,7 @@ def swept_ranks(f: jax.Array, mask: jax.Array) -> jax.Array:
 
 
 def _in_two(y: jax.Array, repeats: jax.Array) -> jax.Array:
-    """O(n log n). The least y of each front so far rises with its rank, so a binary search finds the row's."""
+    """O(n log n). The fronts' least y so far rises with their rank, so a binary search finds a row's."""
     n, y = len(y), sortable(y)
     height = n.bit_length()
 
@@ -85,9 +85,8 @@ def _in_three(y: jax.Array, z: jax.Array, repeats: jax.Array) -> jax.Array:
             rank = _unless_repeated(_for_each_bit(leaf, ask, jnp.int32(0)), row, repeats, ranks)
             return put(ranks, row, rank), _for_each_bit(leaf ^ 2**height - 1, enter, trees)
 
-        return for_each_row(n, visit, (jnp.zeros(n, jnp.int32), jnp.zeros(height << height - 1, jnp.int32)))[
-            0
-        ]
+        empty = jnp.zeros(n, jnp.int32), jnp.zeros(height << height - 1, jnp.int32)
+        return for_each_row(n, visit, empty)[0]
 
     return as_one_kernel(sweep)
 

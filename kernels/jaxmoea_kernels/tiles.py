@@ -61,7 +61,7 @@ def pairs(candidates: jax.Array, queries: jax.Array) -> list[tuple[jax.Array, ja
 
 
 def by_blocks(compute: Callable[[jax.Array], Any], queries: jax.Array) -> Any:
-    """`compute(queries)`, which returns vectors with an entry for each of the `columns`, in bounded memory."""
+    """`compute(queries)`, which takes `columns` and gives vectors with an entry each, in bounded memory."""
     width, n = queries.shape
     if n <= MOST_AT_ONCE:
         return compute(queries)
@@ -72,6 +72,14 @@ def by_blocks(compute: Callable[[jax.Array], Any], queries: jax.Array) -> Any:
 def as_integer(x: jax.Array) -> jax.Array:
     """The bits of a float. For non-negative floats they keep the order, and reduce faster."""
     return lax.bitcast_convert_type(x, jnp.dtype(f"int{8 * x.dtype.itemsize}"))
+
+
+def sortable(key: jax.Array) -> jax.Array:
+    """Integers that order as `key` does. It holds no NaN."""
+    if not jnp.issubdtype(key.dtype, jnp.floating):
+        return key
+    bits = lax.bitcast_convert_type(key, jnp.dtype(f"int{8 * key.dtype.itemsize}"))
+    return jnp.where(bits < 0, -(bits & jnp.iinfo(bits.dtype).max), bits)
 
 
 def _least_lane(bits: jax.Array) -> jax.Array:

@@ -3,7 +3,6 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 from scipy import stats
 
 from jaxmoea_kernels import draws, ordering, segments
@@ -55,8 +54,3 @@ def test_smallest_and_places_agree_with_a_stable_sort():
         for k in range(4):
             queue = [i for i in order if mask[i] and niche[i] == k]
             assert found[queue].tolist() == list(range(len(queue)))
-
-
-def test_too_many_rows_are_refused():
-    with pytest.raises(ValueError, match="65,536"):
-        ordering.true_first(np.ones(70_000, bool))

@@ -23,9 +23,9 @@ def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups):
 @pytest.mark.parametrize("limit", [2**15, 2**15 + 1])
 def test_sort_rows_on_either_side_of_what_fits_in_a_word(limit):
     key = np.random.default_rng(0).integers(limit - 50, limit, 70_000)
-    rows, keys = jax.jit(sort_rows, static_argnums=1)(key, limit)
-    np.testing.assert_array_equal(rows, np.argsort(key, kind="stable"))
-    np.testing.assert_array_equal(keys, np.sort(key))
+    np.testing.assert_array_equal(
+        jax.jit(lambda key: sort_rows(key, limit))(key), np.argsort(key, kind="stable")
+    )
 
 
 def test_a_level_outweighs_any_priority_among_many_rows():

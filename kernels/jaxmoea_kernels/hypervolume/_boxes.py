@@ -116,3 +116,10 @@ def two_longest(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]
         update, (zeros.astype(jnp.int32), lax.complex(zeros, zeros)), sides, inverse_rays
     )
     return owner, pair.real, pair.imag
+
+
+def credited(found: tuple[Array, Array, Array], n_obj: int) -> tuple[Array, Array, Array]:
+    """Each ray's owner, the runner-up's length, and the owner's gain."""
+    owner, best, second = found
+    # A fused multiply-add would leave a rounding error where two equal powers should cancel.
+    return owner, second, jnp.where(best > second, best**n_obj - second**n_obj, 0)

@@ -1,0 +1,91 @@
+"""`polar_prune` for a CPU, which takes one ray at a time."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea_kernels._matching import greatest
+from jaxmoea_kernels.hypervolume._boxes import (
+    credited,
+    ray_lengths,
+    two_longest,
+)
+from jaxmoea_kernels.sequential import (
+    as_one_kernel,
+    first_marked,
+    for_each_row,
+    get,
+    least_marked,
+    put,
+    rows_of,
+)
+from jaxmoea_kernels.tiles import computed, stored
+
+
+class _Lists(NamedTuple):
+    """The rays that each point owns, and each point's sum.
+
+    `links` holds each point's first ray, then each ray's successor; −1 ends a list.
+    """
+
+    links: Array
+    contribution: Array
+
+    def giving(self, ray: Array, point: Array, gain: Array) -> tuple[Array, "_Lists"]:
+        """The ray's successor so far, and the lists with the ray at the head of the point's."""
+        slot = len(self.contribution) + ray
+        # Both are read before either is written, or XLA would copy the array.
+        successor, head = computed(jnp.stack([get(self.links, slot), get(self.links, point)]))
+        links = put(put(self.links, slot, head), point, ray)
+        return successor, _Lists(links, put(self.contribution, point, get(self.contribution, point) + gain))
+
+    def emptied(self, point: Array) -> tuple[Array, "_Lists"]:
+        """The point's first ray, and the lists with none of its own."""
+        head, point = computed(jnp.stack([get(self.links, point), point]))
+        return head, _Lists(put(self.links, point, -1), put(self.contribution, point, 0))
+
+
+def lazily_pruned(sides: Array, alive: Array, inverse_rays: Array, removals: Array) -> Array:
+    """A removal can only raise the others' contributions, so an old one is a lower bound.
+
+    The point of least bound has its own rays measured again. If it then still has the least, it goes.
+    """
+    n, n_obj = sides.shape
+    owners, _, gains = credited(two_longest(sides, inverse_rays), n_obj)
+    table, by_ray, boxes = stored(sides.T), stored(inverse_rays.T), rows_of(sides)
+
+    def measured_again(point: Array, lists: _Lists, covering: Array) -> _Lists:
+        """With each of the point's rays taken from it, and given to whoever owns it now."""
+
+        def hand_on(state: tuple[Array, _Lists]) -> tuple[Array, _Lists]:
+            ray, lists = state
+            lengths = computed(jnp.where(covering, ray_lengths(get(by_ray, ray), table), 0))
+            best = greatest(lengths)
+            owner = first_marked(lengths == best)
+            _, _, gain = credited((owner, best, greatest(jnp.where(boxes == owner, 0, lengths))), n_obj)
+            return lists.giving(ray, owner, gain)
+
+        return lax.while_loop(lambda state: state[0] >= 0, hand_on, lists.emptied(point))[1]
+
+    def turn(state: tuple[Array, Array, Array, _Lists]) -> tuple[Array, Array, Array, _Lists]:
+        left, removed, is_exact, lists = state
+        point = first_marked(least_marked(lists.contribution, alive & ~removed))
+        goes = get(is_exact, point)
+        removed |= goes & (boxes == point)
+        return (
+            left - goes,
+            removed,
+            ~goes & (is_exact | (boxes == point)),
+            measured_again(point, lists, ~removed),
+        )
+
+    def pruned() -> Array:
+        empty = _Lists(jnp.full(n + len(owners), -1, jnp.int32), jnp.zeros(n, sides.dtype))
+        lists = for_each_row(
+            len(owners), lambda ray, lists: lists.giving(ray, get(owners, ray), get(gains, ray))[1], empty
+        )
+        state = removals, jnp.zeros(n, bool), jnp.ones(n, bool), lists
+        return alive & ~lax.while_loop(lambda state: state[0] > 0, turn, state)[1]
+
+    return as_one_kernel(pruned)
