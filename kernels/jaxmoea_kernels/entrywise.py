@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea_kernels import draws
+from jaxmoea_kernels.sequential import running_totals
 from jaxmoea_kernels.tiles import computed, stored
 
 
@@ -47,7 +48,7 @@ def at_random(
     if rate is None and x.size > 8 * most:
         # The gaps between changed entries are geometric, so only those entries need be visited.
         gaps = jnp.log(draws.uniform(seed, (most,))) / math.log1p(-1 / n_var)
-        rows, columns = jnp.divmod(jnp.cumsum(gaps.astype(jnp.int32) + 1) - 1, n_var)
+        rows, columns = jnp.divmod(running_totals(gaps.astype(jnp.int32) + 1) - 1, n_var)
         by_entry = jax.tree.map(lambda leaf: jnp.asarray(leaf)[columns], by_variable)
         x = computed(x)
         return x.at[rows, columns].set(formula(x.at[rows, columns].get(mode="clip"), by_entry), mode="drop")

@@ -83,6 +83,15 @@ def total(values: jax.Array) -> jax.Array:
     return lax.max(*lax.reduce((values, values), (zero, zero), lambda a, b: (a[0] + b[0], a[1] + b[1]), last))
 
 
+def running_totals(values: jax.Array) -> jax.Array:
+    """`jnp.cumsum` of a vector of integers, for which a CPU would compile five kernels."""
+
+    def one_by_one() -> jax.Array:
+        return lax.scan(lambda before, value: (before + value,) * 2, values.dtype.type(0), values)[1]
+
+    return lax.platform_dependent(cpu=lambda: as_one_kernel(one_by_one), default=lambda: jnp.cumsum(values))
+
+
 def first_marked(mask: jax.Array) -> jax.Array:
     """The first marked row, or len(mask)."""
     return least(jnp.where(mask, rows_of(mask), len(mask)))
