@@ -20,7 +20,6 @@ import jaxmoea as jm
 from bench.harness import header, row
 from bench.quality import coco, suites
 from bench.reproduce import league
-from bench.reproduce.runner import sharing_a_program
 from jaxmoea.operators.adaptive.portfolio import OPERATORS
 
 CONSTRAINED = [f"das-cmop{i}" for i in range(1, 7)]
@@ -72,7 +71,7 @@ def _own_problems(algorithm: Any) -> Iterator[float]:
 
 
 def _many_objectives(algorithm: Any) -> np.ndarray:
-    problems = sharing_a_program([league.scalable(name, 5) for name in MANY])
+    problems = [league.scalable(name, 5) for name in MANY]
     frame = jm.study(problems, algorithm, runs=2, evaluations=25_000, indicators="hypervolume")
     return frame.groupby("problem")["hypervolume"].mean().to_numpy()
 

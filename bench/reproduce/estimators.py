@@ -10,7 +10,6 @@ import pandas as pd
 import jaxmoea as jm
 from bench.harness import timed
 from bench.reproduce.runner import Runner
-from jaxmoea.algorithms._hypervolume import usual_offset
 
 ALGORITHMS, ESTIMATORS, PROBLEMS = ("sms-emoa", "hype"), ("uniform", "conditional"), ("dtlz2", "wfg4")
 # By number of objectives: populations whose exact contributions take a fraction of a second.
@@ -32,7 +31,8 @@ def _reference(algorithm: Any, memory: Any, f: np.ndarray) -> np.ndarray:
     if isinstance(algorithm, jm.algorithms.SMSEMOA):
         return f.max(axis=0) + algorithm.reference_offset * ranges
     if memory is None:
-        return f.max(axis=0) + usual_offset(f.shape[1], algorithm.size) * ranges
+        usual = jm.algorithms.SMSEMOA(pop_size=algorithm.size).resolve(f.shape[1]).reference_offset
+        return f.max(axis=0) + usual * ranges
     return np.asarray(memory.point, float)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import jaxmoea as jm
-from bench.reproduce import variants, verdicts
+from bench.reproduce import verdicts
 from bench.reproduce.runner import Runner, is_wfg1
 
 PROBLEMS = (*(f"dtlz{i}" for i in range(1, 5)), *(f"wfg{i}" for i in range(1, 10)))
@@ -73,7 +73,6 @@ def scored_runs(
     name: str,
     names: Sequence[str],
     objectives: Sequence[int],
-    build: Callable[[str, int], Any] = jm.problems.get,
     *,
     float32: bool = False,
     adapt: Callable[[Any, Any], Any] = lambda algorithm, problem: algorithm,
@@ -82,7 +81,7 @@ def scored_runs(
     """One algorithm's runs. The paper gives no hypervolume for NNSGA-III or for 15 objectives."""
     has_volume = name != "nnsga3" and 15 not in objectives
     frame = runner.study(
-        [build(problem, n_obj) for n_obj in objectives for problem in names],
+        [jm.problems.get(problem, n_obj) for n_obj in objectives for problem in names],
         {name: lambda p: adapt(_algorithm(name, p, **changes), p)},
         lambda p: not float32 and (is_wfg1(p) or _needs_six_digits(p)),
         runs=runner.runs(RIVALS_RUNS if name in RIVALS else RUNS),
@@ -119,8 +118,9 @@ def cells(runner: Runner) -> pd.DataFrame:
     runs, few, dtlz = functools.partial(scored_runs, runner), (3, 5), PROBLEMS[:4]
     parts, clipped = (OBJECTIVES[:-1], OBJECTIVES[-1:]), jm.variation.Genetic(crossover_eta=30)
 
-    def in_place(_: str, n_obj: int) -> Any:
-        return variants.wfg8_biased_in_place(n_obj)
+    def in_place(name: str, objectives: Sequence[int]) -> pd.DataFrame:
+        """Under WFG8's name, so that it meets that problem's published cells."""
+        return runs(name, ["wfg8-in-place"], objectives).replace({"wfg8-in-place": "wfg8"})
 
     readings = {
         "as stated": _judged(
@@ -129,8 +129,8 @@ def cells(runner: Runner) -> pd.DataFrame:
             runs("nnsga3", TABLE_4, OBJECTIVES),
         ),
         "WFG8 biased in place": _judged(
-            *(runs("leaf", ["wfg8"], part, in_place) for part in parts),
-            runs("spea-r", ["wfg8"], few, in_place),
+            *(in_place("leaf", part) for part in parts),
+            in_place("spea-r", few),
         ),
         "clipped SBX": _judged(*(runs("leaf", dtlz, part, variation=clipped) for part in parts)),
         "Tchebycheff": _judged(runs("moead", PROBLEMS, few, scalarizer="tch")),

@@ -4,12 +4,12 @@ from typing import Any
 
 import jax
 import pandas as pd
+from scipy import stats
 
 import jaxmoea as jm
 from bench.reproduce import verdicts
 from bench.reproduce.league import scalable
 from bench.reproduce.runner import Runner
-from jaxmoea.stats import _significance as significance
 
 PROBLEMS = (*(f"dtlz{i}" for i in range(1, 8)), *(f"wfg{i}" for i in range(1, 10)))
 OBJECTIVES = (3, 10)
@@ -38,7 +38,8 @@ def cells(runner: Runner) -> pd.DataFrame:
     def compared(rows: pd.DataFrame) -> pd.Series:
         single, double = (rows["volume"][rows["precision"] == kind] for kind in ("float32", "float64"))
         figures: dict[str, Any] = {"runs": len(single), "float32": single.mean(), "float64": double.mean()}
-        p, lead = significance.compared("rank-sum", single.to_numpy(), double.to_numpy())
+        test = stats.mannwhitneyu(single, double)
+        p, lead = np.nan_to_num(test.pvalue, nan=1), test.statistic - len(single) * len(double) / 2
         verdict = "same" if p >= SIGNIFICANCE else "better" if lead > 0 else "worse"
         return pd.Series(figures | {"p": p, "float32_is": verdict})
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 import pandas as pd
 
 import jaxmoea as jm
@@ -43,8 +42,8 @@ class Runner:
     ) -> pd.DataFrame:
         """A row per run; none if no problem is chosen."""
         frames = []
-        for (n_obj, _, precise), family in _families(problems, float64).items():
-            chosen = [one for one in sharing_a_program(family) if one.name in (self.names or [one.name])]
+        for (n_obj, precise), group in _groups(problems, float64).items():
+            chosen = [one for one in group if one.name in (self.names or [one.name])]
             if chosen and n_obj in (self.objectives or [n_obj]):
                 with jax.enable_x64(precise):
                     frame = jm.study(chosen, algorithms, directory=self.directory, **settings)
@@ -55,29 +54,8 @@ class Runner:
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _families(
-    problems: Sequence[Any], float64: Callable[[Any], bool]
-) -> dict[tuple[int, Any, bool], list[Any]]:
-    families: dict[tuple[int, Any, bool], list[Any]] = {}
+def _groups(problems: Sequence[Any], float64: Callable[[Any], bool]) -> dict[tuple[int, bool], list[Any]]:
+    groups: dict[tuple[int, bool], list[Any]] = {}
     for problem in problems:
-        # The engineering designs differ in their constraints and kinds of variable.
-        shape = problem.n_var if "dtlz" in problem.name or "wfg" in problem.name else problem.name
-        families.setdefault((problem.n_obj, shape, float64(problem)), []).append(problem)
-    return families
-
-
-@dataclasses.dataclass(frozen=True)
-class _OneOf:
-    functions: tuple[Callable[[jax.Array], jax.Array], ...]
-
-    def __call__(self, x: jax.Array, which: jax.Array) -> jax.Array:
-        return jax.lax.switch(which, self.functions, x)
-
-
-def sharing_a_program(family: list[Any]) -> list[Any]:
-    """The same problems as one function and a number, since compiling a cell costs more than running it."""
-    if len(family) == 1:
-        return family
-    function = _OneOf(tuple(problem.model.objectives for problem in family))
-    model = dataclasses.replace(family[0].model, objectives=function)
-    return [problem._replace(model=model, data=np.int32(i)) for i, problem in enumerate(family)]
+        groups.setdefault((problem.n_obj, float64(problem)), []).append(problem)
+    return groups

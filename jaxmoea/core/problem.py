@@ -41,7 +41,7 @@ from jaxmoea.core.time_limit import checked_timeout
 from jaxmoea.core.traced import Keys, advice_on_tracing, call_model
 from jaxmoea.core.variable_tree import OnTree, VariableTree
 from jaxmoea_kernels.draws import as_key
-from jaxmoea_kernels.tiles import computed
+from jaxmoea_kernels.tiles import computed, stored
 
 # The kernels unroll over the objectives, so compile time grows with their number.
 MAX_OBJECTIVES = 50
@@ -368,7 +368,8 @@ class Problem(Pytree):
     def _population(self, x: jax.Array, seed: jax.Array, with_margins: bool = False) -> Population:
         """Proposals, in the `searched` space, repaired and evaluated."""
         x, is_legal = self._kept(x)
-        parts = self._traced(self._to_user(x), seed)
+        # Stored, so that the function rounds alike whatever surrounds it.
+        parts = self._traced(stored(self._to_user(x)), seed)
         f = parts.objectives * self.signs if any(self.maximize) else parts.objectives
         if is_legal is not None:
             f = jnp.where(is_legal[:, None], f, jnp.nan)

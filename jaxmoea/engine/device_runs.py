@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import jax
@@ -129,7 +129,22 @@ class DeviceRuns:
             lambda leaf: jax.ShapeDtypeStruct((self._plan.runs, *leaf.shape[skipped:]), leaf.dtype), group
         )
 
+    def compiling(self, compiler: Executor) -> list[Future[Any]]:
+        """Trace the programs that the runs need, and have them compiled. Later calls find them in JAX's cache."""
+        first = _begin.lower(*self._first_arguments(0, self._plan.seeds()))
+        programs = [compiler.submit(first.compile)]
+        if self._plan.last != 0 or self._plan.partial:
+            group = first.out_info
+            if self._layout.mesh is not None:
+                by_run = NamedSharding(self._layout.mesh, _BY_RUN)
+                group = jax.tree.map(lambda leaf: leaf.update(sharding=by_run), group)
+            programs.append(compiler.submit(_advance.lower(*self._arguments(Goal(0, 0), 0, group)).compile))
+        return programs
+
     def begin(self, farthest: Goal) -> None:
+        if machine.usable_cores() > 1:
+            with ThreadPoolExecutor(2) as compiler:
+                self.compiling(compiler)
         seeds = self._plan.seeds()
         self._groups = [self._at_rest(self._first_group(i, seeds)) for i in range(len(self._members))]
 
@@ -156,20 +171,23 @@ class DeviceRuns:
         return jax.tree.map(lambda *leaves: join(leaves)[: self._plan.runs], *parts)
 
     def _first_group(self, i: int, seeds: np.ndarray) -> Run:
+        return _begin(*self._first_arguments(i, seeds))
+
+    def _first_arguments(self, i: int, seeds: np.ndarray) -> tuple[Any, ...]:
         shared = self._problem, self._stop, self._plan.start
-        return _begin(self._layout, self._plan.capacity, shared, (self._algorithms[i], self._part(seeds, i)))
+        return self._layout, self._plan.capacity, shared, (self._algorithms[i], self._part(seeds, i))
 
     def _advance_group(self, goal: Goal, i: int) -> jax.Array:
         group = self._groups[i]
         if isinstance(group.state.seed, np.ndarray):
             group = self._placed(group)
-        group = _advance(
-            self._layout,
-            (self._problem, self._stop, Goal(*map(np.int32, goal))),
-            (self._algorithms[i], group),
-        )
+        group = _advance(*self._arguments(goal, i, group))
         self._groups[i] = self._at_rest(group)
         return group.state.generation
+
+    def _arguments(self, goal: Goal, i: int, group: Run) -> tuple[Any, ...]:
+        shared = self._problem, self._stop, Goal(*map(np.int32, goal))
+        return self._layout, shared, (self._algorithms[i], group)
 
     def _algorithms_by_group(self) -> list[Any]:
         variants, which = self._plan.variants, self._members // self._plan.runs_each

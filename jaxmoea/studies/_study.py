@@ -13,9 +13,9 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.extras import required
 from jaxmoea.engine import progress, resolution
-from jaxmoea.minimize import minimize
 from jaxmoea.results.result import Result
 from jaxmoea.studies import _plan
+from jaxmoea.studies._launcher import Launcher
 from jaxmoea.studies._plan import Cell, for_problem
 from jaxmoea.studies._scoring import SAMPLES, Scorer, Scoring, named_indicators
 from jaxmoea.studies._store import Store
@@ -54,7 +54,7 @@ def study(
 ) -> Any:
     """Run each algorithm on each problem, and return a pandas DataFrame with a row for every run.
 
-    A cell, one algorithm on one problem, is one call of `minimize`, whose `runs`, `seed` and stopping rules
+    A cell, one algorithm on one problem, gives the result of `minimize`, whose `runs`, `seed` and stopping rules
     these are. They, the scoring options from `scaling` on, and each algorithm in a dict, may be functions of
     the problem. A cell that raises gets the status "error", and the rest go on. Ctrl-C returns the finished
     cells, and the others as "interrupted". docs/studies.md lists the columns.
@@ -111,7 +111,7 @@ def study(
         raise ValueError("algorithms gives None for every problem, so there is nothing to run")
 
     runner = _Runner(Store(directory, cells), cells, shown)
-    with runner.bar:
+    with runner.bar, contextlib.closing(runner.launcher):
         parts = [columns for scoring, group in plan if group for columns in runner.columns(scoring, group)]
     if len(runner.errors) == len(cells):
         raise runner.errors[0]
@@ -142,6 +142,7 @@ class _Runner:
         self.errors: list[Exception] = []
         self.troubles: list[str] = []
         self.saved = {cell for cell in cells if store.load(cell) is not None}
+        self.launcher = Launcher([cell for cell in cells if cell not in self.saved])
         # Saved cells are counted at the start, or they would make the rest look quick.
         self.bar = progress.bar(shown, total=len(cells), initial=len(self.saved), unit="cell", smoothing=0)
 
@@ -179,8 +180,11 @@ class _Runner:
         self.troubles += [f"{cell}: {warning.message}" for warning in caught]
 
     def _run(self, cell: Cell) -> Result:
+        for upcoming in self.launcher.upcoming(cell):
+            with self._noting_warnings(upcoming):
+                self.launcher.prepare(upcoming)
         with self._noting_warnings(cell):
-            result = minimize(cell.problem, **cell.settings, progress=False)
+            result = self.launcher.result(cell)
         if (result.status == "interrupted").any():
             raise KeyboardInterrupt
         try:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxmoea.studies import _study
+from jaxmoea.studies._launcher import Launcher
 from tests.studies.support import made_up_result
 
 
@@ -22,5 +22,7 @@ class Stand:
 
 @pytest.fixture
 def minimize(monkeypatch):
-    monkeypatch.setattr(_study, "minimize", stand := Stand())
+    stand = Stand()
+    monkeypatch.setattr(Launcher, "prepare", lambda self, cell: None)
+    monkeypatch.setattr(Launcher, "result", lambda self, cell: stand(cell.problem, **cell.settings))
     return stand
