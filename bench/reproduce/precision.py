@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import numpy as np
 import pandas as pd
 from scipy import stats
 

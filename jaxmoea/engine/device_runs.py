@@ -130,7 +130,7 @@ class DeviceRuns:
         )
 
     def compiling(self, compiler: Executor) -> list[Future[Any]]:
-        """Trace the programs that the runs need, and have them compiled. Later calls find them in JAX's cache."""
+        """Trace the runs' programs, and have them compiled. Later calls find them in JAX's cache."""
         first = _begin.lower(*self._first_arguments(0, self._plan.seeds()))
         programs = [compiler.submit(first.compile)]
         if self._plan.last != 0 or self._plan.partial:

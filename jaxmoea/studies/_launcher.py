@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
@@ -23,7 +24,7 @@ class Launcher:
     """`cells` are those still to run, in their order."""
 
     def __init__(self, cells: Sequence[Cell]) -> None:
-        self._following = dict(zip(cells, cells[1:], strict=False)) if machine.usable_cores() > 1 else {}
+        self._following = dict(itertools.pairwise(cells)) if machine.usable_cores() > 1 else {}
         self._prepared: dict[Cell, tuple[Plan, list[Future[object]]]] = {}
         self._compiler = ThreadPoolExecutor(min(machine.usable_cores(), 2))
         self._families: dict[Cell, list[Problem]] = {}

@@ -54,10 +54,10 @@ def study(
 ) -> Any:
     """Run each algorithm on each problem, and return a pandas DataFrame with a row for every run.
 
-    A cell, one algorithm on one problem, gives the result of `minimize`, whose `runs`, `seed` and stopping rules
-    these are. They, the scoring options from `scaling` on, and each algorithm in a dict, may be functions of
-    the problem. A cell that raises gets the status "error", and the rest go on. Ctrl-C returns the finished
-    cells, and the others as "interrupted". docs/studies.md lists the columns.
+    A cell, one algorithm on one problem, gives the result of `minimize`, whose `runs`, `seed` and stopping
+    rules these are. They, the scoring options from `scaling` on, and each algorithm in a dict, may be
+    functions of the problem. A cell that raises gets the status "error", and the rest go on. Ctrl-C returns
+    the finished cells, and the others as "interrupted". docs/studies.md lists the columns.
 
     Args:
         problems: names or problems, in a list, or in a dict by label.
