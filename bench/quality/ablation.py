@@ -38,12 +38,13 @@ class _Auto(jm.algorithms.Auto):
     _from_ends: float = jm.algorithms.Auto._from_ends
 
 
-def _without(operator: str = "", **constants: float) -> Any:
-    return _Auto(variation=_Adaptive(_allowed=np.array(list(OPERATORS)) != operator), **constants)
+def _without(*operators: str, **constants: float) -> Any:
+    return _Auto(variation=_Adaptive(_allowed=~np.isin(list(OPERATORS), operators)), **constants)
 
 
 VARIANTS = {"nothing": _without()} | {name: _without(name) for name in OPERATORS}
 VARIANTS |= {
+    "four": _without("genetic", "near_difference", "far_difference", "blend"),
     "growth": _without(_growth=1e6),
     "relaxed": _without(_from_relaxed=0.0),
     "front": _without(_from_front=0.0, _from_ends=0.0),
@@ -76,11 +77,25 @@ def _many_objectives(algorithm: Any) -> np.ndarray:
     return frame.groupby("problem")["hypervolume"].mean().to_numpy()
 
 
+def _deceptive(algorithm: Any) -> float:
+    frame = jm.study(
+        league.scalable("wfg9", 3), algorithm, runs=12, evaluations=25_000, indicators="hypervolume"
+    )
+    return frame["hypervolume"].mean()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(VARIANTS), help=", ".join(VARIANTS))
     header(
-        "Without", "COCO, 1,000", "COCO, 10,000", "DAS-CMOP1 to 6", "Five objectives", "A curve", "Equalities"
+        "Without",
+        "COCO, 1,000",
+        "COCO, 10,000",
+        "DAS-CMOP1 to 6",
+        "Five objectives",
+        "A curve",
+        "Equalities",
+        "WFG9",
     )
     for part in parser.parse_args().parts:
         algorithm = VARIANTS[part]
@@ -90,7 +105,10 @@ def main() -> None:
             pd.DataFrame(suites.shares(algorithm, CONSTRAINED, 2)).groupby("evaluations")["share"].mean()
         )
         figures = scores[1_000], scores[10_000], constrained.iloc[-1], _many_objectives(algorithm).mean()
-        row(part, *(f"{figure:.3f}" for figure in (*figures, *_own_problems(algorithm))))
+        row(
+            part,
+            *(f"{figure:.3f}" for figure in (*figures, *_own_problems(algorithm), _deceptive(algorithm))),
+        )
 
 
 if __name__ == "__main__":

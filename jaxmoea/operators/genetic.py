@@ -80,7 +80,7 @@ class Genetic(Variation):
         def sbx(pair: jax.Array, paired: jax.Array, space: Space) -> jax.Array:
             p, q = pair
             u, crosses, first_goes_up = draws.uniform_and_coins(variable_seed, p.shape)
-            upwards = first_goes_up ^ jnp.array([[False], [True]])
+            upwards = first_goes_up ^ jnp.array([False, True]).reshape(2, *[1] * p.ndim)
             middle, half_gap = (p + q) / 2, jnp.abs(p - q) / 2
 
             e = self.crossover_eta + 1

@@ -77,6 +77,8 @@ def normal(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:
 def uniform_and_coins(seed: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Uniform floats in (0, 1), and two fair coins for each, all from one word."""
     word = words(seed, shape)
+    if word.size > 512:
+        word = stored(word)  # or each use would hash again
     return fraction(word), word & 1 == 1, word & 2 == 2
 
 

@@ -1,6 +1,6 @@
 """Formulas that act on each variable of each point, laid out so that XLA vectorises them.
 
-Rows of a few variables are too short for a vector unit, so a formula sees its arguments as flat vectors.
+Rows of a few variables are too short for a vector unit, so a formula sees those as flat vectors.
 """
 
 import math
@@ -14,6 +14,8 @@ from jaxmoea_kernels import draws
 from jaxmoea_kernels.sequential import running_totals
 from jaxmoea_kernels.tiles import computed, stored
 
+_LONG_ROW = 256
+
 
 def power(base: jax.Array, exponent: Any) -> jax.Array:
     """base^exponent, for a base that is not negative. On a CPU, exp and log are vectorised and pow is not."""
@@ -26,10 +28,12 @@ def scaled_power(factor: jax.Array, base: jax.Array, exponent: Any) -> jax.Array
 
 
 def of_pairs(formula: Callable[..., jax.Array], pairs: jax.Array, *arguments: Any) -> jax.Array:
-    """(2, n, D) -> (2n, D): `formula(pairs, *arguments)`, on (2, nD) and on vectors (nD,).
+    """(2, n, D) -> (2n, D): `formula(pairs, *arguments)`, which is entrywise but for the first axis.
 
     The leaves of `arguments` broadcast to (n, D).
     """
+    if pairs.shape[2] >= _LONG_ROW:
+        return formula(computed(pairs), *arguments).reshape(-1, pairs.shape[2])
     flat = _flat(arguments, pairs.shape[1:])
     return formula(computed(pairs).reshape(2, -1), *flat).reshape(-1, pairs.shape[2])
 

@@ -47,7 +47,7 @@ def test_the_front_is_near_the_best_subset_with_its_ends_and_never_creeps_back(n
     f = np.concatenate([np.eye(n_obj), f[n_obj:]]).astype(np.float32)
     front, updated = Front.of(numbered(f[:20], np.zeros(20, bool))), jax.jit(Front.updated)
     for newcomers in np.split(f, 20):
-        front, gain = updated(front, numbered(newcomers))
+        front, gain = updated(front, numbered(newcomers), numbered(newcomers)._replace(notes=np.full(30, 2)))
     kept = np.asarray(front.members.f)
     assert front.members.mask.all()
     assert abs(gain) < 0.01
@@ -57,6 +57,24 @@ def test_the_front_is_near_the_best_subset_with_its_ends_and_never_creeps_back(n
     while len(greedy) > 20:
         greedy = np.delete(greedy, moocore.hv_contributions(greedy, ref=[1.1] * n_obj).argmin(), axis=0)
     assert jm.indicators.hypervolume(kept, 1.1) > 0.99 * jm.indicators.hypervolume(greedy, 1.1)
+
+
+def test_a_front_does_not_shrink_from_the_reach_of_the_population():
+    rng, problem = np.random.default_rng(0), jm.problems.get("dtlz5", 8, k=10)
+    x = np.hstack([rng.random((900, 7)), np.repeat(rng.choice([0, 0.25, 0.5], (900, 1)), 10, axis=1)])
+    f, updated = (
+        moocore.filter_dominated(problem.evaluate(x))[:300].astype(np.float32),
+        jax.jit(Front.updated),
+    )
+
+    def volume(rank):
+        front, searching = Front.of(numbered(f[:20], np.zeros(20, bool))), numbered(f[:60])
+        for newcomers in np.split(f, 30):
+            front, _ = updated(front, numbered(newcomers), searching._replace(notes=np.full(60, rank)))
+        return jm.indicators.hypervolume(front.members.f / f.max(axis=0), 1.1)
+
+    # Only the population's first front counts.
+    assert volume(rank=0) > 1.05 * volume(rank=2)
 
 
 def distances(x):

@@ -115,7 +115,7 @@ class Auto(Algorithm):
         else:
             size = self._searching_size(spent, slots)
             searching = search.selected(padded(slots, False).joined(population), slots, size, 0)
-            front, _ = Front.of(padded(self.size, False)).updated(population)
+            front, _ = Front.of(padded(self.size, False)).updated(population, searching)
         relaxed = (
             None if population.violation is None else Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
         )
@@ -165,7 +165,7 @@ class Auto(Algorithm):
 
     def finish(self, population: Population, memory: Memory) -> tuple[Population, Memory]:
         newcomers = memory.newcomers.rows
-        front, gain = memory.front.updated(newcomers)
+        front, gain = memory.front.updated(newcomers, memory.searching)
         # Within a generation the memory stays, so that a run which goes on is as if it had not stopped.
         is_whole = memory.newcomers.next == 0
         return front.members._replace(notes=None), memory._replace(

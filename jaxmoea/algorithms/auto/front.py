@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxmoea.algorithms._assignment import distinct_front
 from jaxmoea.core.population import Population
@@ -16,7 +17,6 @@ from jaxmoea_kernels.points import highest, lowest, min_max_scaled, scaled
 
 # The reference point, where the front spans 0 to 1.
 _REFERENCE = 1.1
-RAYS = 4096
 _DROPPED_KEPT = 4096
 
 
@@ -34,10 +34,11 @@ class Front(NamedTuple):
         blank = Ring.of_zeros((members.f, members.mask), _DROPPED_KEPT)
         return cls(members._replace(notes=jnp.zeros_like(members.mask)), blank)
 
-    def updated(self, newcomers: Population) -> tuple["Front", jax.Array]:
+    def updated(self, newcomers: Population, searching: Population) -> tuple["Front", jax.Array]:
         """The next front, and the share by which its hypervolume has grown.
 
-        While no point is feasible, it holds those of least violation.
+        While no point is feasible, it holds those of least violation. The `searching` population shows how
+        far the front reaches.
         """
         size = len(self.members.mask)
         is_beaten = newcomers.feasible & dominated_by(newcomers.f, *self.dropped.rows)
@@ -47,13 +48,16 @@ class Front(NamedTuple):
 
         # A newcomer that is merely not dominated must not push the reference point away.
         ideal = lowest(candidates.f, best)
-        span = highest(candidates.f, (best & is_old) | is_end) - ideal
-        f = scaled(candidates.f, candidates.feasible, ideal, span)
-        if f.shape[1] == 2:
+        nadir, n_obj = highest(candidates.f, (best & is_old) | is_end), len(ideal)
+        if n_obj > 2:
+            nadir = jnp.maximum(nadir, _reach(searching))
+        f = scaled(candidates.f, candidates.feasible, ideal, nadir - ideal)
+        if n_obj == 2:
             kept, _ = thinning.by_area(f, best, size)
         else:
             # The ends stay, unless they would take most of the places.
-            kept = box_rays.pruned(_REFERENCE - f, best, is_end & (is_end.sum() <= size // 2 + 1), size, RAYS)
+            pinned = is_end & (is_end.sum() <= size // 2 + 1)
+            kept = box_rays.pruned(_REFERENCE - f, best, pinned, size, n_rays(n_obj))
 
         key = jnp.where(best.any(), 0, candidates.infeasibility)
         rows, filled = smallest(key, size, jnp.where(best.any(), kept, candidates.mask))
@@ -62,6 +66,21 @@ class Front(NamedTuple):
         gain = (after - before) / jnp.maximum(jnp.maximum(after, before), jnp.finfo(f.dtype).tiny)
         dropped = self.dropped.added((candidates.f, best), best & ~kept)
         return Front(candidates._replace(notes=is_end).take(rows, filled), dropped), gain
+
+
+def n_rays(n_obj: int) -> int:
+    """With more objectives a member's own share of the volume is smaller, and takes more rays to find."""
+    return 4096 * min(n_obj // 2, 4)
+
+
+def _reach(searching: Population) -> jax.Array:
+    """The second highest value of each objective on the population's first front; the highest may be a stray.
+
+    Points near the reference point add little volume and are dropped, so a front that set its own reference
+    point would shrink, and lose its edges.
+    """
+    is_first = searching.feasible & (searching.notes <= 1)
+    return lax.top_k(jnp.where(is_first, searching.f.T, jnp.finfo(searching.f.dtype).min), 2)[0][:, 1]
 
 
 def _ends(f: jax.Array, mask: jax.Array) -> jax.Array:
