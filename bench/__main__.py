@@ -8,6 +8,8 @@ COMMANDS = {
         "speed.generations",
         "every algorithm beside pygmo and pymoo; cores, runs and sizes",
     ),
+    "speed calls": ("speed.calls", "a whole study beside pygmo, and a whole process beside pymoo"),
+    "speed ranking": ("speed.ranking", "non-dominated ranking beside moocore; a large NSGA-II beside pymoo"),
     "speed auto": ("speed.auto", "Auto's time per evaluation beside pymoo's, and its memory"),
     "speed workers": ("speed.workers", "costly calls: busy workers, kills, and resuming from a log"),
     "speed assignment": ("speed.assignment", "the assignment solver beside SciPy and optax"),
@@ -23,7 +25,7 @@ COMMANDS = {
     "quality polish": ("quality.polish", "polishing beside more generations"),
     "quality thesis": ("quality.thesis", "the assignment-based algorithms beside the thesis"),
     "reproduce": ("reproduce.papers", "the papers' tables, the league table and float32 beside float64"),
-    "unchanged": ("unchanged", "every algorithm's bits, and NSGA-III's speed, beside an earlier commit"),
+    "unchanged": ("unchanged", "every algorithm's bits, and one's speed, beside an earlier commit"),
     "pictures": ("pictures", "the pictures of the docs"),
 }
 

@@ -2,10 +2,12 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
@@ -29,6 +31,14 @@ def timed(work: Callable[[], Value]) -> tuple[float, Value]:
     began = time.perf_counter()
     value = work()
     return time.perf_counter() - began, value
+
+
+def own_peak_megabytes() -> float:
+    """On Linux, `getrusage` would start from the peak of the process that began this one."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return float(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def in_fresh_process(

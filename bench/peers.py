@@ -23,7 +23,7 @@ class Task(NamedTuple):
 
 
 def pygmo(task: Task, seed: int) -> tuple[float, np.ndarray]:
-    """On DTLZ. Its MOEA/D exists only with differential evolution, and NSGA-II only with a rate below 1."""
+    """On DTLZ or WFG. Its MOEA/D always uses differential evolution, and NSGA-II a rate below 1."""
     import pygmo as pg
 
     genetic = {"gen": task.generations, "eta_c": CROSSOVER_ETA, "seed": seed}
@@ -38,7 +38,8 @@ def pygmo(task: Task, seed: int) -> tuple[float, np.ndarray]:
         algorithm = kind(
             gen=task.generations, weight_generation="low discrepancy", decomposition="bi", seed=seed
         )
-    problem = pg.dtlz(prob_id=int(task.problem[-1]), dim=task.n_var, fdim=task.n_obj)
+    sizes = int(task.problem[-1]), task.n_var, task.n_obj
+    problem = pg.wfg(*sizes, 2 * (task.n_obj - 1)) if task.problem.startswith("wfg") else pg.dtlz(*sizes)
     return timed(
         lambda: pg.algorithm(algorithm).evolve(pg.population(problem, task.pop_size, seed=seed)).get_f()
     )

@@ -1,4 +1,4 @@
-"""Every algorithm's bits, and NSGA-III's speed, beside an earlier commit: python -m bench unchanged COMMIT
+"""Every algorithm's bits, and one's speed, beside an earlier commit: python -m bench unchanged COMMIT
 
 The exit status is 1 if a result differs. An algorithm that only one side has is left out.
 """
@@ -19,7 +19,6 @@ import jaxmoea as jm
 from bench.harness import header, pin, row, timed
 
 ROOT = Path(__file__).parents[1]
-PAIRS = 21
 
 
 def digests(*names: str) -> dict[str, str]:
@@ -35,10 +34,12 @@ def digests(*names: str) -> dict[str, str]:
     return found
 
 
-def nsga3_seconds(n_obj: int) -> float:
+def timing(name: str, n_obj: int, generations: int) -> list[float]:
+    """The seconds of four runs, and their mean hypervolume."""
     pin()
     problem = jm.problems.get("dtlz2", n_obj)
-    return timed(lambda: jm.minimize(problem, "nsga3", generations=250, runs=4))[0]
+    seconds, result = timed(lambda: jm.minimize(problem, name, generations=generations, runs=4))
+    return [seconds, jm.indicators.hypervolume(result.f, 1.1, samples=2**14).mean()]
 
 
 def serve() -> None:
@@ -66,6 +67,9 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("--only", nargs="+", default=(), metavar="ALGORITHM")
     parser.add_argument("--part", choices=("bits", "speed"), help="default: both")
+    parser.add_argument("--timed", default="nsga3", metavar="ALGORITHM")
+    parser.add_argument("--pairs", type=int, default=21)
+    parser.add_argument("--generations", type=int, default=250)
     options = parser.parse_args()
     differing = []
     with tempfile.TemporaryDirectory() as folder:
@@ -73,15 +77,13 @@ def main() -> None:
         subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
         with _process(Path(folder)) as old, _process(ROOT) as new:
             if options.part != "bits":
-                header("M", f"NSGA-III's time, now over then: quartiles of {PAIRS} pairs")
+                header("M", f"{options.timed}'s time, now over then: quartiles", "Hypervolume then, and now")
                 for n_obj in (3, 5, 10):
-                    pairs = np.array(
-                        [
-                            [_asked(one, "nsga3_seconds", n_obj) for one in (old, new)]
-                            for _ in range(1 + PAIRS)
-                        ]
-                    )[1:]
-                    row(n_obj, np.percentile(pairs[:, 1] / pairs[:, 0], [25, 50, 75]).round(2))
+                    call = "timing", options.timed, n_obj, options.generations
+                    turns = [[_asked(one, *call) for one in (old, new)] for _ in range(1 + options.pairs)]
+                    seconds, volumes = np.moveaxis(turns[1:], 2, 0)
+                    ratios = np.percentile(seconds[:, 1] / seconds[:, 0], [25, 50, 75])
+                    row(n_obj, ratios.round(2), volumes[0].round(4))
             if options.part != "speed":
                 then, now = (_asked(one, "digests", *options.only) for one in (old, new))
                 both = [name for name in then if name in now]

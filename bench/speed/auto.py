@@ -4,12 +4,12 @@ DTLZ2 with 10 variables, on one core. Compiling is apart; the function's own tim
 """
 
 import functools
-import resource
+import tempfile
 
 import numpy as np
 
 import jaxmoea as jm
-from bench.harness import device, header, pin, row, timed
+from bench.harness import device, header, in_fresh_process, own_peak_megabytes, pin, row, timed
 
 EVALUATIONS, REPEATS = 20_000, 3
 
@@ -28,6 +28,12 @@ def _pymoo(n_obj: int) -> tuple[float, np.ndarray]:
 
 def _ours(problem: jm.Problem, evaluations: int = EVALUATIONS) -> tuple[float, np.ndarray]:
     return timed(lambda: jm.minimize(problem, "auto", evaluations=evaluations, progress=False).front().f)
+
+
+def peak_megabytes(evaluations: int, compiled: str) -> float:
+    jm.enable_compilation_cache(compiled)
+    _ours(jm.problems.get("dtlz2", 2, k=9), evaluations)
+    return own_peak_megabytes()
 
 
 def main() -> None:
@@ -51,10 +57,11 @@ def main() -> None:
                 for time, (_, f) in zip(seconds, pairs[0], strict=True)
             )
             row(n_obj, kind, f"{compiling:.0f}", *cells, f"{seconds[0] / seconds[1]:.2f}")
-    header("Evaluations", "The process's peak so far, MB")
-    for evaluations in (10_000, 1_000_000):
-        _ours(jm.problems.get("dtlz2", 2, k=9), evaluations)
-        row(f"{evaluations:,}", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}")
+    header("Evaluations", "Peak of a process that loads the compiled program, MB")
+    with tempfile.TemporaryDirectory() as compiled:
+        in_fresh_process(peak_megabytes, 110, compiled)
+        for evaluations in (10_000, 1_000_000):
+            row(f"{evaluations:,}", f"{in_fresh_process(peak_megabytes, evaluations, compiled):.0f}")
 
 
 if __name__ == "__main__":

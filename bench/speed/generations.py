@@ -50,24 +50,28 @@ def solve(algorithm: Any, n_obj: int, generations: int, runs: int) -> tuple[floa
     return timed(lambda: jm.minimize(problem, algorithm, generations=generations, runs=runs, progress=False))
 
 
-def nsga3(with_evox: bool, generations: int = 250) -> None:
+def nsga3(with_evox: bool, generations: int = 250, turns: int = 5) -> None:
     print(f"\nNSGA-III, {generations} generations, one core, {device()}. Per run and generation (IGD).")
-    rivals = {"pygmo": (peers.pygmo, RUNS), "pymoo": (peers.pymoo, 3)}
+    rivals = {"pygmo": (peers.pygmo, turns, 3), "pymoo": (peers.pymoo, 1, 2)}
     if with_evox:
-        rivals["EvoX"] = (peers.evox, 1)
-    header("M, N", "Compiling", "jaxmoea", *(cell for name in rivals for cell in (name, "Ratio")))
+        rivals["EvoX"] = (peers.evox, 1, 1)
+    header("M, N", "Compiling", "Peer", "jaxmoea", "The peer", "Ratio")
     for n_obj, (size, _) in SIZES.items():
-        compiling, _ = solve(matched_nsga3(n_obj), n_obj, 0, RUNS)
-        seconds, result = solve(matched_nsga3(n_obj), n_obj, generations, RUNS)
-        ours = seconds / RUNS / generations
-        cells = [f"{n_obj}, {size}", f"{compiling:.1f} s", f"{ours * 1e3:.3f} ms ({igd(result.f)})"]
-        for peer, runs in rivals.values():
-            times, fronts = zip(
-                *(peer(task_for("nsga3", n_obj, generations), s) for s in range(runs)), strict=True
+        compiling, _ = solve(matched_nsga3(n_obj), n_obj, 1, RUNS)
+        task = task_for("nsga3", n_obj, generations)
+        for name, (peer, pairs, runs) in rivals.items():
+            samples, fronts = [], []
+            for turn in range(pairs):
+                seconds, result = solve(matched_nsga3(n_obj), n_obj, generations, RUNS)
+                times, found = zip(*(peer(task, turn * runs + i) for i in range(runs)), strict=True)
+                samples.append([seconds / RUNS, np.mean(times), np.mean(times) * RUNS / seconds])
+                fronts += found
+            ours, theirs, ratio = np.median(samples, axis=0)
+            cells = (
+                f"{seconds / generations * 1e3:.3g} ms ({igd(f)})"
+                for seconds, f in ((ours, result.f), (theirs, np.array(fronts)))
             )
-            theirs = np.mean(times) / generations
-            cells += [f"{theirs * 1e3:.3g} ms ({igd(np.array(fronts))})", f"{theirs / ours:.1f}"]
-        row(*cells)
+            row(f"{n_obj}, {size}", f"{compiling:.1f} s", name, *cells, f"{ratio:.1f}")
 
 
 def algorithms(*names: str, generations: int = 100) -> None:
@@ -75,16 +79,16 @@ def algorithms(*names: str, generations: int = 100) -> None:
     for n_obj in (3, 10):
         size = SIZES[n_obj][0]
         header(f"M = {n_obj}, N = {size}", "Compiling, s", "ms", "IGD", "Peer's ms", "Peer's IGD", "Ratio")
-        solve("nsga3", 2, 0, 1)  # so that the first algorithm does not pay for starting the compiler
+        solve("nsga3", 2, 1, 1)  # so that the first algorithm does not pay for starting the compiler
         for name in names or jm.algorithms.names():
             # These two get the lattice that their peers have, whose points IGD is measured against.
             settings = {"directions": directions(n_obj)} if name in ("nsga3", "rvea") else {"pop_size": size}
             algorithm = jm.algorithms.get(name, **settings).resolve(n_obj, generations)
-            compiling, _ = solve(algorithm, n_obj, 0, 1)
+            compiling, _ = solve(algorithm, n_obj, 1, 1)
             seconds, result = solve(algorithm, n_obj, generations, 1)
             # As many runs as a second allows.
             if (runs := min(RUNS, int(1 / seconds))) > 1:
-                solve(algorithm, n_obj, 0, runs)
+                solve(algorithm, n_obj, 1, runs)
                 seconds, result = solve(algorithm, n_obj, generations, runs)
             ours = seconds / result.generations.sum()
             theirs = _peer_cells(task_for(name, n_obj, generations), ours)
@@ -124,7 +128,7 @@ def relative(repeats: int = 5) -> None:
 
 def first_and_later_calls() -> list[float]:
     """Seconds to compile, seconds for the job, and the cores that it kept busy."""
-    compiling, _ = solve("nsga3", 5, 0, RUNS)
+    compiling, _ = solve("nsga3", 5, 1, RUNS)
     used = time.process_time()
     seconds = [solve("nsga3", 5, 350, RUNS)[0] for _ in range(3)]
     return [compiling, float(np.median(seconds)), (time.process_time() - used) / sum(seconds)]
@@ -164,7 +168,8 @@ if __name__ == "__main__":
         "relative": lambda: in_fresh_process(relative, cores=1, shown=True),
         "cores": cores,
         "runs": growth.with_runs,
-        "growth": growth.with_size,
+        "large": growth.large_populations,
+        "variables": lambda: in_fresh_process(growth.with_variables, cores=1, shown=True),
         "loops": lambda: in_fresh_process(loops.report, *options.only, shown=True),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,29 +1,25 @@
 """Time and peak memory as a plan grows. Part of `speed generations`."""
 
-import resource
-import sys
-
 import numpy as np
 
 import jaxmoea as jm
-from bench.harness import header, in_fresh_process, row, timed
+from bench.harness import header, in_fresh_process, own_peak_megabytes, row, timed
 from jaxmoea.engine import memory
 from jaxmoea.engine.plan import checked_plan
 
 
-def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def _algorithm(name: str, size: int, n_obj: int) -> jm.algorithms.Algorithm:
+    if isinstance(jm.algorithms.get(name), jm.algorithms.DirectedAlgorithm):
+        return jm.algorithms.get(name, directions=jm.directions.hammersley(n_obj, size))
+    return jm.algorithms.get(name, pop_size=size)
 
 
 def measure(name: str, size: int, n_var: int, n_obj: int, runs: int, generations: int) -> list[float]:
     """Seconds without compiling, the process's peak megabytes, and the library's estimate for one run."""
     problem = jm.problems.get("dtlz2", n_obj=n_obj, k=n_var - n_obj + 1)
-    algorithm = jm.algorithms.get(name, directions=jm.directions.hammersley(n_obj, size))
-    jm.minimize(problem, algorithm, generations=0, runs=runs, progress=False)
-    seconds, _ = timed(
-        lambda: jm.minimize(problem, algorithm, generations=generations, runs=runs, progress=False)
-    )
-    return [seconds, _peak_megabytes(), memory.working_bytes(checked_plan(problem, [algorithm])) / 1e6]
+    algorithm = _algorithm(name, size, n_obj)
+    seconds = jm.minimize(problem, algorithm, generations=generations, runs=runs, progress=False).seconds
+    return [seconds, own_peak_megabytes(), memory.working_bytes(checked_plan(problem, [algorithm])) / 1e6]
 
 
 def with_runs() -> None:
@@ -38,18 +34,30 @@ def with_runs() -> None:
         row(runs, f"{seconds:.2f}", f"{seconds / medians[0, 0]:.1f}", f"{peak:.0f}")
 
 
-def with_size() -> None:
-    print("\nOne run on one core. A unit of work is N²M + ND.")
-    header(
-        "Algorithm", "N", "D", "M", "ms a generation", "ns a unit", "Peak of the process, MB", "Estimate, MB"
-    )
-    cases = [("nsga3", size, 30, 10) for size in (300, 3000, 10_000)]
-    cases += [("nsga3", 300, n_var, 10) for n_var in (300, 3000)]
-    cases += [("nsga3", 300, 30, n_obj) for n_obj in (3, 20)]
-    cases += [(name, 10_000, 30, 10) for name in ("hfidea", "leaf", "hs-moea")]
-    for name, size, n_var, n_obj in cases:
-        generations = 300 if size == 300 else 10
-        seconds, peak, estimate = in_fresh_process(measure, name, size, n_var, n_obj, 1, generations, cores=1)
-        each = seconds / generations
-        unit = each * 1e9 / (size**2 * n_obj + size * n_var)
-        row(name, size, n_var, n_obj, f"{each * 1e3:.3g}", f"{unit:.2f}", f"{peak:.0f}", f"{estimate:.0f}")
+def large_populations() -> None:
+    print("\nOne run on one core, 12 variables: seconds a generation, and at the larger size megabytes.")
+    header("Algorithm", "M", "N = 25,000", "N = 100,000", "Ratio", "Peak of the process", "Estimate")
+    names = [name for name in jm.algorithms.names() if jm.algorithms.get(name).max_pop_size >= 100_000]
+    names = [name for name in names if name not in ("nnsga3", "moead-generational")]  # as their namesakes
+    for name, n_obj in [("nsga2", 2), ("nsga2", 5), *((name, 3) for name in names)]:
+        turns = 10 if n_obj < 5 and name.startswith(("nsga2", "moead")) else 1
+        (small, _, _), (large, peak, estimate) = (
+            in_fresh_process(measure, name, size, 12, n_obj, 1, turns, cores=1) for size in (25_000, 100_000)
+        )
+        times = (f"{seconds / turns:.2g}" for seconds in (small, large))
+        row(name, n_obj, *times, f"{large / small:.1f}", f"{peak:.0f}", f"{estimate:.0f}")
+
+
+def with_variables(size: int = 300, n_obj: int = 10, generations: int = 100) -> None:
+    print(f"\nNSGA-III, N = {size}, M = {n_obj}, one core, medians of 9 turns.")
+    counts, algorithm = np.array([10, 30, 300, 3000]), _algorithm("nsga3", size, n_obj)
+    problems = [jm.problems.get("dtlz2", n_obj, k=count - n_obj + 1) for count in counts]
+    samples = [
+        [timed(lambda p=p: jm.minimize(p, algorithm, generations=generations))[0] for p in problems]
+        for _ in range(10)
+    ]
+    seconds = np.median(samples[1:], axis=0) / generations
+    header("D", "ms a generation", "ns for each of N²M + ND", "ns for each variable beyond the first 10")
+    for count, each in zip(counts[1:], seconds[1:], strict=True):
+        unit, further = each / (size**2 * n_obj + size * count), (each - seconds[0]) / (size * (count - 10))
+        row(f"{count:,}", f"{each * 1e3:.3g}", f"{unit * 1e9:.2f}", f"{further * 1e9:.1f}")

@@ -60,7 +60,7 @@ def _function(problem: Problem) -> Hashable:
     return problem.model, _form(problem.data)
 
 
-def _form(tree: Any) -> Hashable:
+def _form(tree: Any) -> tuple[Any, ...]:
     leaves, structure = jax.tree.flatten(tree)
     return structure, tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
 

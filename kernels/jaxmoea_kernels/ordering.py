@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea_kernels import tiles
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
 from jaxmoea_kernels.sequential import Carry, rows_of, total
-from jaxmoea_kernels.tiles import BLOCK, LANES, MOST_AT_ONCE, computed, sortable
+from jaxmoea_kernels.tiles import LANES, computed, sortable
 
 # Up to so many rows, counting would save a CPU less than it costs to compile.
 _FEW = 400
@@ -29,10 +30,13 @@ def sort_rows(key: jax.Array, limit: int) -> jax.Array:
         packed = key.astype(jnp.uint32) << bits | lax.iota(jnp.uint32, len(key))
         return (lax.sort(packed, is_stable=False) & 2**bits - 1).astype(jnp.int32)
 
-    return _sorted(len(key), lambda: order_by_digits(digits(key, limit)), by_comparing)
+    return counted_if_many(len(key), lambda: order_by_digits(digits(key, limit)), by_comparing)
 
 
-def _sorted(n: int, by_counting: Callable[[], jax.Array], by_comparing: Callable[[], jax.Array]) -> jax.Array:
+def counted_if_many(
+    n: int, by_counting: Callable[[], jax.Array], by_comparing: Callable[[], jax.Array]
+) -> jax.Array:
+    """The result of whichever sort suits n rows on this device."""
     return by_comparing() if n <= _FEW else lax.platform_dependent(cpu=by_counting, default=by_comparing)
 
 
@@ -67,7 +71,7 @@ def smallest(
     key = sortable(key)
     key = computed(jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype)))
     place = (count if most is None else most) - 1
-    last = _sorted(
+    last = counted_if_many(
         len(key),
         lambda: key[order_by_digits(digits(key))[place]],
         lambda: lax.sort(key, is_stable=False)[place],
@@ -104,6 +108,6 @@ def fold_marked(
         return lax.fori_loop(jnp.int32(0), (count + width - 1) // width, visit_block, carry)
 
     def at_once(carry: Carry) -> Carry:
-        return visit(rows_of(mask), mask, carry) if n <= MOST_AT_ONCE else by_blocks(BLOCK, carry)
+        return visit(rows_of(mask), mask, carry) if n <= tiles.MOST_AT_ONCE else by_blocks(tiles.BLOCK, carry)
 
     return lax.platform_dependent(carry, cpu=functools.partial(by_blocks, LANES), default=at_once)

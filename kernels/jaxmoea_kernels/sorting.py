@@ -1,6 +1,4 @@
-"""An exact argsort made of sorts of one integer array, and the crowding distance, which needs it."""
-
-import functools
+"""An exact argsort of floats, and the crowding distance, which needs it."""
 
 import jax
 import jax.numpy as jnp
@@ -8,10 +6,8 @@ import numpy as np
 from jax import lax
 
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
+from jaxmoea_kernels.ordering import counted_if_many
 from jaxmoea_kernels.tiles import sortable
-
-# From here on, counting is faster on a CPU than XLA's comparison sort.
-_LONG = 2048
 
 
 def order_by(values: jax.Array, group: jax.Array | None = None, n_groups: int = 1) -> jax.Array:
@@ -27,8 +23,7 @@ def order_by(values: jax.Array, group: jax.Array | None = None, n_groups: int = 
         orders = lax.map(lambda one: order_by_digits([*digits(one), *last]), values.reshape(-1, n))
         return orders.reshape(values.shape)
 
-    by_words = functools.partial(_by_words, values, group, n_groups)
-    return by_words() if n <= _LONG else lax.platform_dependent(cpu=by_counting, default=by_words)
+    return counted_if_many(n, by_counting, lambda: _by_words(values, group, n_groups))
 
 
 def _by_words(values: jax.Array, group: jax.Array | None, n_groups: int) -> jax.Array:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels import tiles
+from jaxmoea_kernels._matching import least
 
 
 def neighbourhoods(vectors: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
@@ -13,6 +14,8 @@ def neighbourhoods(vectors: jax.Array, count: int) -> tuple[jax.Array, jax.Array
     >>> neighbourhoods(jnp.array([[0.0], [3.0], [1.0]]), 2)[0].tolist()
     [[0, 2], [1, 2], [2, 0]]
     """
+    if len(vectors) > max(tiles.MOST_AT_ONCE, count * tiles.LANES):
+        return _by_nearest_tiles(vectors, count)
     index = jnp.arange(len(vectors))
 
     def nearest(row: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -21,6 +24,23 @@ def neighbourhoods(vectors: jax.Array, count: int) -> tuple[jax.Array, jax.Array
         return rows, jnp.maximum(-closeness, 0)
 
     return lax.map(nearest, index)
+
+
+def _by_nearest_tiles(vectors: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
+    """The nearest rows lie in as many nearest tiles, and finding those takes only vectorised minima."""
+    table, lanes = tiles.columns(vectors, jnp.inf), jnp.arange(tiles.LANES)
+
+    def nearest(row: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def squared(columns: jax.Array, rows: jax.Array) -> jax.Array:
+            others = sum(jnp.square(column - own) for column, own in zip(columns, vectors[row], strict=True))
+            return jnp.where(rows == row, 0, others + jnp.finfo(vectors.dtype).tiny)
+
+        by_tile = least(squared(table, jnp.arange(table.shape[1])).reshape(-1, tiles.LANES))
+        rows = (tiles.LANES * jnp.sort(lax.top_k(-by_tile, count)[1])[:, None] + lanes).ravel()
+        closeness, places = lax.top_k(-squared(table[:, rows], rows), count)
+        return rows[places].astype(jnp.int32), jnp.sqrt(-closeness)
+
+    return lax.map(nearest, jnp.arange(len(vectors)))
 
 
 def angle_of(chord: jax.Array) -> jax.Array:

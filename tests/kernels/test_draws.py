@@ -41,16 +41,23 @@ def test_distinct_draws_are_equally_likely():
     assert np.unique(jax.jit(draws.distinct, static_argnums=(1, 2))(SEED, 4, 24000, 2)).tolist() == [0, 1]
 
 
-def test_smallest_and_places_agree_with_a_stable_sort():
+@pytest.mark.parametrize("n", [50, 500])
+def test_smallest_and_places_agree_with_a_stable_sort(n, both_forms):
     rng = np.random.default_rng(0)
     smallest = jax.jit(ordering.smallest, static_argnums=1)
     places = jax.jit(segments.place_in_niche, static_argnums=2)
     for share in (0, 0.1, 0.5, 1):
-        key, mask = rng.choice([-np.inf, -2.5, -0.0, 0.0, 1, np.inf], 50), rng.random(50) < share
+        key, mask = rng.choice([-np.inf, -2.5, -0.0, 0.0, 1, np.inf], n), rng.random(n) < share
         rows, filled = map(np.asarray, smallest(key, 20, mask))
         assert sorted(rows[filled]) == sorted([i for i in np.argsort(key, stable=True) if mask[i]][:20])
-        order, niche = rng.permutation(50), rng.integers(4, size=50)
+        order, niche = rng.permutation(n), rng.integers(4, size=n)
         found = np.asarray(places(order, niche, 4, mask))
         for k in range(4):
             queue = [i for i in order if mask[i] and niche[i] == k]
             assert found[queue].tolist() == list(range(len(queue)))
+
+
+def test_smallest_of_many_unsigned_keys():
+    key = np.random.default_rng(0).integers(2**32, size=500, dtype=np.uint32)
+    rows, _ = jax.jit(ordering.smallest, static_argnums=1)(key, 200, np.ones(500, bool))
+    assert sorted(rows.tolist()) == sorted(np.argsort(key)[:200])

@@ -5,7 +5,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.kernels import associate, best_per_niche, isde_plus, perpendicular_distance
 from jaxmoea.operators.normalization import Extremes, HyperplaneScale, LeafScale
-from jaxmoea_kernels import distance, hyperplane, isde
+from jaxmoea_kernels import distance, hyperplane, isde, spacing, tiles
 from tests.oracles import basics, hs_moea
 
 
@@ -101,3 +101,19 @@ def test_a_degenerate_plane_falls_back(f):
     np.testing.assert_allclose(by_plane, f / f.max(axis=0))
     np.testing.assert_allclose(leaf_span, np.minimum(f.max(axis=0), 0.8))
     assert not hfidea_takes_it
+
+
+def test_many_rows_in_blocks_give_what_few_give_at_once(monkeypatch, both_forms):
+    rng = np.random.default_rng(0)
+    f, axes = rng.random((300, 3), np.float32), distance.unit(rng.random((200, 3), np.float32))
+    lattice, is_open = rng.integers(6, size=(200, 3)).astype(np.float32), rng.random(200) < 0.7
+
+    def measured():
+        found = distance.nearest_axis(f, axes), distance.nearest_open_axis(f, axes, is_open)
+        return found, spacing.least_angles(axes), spacing.neighbourhoods(jax.numpy.asarray(lattice), 5)
+
+    at_once = jax.jit(lambda: measured())()
+    monkeypatch.setattr(tiles, "MOST_AT_ONCE", 100)
+    monkeypatch.setattr(tiles, "BLOCK", 64)
+    for ours, expected in zip(*map(jax.tree.leaves, (jax.jit(measured)(), at_once)), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=1e-9)

@@ -8,9 +8,9 @@ from jaxmoea_kernels.sorting import order_by
 
 @pytest.mark.parametrize(
     ("dtype", "n", "n_groups"),
-    [(np.float32, 1, 1), (np.float32, 600, 2**30), (float, 70, 5), (np.float32, 3000, 999)],
+    [(np.float32, 1, 1), (np.float32, 600, 2**30), (float, 70, 5), (float, 500, 999)],
 )
-def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups):
+def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups, both_forms):
     rng = np.random.default_rng(n)
     close = 1 + np.arange(20) * np.finfo(dtype).eps
     pool = np.concatenate([rng.normal(size=50), close, -close, [0.0, -0.0, np.inf, -np.inf]]).astype(dtype)
@@ -21,7 +21,7 @@ def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups):
 
 
 @pytest.mark.parametrize("limit", [2**15, 2**15 + 1])
-def test_sort_rows_on_either_side_of_what_fits_in_a_word(limit):
+def test_sort_rows_on_either_side_of_what_fits_in_a_word(limit, both_forms):
     key = np.random.default_rng(0).integers(limit - 50, limit, 70_000)
     np.testing.assert_array_equal(
         jax.jit(lambda key: sort_rows(key, limit))(key), np.argsort(key, kind="stable")
