@@ -1,4 +1,4 @@
-"""Every algorithm at its defaults and one budget of evaluations, by mean hypervolume rank and by time."""
+"""Every algorithm at its defaults and one budget of evaluations, by mean hypervolume rank."""
 
 from typing import Any
 
@@ -33,35 +33,26 @@ def scalable(name: str, n_obj: int) -> Any:
     return jm.problems.get(name, n_obj, **({"k": n_obj - 1, "l": 10} if "wfg" in name else {"k": 10}))
 
 
-def _runs(runner: Runner, problems: list[Any], runs: int, seed: int = 0) -> pd.DataFrame:
-    return runner.study(
-        problems,
+def cells(runner: Runner) -> pd.DataFrame:
+    problems = [scalable(name, n_obj) for n_obj in OBJECTIVES for names in SUITES.values() for name in names]
+    frame = runner.study(
+        problems + [jm.problems.get(name) for name in DESIGNS],
         {
-            name: {"algorithm": name, "runs": runner.runs(SLOW_RUNS if name in SLOW else runs)}
+            name: {"algorithm": name, "runs": runner.runs(SLOW_RUNS if name in SLOW else RUNS)}
             for name in jm.algorithms.names()
         },
         lambda _: False,
         evaluations=EVALUATIONS,
-        seed=seed,
         indicators="hypervolume",
         scaling=lambda p: "front" if p.front_is_complete else "pooled",
         hypervolume_samples=2**16,
     )
-
-
-def cells(runner: Runner) -> pd.DataFrame:
-    problems = [scalable(name, n_obj) for n_obj in OBJECTIVES for names in SUITES.values() for name in names]
-    frame = _runs(runner, problems + [jm.problems.get(name) for name in DESIGNS], RUNS)
     if frame.empty:
         return frame
     grouped = frame.groupby(verdicts.KEYS, sort=False)
     cells = grouped["hypervolume"].agg(runs="count", mean="mean", sd="std")
     cells["error"] = grouped["hypervolume_error"].max()
     cells["rank"] = cells.groupby(verdicts.INSTANCE)["mean"].rank(ascending=False)
-    if runner.is_whole:
-        # One run a cell is on one core, however many there are.
-        timer = Runner(runner.directory, ["dtlz2"])
-        cells["seconds"] = _runs(timer, problems, runs=1, seed=1).set_index(verdicts.KEYS)["seconds"]
     return cells.reset_index()
 
 
@@ -70,6 +61,4 @@ def totals(cells: pd.DataFrame) -> str:
     group = (suite + ", " + cells["n_obj"].astype(str)).fillna("Designs")
     table = cells.pivot_table("rank", "algorithm", group, sort=False).round(1)
     table.insert(0, "All", cells.groupby("algorithm")["rank"].mean().round(1))
-    if "seconds" in cells:
-        table = table.join(cells.pivot_table("seconds", "algorithm", "n_obj").round(3).add_prefix("s, "))
     return table.sort_values("All").to_string()

@@ -49,6 +49,8 @@ def test_identical_points_scale_and_axis_rays():
     expected = oracle.polar_prune(f.astype(float), 1.5, rays.astype(float), 20, everyone)
     for scale in (2.0**-60, 1.0, 2.0**60):
         np.testing.assert_array_equal(prune(f * scale, 1.5 * scale, rays, 20, mask=everyone), expected)
+    rays[::2] = np.nan
+    assert prune(f, 1.5, rays, 20, mask=everyone).sum() == 20
 
 
 def test_rays_are_uniform_on_the_sphere():

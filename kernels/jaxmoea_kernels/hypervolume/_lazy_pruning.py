@@ -5,12 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea_kernels._matching import greatest
-from jaxmoea_kernels.hypervolume._boxes import (
-    credited,
-    ray_lengths,
-    two_longest,
-)
+from jaxmoea_kernels._matching import greatest, unsigned
+from jaxmoea_kernels.hypervolume._boxes import credited, ray_lengths, two_longest
 from jaxmoea_kernels.sequential import (
     as_one_kernel,
     first_marked,
@@ -62,7 +58,8 @@ def lazily_pruned(sides: Array, alive: Array, inverse_rays: Array, removals: Arr
             ray, lists = state
             lengths = computed(jnp.where(covering, ray_lengths(get(by_ray, ray), table), 0))
             best = greatest(lengths)
-            owner = first_marked(lengths == best)
+            # By bits, so that a NaN has an owner too.
+            owner = first_marked(unsigned(lengths) == unsigned(best))
             _, _, gain = credited((owner, best, greatest(jnp.where(boxes == owner, 0, lengths))), n_obj)
             return lists.giving(ray, owner, gain)
 
@@ -73,12 +70,8 @@ def lazily_pruned(sides: Array, alive: Array, inverse_rays: Array, removals: Arr
         point = first_marked(least_marked(lists.contribution, alive & ~removed))
         goes = get(is_exact, point)
         removed |= goes & (boxes == point)
-        return (
-            left - goes,
-            removed,
-            ~goes & (is_exact | (boxes == point)),
-            measured_again(point, lists, ~removed),
-        )
+        is_exact = ~goes & (is_exact | (boxes == point))
+        return left - goes, removed, is_exact, measured_again(point, lists, ~removed)
 
     def pruned() -> Array:
         empty = _Lists(jnp.full(n + len(owners), -1, jnp.int32), jnp.zeros(n, sides.dtype))
