@@ -31,3 +31,13 @@ def unshared(tree: Any) -> Any:
     Once a trace has closed over an array, JAX reuses that conversion of it even in the other precision.
     """
     return jax.tree.map(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, tree)
+
+
+def in_full() -> Any:
+    """A context in which matrix products keep all their digits, unless the user has chosen a precision.
+
+    By default a GPU would round their factors to TF32, and a TPU to bfloat16.
+    """
+    return jax.default_matmul_precision(
+        getattr(jax.config, "jax_default_matmul_precision", None) or "highest"
+    )

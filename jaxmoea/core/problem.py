@@ -341,7 +341,16 @@ class Problem(Pytree):
     def _traced(self, x: jax.Array, seed: jax.Array | None) -> Evaluation:
         return self._called(x, seed)[0]
 
+    def _program(self, count: int) -> Any:
+        """`_traced` of so many points, as JAX traces it."""
+        points = jax.ShapeDtypeStruct((count, self.n_var), jnp.result_type(float))
+        return evaluated_points.trace(self._unlabelled(), points, _SEED)
+
     def _called(self, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
+        with precision.in_full():
+            return self._called_as_written(x, seed)
+
+    def _called_as_written(self, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
         key = as_key(seed) if self.noisy and seed is not None else None
         if self.batched:
             return call_model(self.model, x, self.data, key)
@@ -380,4 +389,5 @@ class Problem(Pytree):
         return f"{type(self).__name__}({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj})"
 
 
+evaluated_points = jax.jit(Problem._traced)
 _repaired = jax.jit(repairs.Repair.traced, static_argnums=0)

@@ -11,6 +11,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxmoea.core import programs
 from jaxmoea.core.population import Population
 from jaxmoea.engine import machine, memory
 from jaxmoea.engine.plan import Plan
@@ -64,11 +65,19 @@ def _vectorizes(device: Any) -> bool:
     return device.platform != "cpu"
 
 
+def _suits_vmap(plan: Plan) -> bool:
+    """A function of all points that calls back to the host was not written to get several runs' at once."""
+    if plan.runs == 1 or not plan.problem.batched:
+        return plan.runs > 1
+    program = plan.problem._program(plan.algorithm.n_children).jaxpr
+    return not any("callback" in step.primitive.name for step in programs.steps(program))
+
+
 class DeviceRuns:
     """The runs, in groups of equal size that each take one call of the compiled program.
 
-    With one CPU device, each run is a group and threads share them out, since XLA barely uses a second core
-    itself. Otherwise a group is as many runs as fit in memory, sharded over the devices.
+    With one device and no vmap, each run is a group and threads share them out, since XLA barely uses a
+    second core itself. Otherwise a group is as many runs as fit in memory, sharded over the devices.
     """
 
     n_logged = 0
@@ -78,7 +87,7 @@ class DeviceRuns:
         devices = _devices(plan.runs)
         room = memory.runs_at_once(plan, next(d for d in devices if d.process_index == jax.process_index()))
         self.distributed = len({device.process_index for device in devices}) > 1
-        room, vectorized = int(self.agreed(room)), _vectorizes(devices[0])
+        room, vectorized = int(self.agreed(room)), _vectorizes(devices[0]) and _suits_vmap(plan)
         if len(devices) == 1 and not vectorized:
             self._layout, size, self._threads = Layout(None, False), 1, min(machine.usable_cores(), room)
         else:
@@ -132,14 +141,14 @@ class DeviceRuns:
     def compiling(self, compiler: Executor) -> list[Future[Any]]:
         """Trace the runs' programs, and have them compiled. Later calls find them in JAX's cache."""
         first = _begin.lower(*self._first_arguments(0, self._plan.seeds()))
-        programs = [compiler.submit(first.compile)]
+        compiling = [compiler.submit(first.compile)]
         if self._plan.last != 0 or self._plan.partial:
             group = first.out_info
             if self._layout.mesh is not None:
                 by_run = NamedSharding(self._layout.mesh, _BY_RUN)
                 group = jax.tree.map(lambda leaf: leaf.update(sharding=by_run), group)
-            programs.append(compiler.submit(_advance.lower(*self._arguments(Goal(0, 0), 0, group)).compile))
-        return programs
+            compiling.append(compiler.submit(_advance.lower(*self._arguments(Goal(0, 0), 0, group)).compile))
+        return compiling
 
     def begin(self, farthest: Goal) -> None:
         if machine.usable_cores() > 1:
@@ -209,6 +218,10 @@ class DeviceRuns:
         sharding = NamedSharding(self._layout.mesh, spec)
 
         def place(leaf: Any) -> jax.Array:
+            if isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+                return jax.random.wrap_key_data(
+                    place(jax.random.key_data(leaf)), impl=jax.random.key_impl(leaf)
+                )
             array = np.asarray(leaf)
             array = array.astype(jax.dtypes.canonicalize_dtype(array.dtype))
             return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 from jax.extend.core import subjaxprs
 
 from jaxmoea.core import precision
@@ -15,13 +13,16 @@ from jaxmoea_kernels import tiles
 
 # Copies of the parents and children that are alive at once during variation and selection.
 _COPIES = 6
+# The bytes assumed for an accelerator that does not state its own.
+_SMALL_DEVICE = 4e9
 
 
 def budget(plan: Plan, device: Any) -> float:
     """The bytes that runs in progress may take on one device: the user's figure, or half of its memory."""
     if plan.memory is not None:
         return plan.memory
-    return (device.memory_stats() or {}).get("bytes_limit", host_bytes()) / 2
+    unstated = host_bytes() if device.platform == "cpu" else min(host_bytes(), _SMALL_DEVICE)
+    return (device.memory_stats() or {}).get("bytes_limit", unstated) / 2
 
 
 def working_bytes(plan: Plan) -> float:
@@ -74,8 +75,7 @@ def _largest_array(problem: Problem, count: int) -> int:
     """The bytes of the largest value that the user's function makes for `count` points."""
     if not problem.traceable:
         return 0
-    points = jax.ShapeDtypeStruct((count, problem.n_var), jnp.result_type(float))
-    pending = [_traced(problem, points, jax.ShapeDtypeStruct((2,), jnp.uint32)).jaxpr.jaxpr]
+    pending = [problem._program(count).jaxpr.jaxpr]
     largest = 0
     while pending:
         jaxpr = pending.pop()
@@ -83,6 +83,3 @@ def _largest_array(problem: Problem, count: int) -> int:
         values = (variable.aval for equation in jaxpr.eqns for variable in equation.outvars)
         largest = max([largest, *(math.prod(getattr(value, "shape", ())) for value in values)])
     return largest * _float_bytes(problem)
-
-
-_traced = jax.jit(Problem._population).trace

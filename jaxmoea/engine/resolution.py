@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxmoea.core import cancellation, checks, precision, programs
 from jaxmoea.core.evaluation import Evaluation
-from jaxmoea.core.problem import Problem
+from jaxmoea.core.problem import Problem, evaluated_points
 from jaxmoea.problems import Benchmark
 from jaxmoea.results.result import Result
 
@@ -104,7 +104,7 @@ def _in_run(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
 
     # The population's size, at which a batched function has been traced already.
     batch = min(result.x.shape[1], _PROBES + _MEMBERS)
-    traced = _evaluated.trace(problem, jax.ShapeDtypeStruct((batch, problem.n_var), np.float32), _SEED)
+    traced = problem._program(batch)
     if not (result.failures.any() or _is_suspect(problem, traced, x, f)):
         return
     # Random numbers differ between the precisions, and a callback may be costly or count its calls.
@@ -121,9 +121,6 @@ def _in_run(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
     for name, column in zip(problem.objective_names, f.T, strict=True):
         if len(column) and (why := _over_members(column, column)):
             yield f"the objective {name!r}", why
-
-
-_evaluated = jax.jit(Problem._traced)
 
 
 def _is_suspect(problem: Problem, traced: Any, x: np.ndarray, f: np.ndarray) -> bool:
@@ -156,7 +153,9 @@ def _in_both_precisions(problem: Problem, points: np.ndarray, batch: int) -> lis
     batches = np.minimum(np.arange(len(points) + -len(points) % batch), len(points) - 1).reshape(-1, batch)
 
     def evaluated() -> Evaluation:
-        parts = [_evaluated(on_host, points[rows].astype(jnp.result_type(float)), _SEED) for rows in batches]
+        parts = [
+            evaluated_points(on_host, points[rows].astype(jnp.result_type(float)), _SEED) for rows in batches
+        ]
         return jax.tree.map(lambda *rows: np.concatenate(rows, dtype=float)[: len(points)], *parts)
 
     narrow = evaluated()

@@ -60,7 +60,7 @@ def problem_digest(problem: Problem) -> str:
     if problem.traceable and not isinstance(problem, Benchmark):
         points = jax.ShapeDtypeStruct((2, problem.n_var), jnp.result_type(float))
         seed = jax.ShapeDtypeStruct((2,), jnp.uint32)
-        traced = jax.jit(lambda *given: problem._traced(*given)).trace(points, seed)
+        traced = jax.jit(lambda *given: problem._called_as_written(*given)[0]).trace(points, seed)
         parts["model"] = (
             traced.lower(lowering_platforms=("cpu",)).as_text(),
             list(programs.constants(traced.jaxpr)),

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
@@ -36,8 +35,7 @@ def family_of(problem: Problem, algorithm: Algorithm) -> Hashable | None:
     if not problem.traceable or problem.repair is not None or data_bytes > _MOST_DATA_BYTES:
         return None
     algorithm = algorithm.resolve(problem.n_obj)
-    points = jax.ShapeDtypeStruct((algorithm.n_children, problem.n_var), jnp.result_type(float))
-    traced = _traced(problem._unlabelled(), points, jax.ShapeDtypeStruct((2,), jnp.uint32))
+    traced = problem._program(algorithm.n_children)
     # Rounds of one child are quick only as one kernel, which one member could spoil for all.
     is_one_kernel = algorithm.rounds > 1 and is_elementary(traced.jaxpr.jaxpr)
     box = problem._unlabelled()._replace(model=None, data=None)
@@ -63,6 +61,3 @@ def _function(problem: Problem) -> Hashable:
 def _form(tree: Any) -> tuple[Any, ...]:
     leaves, structure = jax.tree.flatten(tree)
     return structure, tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
-
-
-_traced = jax.jit(Problem._traced).trace

@@ -13,7 +13,17 @@ from jaxmoea_kernels.tiles import computed, sortable
 def niche_sums(values: jax.Array, niche: jax.Array, n_niches: int) -> jax.Array:
     """The sum of `values` in each niche; booleans are counted."""
     values = values.astype(jnp.int32) if values.dtype == bool else values
-    return jnp.zeros((n_niches, *values.shape[1:]), values.dtype).at[niche].add(values, mode="drop")
+
+    def scattered() -> jax.Array:
+        return jnp.zeros((n_niches, *values.shape[1:]), values.dtype).at[niche].add(values, mode="drop")
+
+    def in_a_fixed_order() -> jax.Array:
+        """A GPU scatters in any order, and a sum of floats would then not repeat to the bit."""
+        return jnp.where(niche == jnp.arange(n_niches)[:, None], values.T[..., None, :], 0).sum(axis=-1).T
+
+    if not jnp.issubdtype(values.dtype, jnp.floating):
+        return scattered()
+    return lax.platform_dependent(cpu=scattered, default=in_a_fixed_order)
 
 
 def least_in_niche(cost: jax.Array, niche: jax.Array, n_niches: int, mask: jax.Array) -> jax.Array:

@@ -1,12 +1,14 @@
 """An exact argsort of floats, and the crowding distance, which needs it."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
-from jaxmoea_kernels.ordering import counted_if_many
+from jaxmoea_kernels.ordering import counted_if_many, inverse
 from jaxmoea_kernels.tiles import sortable
 
 
@@ -77,7 +79,8 @@ def crowding_distance(f: jax.Array, rank: jax.Array) -> jax.Array:
     share = (at(place + 1) - at(place - 1)) / jnp.where(span > 0, span, jnp.inf)
     has_ends = (span > 0) | ~(span > 0).any(axis=0)
     share = jnp.where(has_ends & ((place == first) | (place == last)), jnp.inf, share)
-    return jnp.zeros(n, f.dtype).at[order.ravel()].add(share.ravel(), mode="promise_in_bounds")
+    # One objective after another, since a GPU would scatter them in any order.
+    return functools.reduce(jnp.add, _along(share, jax.vmap(inverse)(order)))
 
 
 def _along(values: jax.Array, places: jax.Array) -> jax.Array:

@@ -11,6 +11,7 @@ from jaxmoea_kernels.hypervolume._boxes import (
     credited,
     ray_lengths,
 )
+from jaxmoea_kernels.segments import niche_sums
 from jaxmoea_kernels.tiles import computed, stored
 
 WORD, _AT_ONCE = 32, 512
@@ -74,7 +75,7 @@ def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: A
             tally.owner.at[ray].set(owner, mode="drop"),
             tally.second.at[ray].set(second, mode="drop"),
             tally.gain.at[ray].set(gain, mode="drop"),
-            tally.contribution.at[owner].add(growth),
+            tally.contribution + niche_sums(growth, owner, len(sides)),
         )
 
     return lax.fori_loop(0, -(-ends[-1] // _AT_ONCE), update, tally)

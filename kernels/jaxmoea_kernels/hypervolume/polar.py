@@ -22,6 +22,7 @@ from jaxmoea_kernels.hypervolume._boxes import (
     unit_boxes,
 )
 from jaxmoea_kernels.hypervolume._lattice import lattice, prime_at_most
+from jaxmoea_kernels.segments import niche_sums
 
 __all__ = ["polar_contributions", "polar_hypervolume"]
 
@@ -133,7 +134,7 @@ def _contributions(sides: Array, key: Array, samples: int) -> Estimate:
         weight = jnp.where(density > 0, sides.prod(axis=1).sum() / density, 0) / len(density)
         owner, best, second = two_longest(sides, inverse_rays)
         gain = jnp.where(best > second, best**n_obj - second**n_obj, 0)
-        return jnp.zeros(n, sides.dtype).at[owner].add(weight * gain)
+        return niche_sums(weight * gain, owner, n)
 
     if not n:
         return Estimate(sides[:, 0], sides[:, 0])
