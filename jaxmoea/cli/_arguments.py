@@ -20,6 +20,7 @@ def parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     command("list", "name the algorithms and problems")
+    command("check", "compare the GPU or TPU with the CPU, and print a report")
 
     run = command("run", "run one algorithm on one problem, and print its hypervolume and IGD")
     run.add_argument("algorithm", help="such as hfidea")

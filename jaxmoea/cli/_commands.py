@@ -15,6 +15,7 @@ from jaxmoea import plot, stats
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.cli import _model
 from jaxmoea.cli._arguments import FORMATS
+from jaxmoea.cli._check import check
 from jaxmoea.cli._files import Output
 from jaxmoea.core import checks
 from jaxmoea.core.extras import required
@@ -162,4 +163,4 @@ def _use_the_cache() -> None:
         warnings.warn(f"compiled programs will not be kept: {error}", RuntimeWarning, stacklevel=1)
 
 
-COMMANDS = {"list": list_names, "run": run, "compare": compare}
+COMMANDS = {"list": list_names, "check": check, "run": run, "compare": compare}

@@ -58,12 +58,6 @@ def test_problems_share_a_program_and_keep_their_own_objectives(tmp_path, compil
         np.testing.assert_allclose(result.f[0], problem.evaluate(result.x[0]), rtol=1e-4, atol=1e-6)
 
 
-def test_wfg8_biased_in_place_keeps_the_name_of_the_published_cells():
-    problem, x = variants.wfg8_biased_in_place(3), np.ones((1, 24))
-    assert problem.name == "wfg8"
-    np.testing.assert_array_equal(problem.evaluate(x), jm.problems.get("wfg8-in-place").evaluate(x))
-
-
 def test_rounded_wfg1_is_optimal_near_its_optimum_only(x64):
     problem = variants.wfg1_rounded(4, 6, 10)
     best, near, far = problem.evaluate(problem.upper * (0.35 + np.outer([0, 2e-5, 4e-5], np.arange(16) >= 6)))

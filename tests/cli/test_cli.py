@@ -10,7 +10,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.cli import main
 from jaxmoea.engine import device_runs
-from jaxmoea.studies import _study
+from jaxmoea.studies._launcher import Launcher
 from tests.studies.support import made_up_result
 
 RUN = "run nsga3 dtlz2 --generations 10 --runs 3"
@@ -100,8 +100,8 @@ def test_ctrl_c_prints_and_saves_what_was_reached(command, monkeypatch):
     ],
 )
 def test_bad_input_is_one_message_before_any_run(command, monkeypatch, tmp_path, line, message):
-    for module in (jm, _study):
-        monkeypatch.setattr(module, "minimize", lambda *_, **__: pytest.fail("it ran"))
+    for owner, name in ((jm, "minimize"), (Launcher, "prepare"), (Launcher, "result")):
+        monkeypatch.setattr(owner, name, lambda *_, **__: pytest.fail("it ran"))
     (tmp_path / "old.csv").write_text("work")
     code, out, err = command(line)
     assert (code, out) == (2, "")
@@ -142,7 +142,7 @@ def test_compare(command, tmp_path, monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_study, "minimize", interrupted)
+    monkeypatch.setattr(Launcher, "prepare", interrupted)
     code, out, _ = command(f"{COMPARE} -a hs-moea --indicator igd --directory cells --format markdown")
     assert code == 130
     assert mean in out.splitlines()[2]

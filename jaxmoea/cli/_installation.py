@@ -1,0 +1,64 @@
+"""What is installed, and why JAX may not be using a GPU."""
+
+import os
+import platform
+import shutil
+import subprocess
+from importlib import metadata
+
+import jax
+
+import jaxmoea
+
+_PLUGINS = ("jax-cuda12-plugin", "jax-cuda13-plugin")
+_PACKAGES = ("jax", "jaxlib", *_PLUGINS, "libtpu", "numpy", "ml_dtypes")
+
+
+def versions() -> str:
+    found = [f"{name} {version}" for name in _PACKAGES if (version := _version(name))]
+    system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
+    return ", ".join([f"jaxmoea {jaxmoea.__version__}", *found, system])
+
+
+def idle_gpu() -> str | None:
+    """A sentence about an NVIDIA card that the system has and JAX does not use."""
+    if jax.default_backend() != "cpu" or not (cards := _cards()):
+        return None
+    return f"JAX is not using the {cards[0]}, because {_reason()}"
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _cards() -> list[str]:
+    if (program := shutil.which("nvidia-smi")) is None:
+        return []
+    try:
+        query = [program, "--query-gpu=name", "--format=csv,noheader"]
+        return subprocess.check_output(query, text=True, timeout=20).strip().splitlines()
+    except (OSError, subprocess.SubprocessError):
+        return []
+
+
+def _reason() -> str:
+    plugins = {name: version for name in _PLUGINS if (version := _version(name))}
+    allowed, visible = os.environ.get("JAX_PLATFORMS"), os.environ.get("CUDA_VISIBLE_DEVICES")
+    if not plugins:
+        return f'its CUDA plugin is not installed. Run: pip install "jax[cuda12]=={jax.__version__}"'
+    for name, version in plugins.items():
+        if version != _version("jaxlib"):
+            command = f'pip install "jax[{name.split("-")[1]}]=={jax.__version__}"'
+            return f"{name} is {version} and jaxlib is {_version('jaxlib')}. Run: {command}"
+    if allowed and not allowed.startswith(("cuda", "gpu")):
+        return f"JAX_PLATFORMS is {allowed!r}. Unset it."
+    if visible in ("", "-1"):
+        return f"CUDA_VISIBLE_DEVICES is {visible!r}. Unset it."
+    try:
+        jax.devices("cuda")
+    except RuntimeError as error:
+        return f"its CUDA plugin did not start: {error}"
+    return "it is set to prefer the CPU."

@@ -1,0 +1,57 @@
+import jax
+import pytest
+
+from jaxmoea.cli import _check, _installation, main
+
+
+def verdicts(capsys):
+    rows = capsys.readouterr().out.split("\n\n")[1].splitlines()[1:-1]
+    return {row.split()[0]: row[50:] for row in rows}
+
+
+def test_a_sound_device_passes(monkeypatch, capsys):
+    monkeypatch.setattr(_check, "_cpu_beside", lambda device: device)
+    monkeypatch.setattr(_installation, "_cards", list)
+    for name, value in {"ALGORITHMS": ["isde-plus"], "RUNS": 1, "GENERATIONS": 2}.items():
+        monkeypatch.setattr(_check, name, value)
+    assert main(["check"]) == 0
+    assert list(verdicts(capsys).values()) == ["ok"] * 5
+
+
+def test_each_kind_of_fault_is_named(monkeypatch, capsys):
+    results = {"unsteady": [1, 2, 1, 1], "wrong": [1, 1, 3, 3], "close": [1, 1, 1.05, 1.05], "broken": []}
+    trials = [_check.Trial(name, iter(values).__next__, 0.1) for name, values in results.items()]
+    monkeypatch.setattr(_check, "_cpu_beside", lambda device: device)
+    monkeypatch.setattr(_check, "_trials", lambda: trials)
+    assert main(["check"]) == 1
+    assert verdicts(capsys) == {
+        "unsteady": "FAILED: a second call gave another result",
+        "wrong": "FAILED: it differs from the CPU's by 2",
+        "close": "ok",
+        "broken": "FAILED: StopIteration: ",
+    }
+
+
+@pytest.mark.parametrize(
+    ("plugin", "environment", "reason"),
+    [
+        (None, {}, "plugin is not installed"),
+        ("0.7.2", {}, 'is 0.7.2 and jaxlib is 1.0. Run: pip install "jax[cuda13]=='),
+        ("1.0", {"JAX_PLATFORMS": "cpu"}, "JAX_PLATFORMS is 'cpu'"),
+        ("1.0", {"CUDA_VISIBLE_DEVICES": ""}, "CUDA_VISIBLE_DEVICES is ''"),
+        ("1.0", {}, "did not start"),
+    ],
+)
+def test_an_idle_gpu_is_explained(monkeypatch, tmp_path, capsys, plugin, environment, reason):
+    if jax.default_backend() != "cpu":
+        pytest.skip("JAX uses this machine's accelerator")
+    (tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho Tesla T4\n")
+    (tmp_path / "nvidia-smi").chmod(0o700)
+    for name in ("JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES"):
+        monkeypatch.delenv(name, raising=False)
+    for name, value in (environment | {"PATH": str(tmp_path)}).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(_installation, "_version", {"jaxlib": "1.0", "jax-cuda13-plugin": plugin}.get)
+    monkeypatch.setattr(_check, "_trials", list)
+    assert main(["check"]) == 1
+    assert reason in capsys.readouterr().out.split("JAX is not using the Tesla T4, because")[1]
