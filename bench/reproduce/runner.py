@@ -50,7 +50,6 @@ class Runner:
                 if frame["status"].isin(["interrupted", "error"]).any():
                     sys.exit("Some cells are not finished; call again to go on.")
                 frames.append(frame.assign(precision="float64" if precise else "float32"))
-                jax.clear_caches()  # thousands of programs would exhaust the process's memory maps
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 

@@ -1,10 +1,14 @@
-"""JAX's persistent compilation cache."""
+"""JAX's caches of compiled programs: on disk, and in memory."""
 
 import os
 from pathlib import Path
 
 import jax
 from jax.experimental.compilation_cache import compilation_cache
+
+from jaxmoea.engine import machine
+
+_CROWDED = 0.85
 
 
 def enable_compilation_cache(directory: str | os.PathLike[str] | None = None) -> Path:
@@ -23,3 +27,18 @@ def enable_compilation_cache(directory: str | os.PathLike[str] | None = None) ->
     # JAX decides at its first compilation whether there is a cache.
     compilation_cache.reset_cache()
     return path
+
+
+class _Programs:
+    """JAX keeps every program, and each takes some hundreds of memory maps. With none left, XLA crashes."""
+
+    has_grown = False
+
+    def make_room(self) -> None:
+        """Forget them all if the maps are running out. They are counted only after a new program."""
+        if self.has_grown and machine.share_of_maps_used() > _CROWDED:
+            jax.clear_caches()
+        self.has_grown = False
+
+
+PROGRAMS = _Programs()

@@ -14,6 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxmoea.core import programs
 from jaxmoea.core.population import Population
 from jaxmoea.engine import machine, memory
+from jaxmoea.engine.cache import PROGRAMS
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.state import first_state
 from jaxmoea.engine.stopping import Goal, Run, advance
@@ -44,6 +45,8 @@ class Layout(NamedTuple):
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _begin(layout: Layout, capacity: int | None, shared: Any, each: Any) -> Run:
+    PROGRAMS.has_grown = True  # only while it is traced
+
     def one_run(shared: Any, each: Any) -> Run:
         (problem, stop, start), (algorithm, seed) = shared, each
         return Run.of(first_state(problem, algorithm, seed, start, capacity), stop)
@@ -83,6 +86,7 @@ class DeviceRuns:
     n_logged = 0
 
     def __init__(self, plan: Plan) -> None:
+        PROGRAMS.make_room()
         self._plan = plan
         devices = _devices(plan.runs)
         room = memory.runs_at_once(plan, next(d for d in devices if d.process_index == jax.process_index()))

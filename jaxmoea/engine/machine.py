@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MAPS, _MOST_MAPS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 
 
 def host_bytes() -> float:
@@ -28,6 +29,14 @@ def usable_cores() -> int:
             case [quota, period]:
                 limits.append(math.ceil(quota / period))
     return min(limits)
+
+
+def share_of_maps_used() -> float:
+    """Of the memory maps that Linux allows a process; 0 on another system."""
+    try:
+        return _MAPS.read_bytes().count(b"\n") / int(_MOST_MAPS.read_text())
+    except OSError:
+        return 0.0
 
 
 def _groups(controller: str) -> Iterator[Path]:

@@ -1,6 +1,5 @@
 """The rules and the problems of the reproduction, on which the documented verdicts rest."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,8 +45,7 @@ def test_outcomes_are_those_of_the_papers_own_algorithm():
     assert cells["verdict"].tolist() == ["matches", "worse", "better"]
 
 
-def test_problems_share_a_program_and_keep_their_own_objectives(tmp_path, compilations, monkeypatch):
-    monkeypatch.setattr(jax, "clear_caches", lambda: None)  # other tests need their programs
+def test_problems_share_a_program_and_keep_their_own_objectives(tmp_path, compilations):
     problems = [jm.problems.get(name, 2) for name in ("dtlz2", "minus-dtlz4", "dtlz6")]
     with compilations() as compiled:
         frame = Runner(tmp_path).study(problems, [jm.algorithms.NSGA2(pop_size=6)], runs=1, generations=2)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine import device_runs, memory
+from jaxmoea.engine import cache, device_runs, machine, memory
 from jaxmoea.engine.plan import checked_plan
 from tests.samples import BOWL, SMALL, output, python
 
@@ -79,3 +79,16 @@ def test_the_estimate_counts_the_users_function():
     hungry = jm.Problem(lambda x: (x[0] * jax.numpy.ones((10**5, 10**5))).sum(axis=0)[:2], [0], 1)
     with pytest.raises(ValueError, match=r"needs about 1\.2 TB"):
         jm.minimize(hungry, SMALL, generations=1)
+
+
+def test_programs_are_forgotten_before_the_memory_maps_run_out(monkeypatch, tmp_path):
+    cleared = []
+    monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
+    for name, text in (("_MAPS", "a map\n" * 90), ("_MOST_MAPS", "100\n")):
+        (tmp_path / name).write_text(text)
+        monkeypatch.setattr(machine, name, tmp_path / name)
+    monkeypatch.setattr(cache.PROGRAMS, "has_grown", False)
+    problem = jm.Problem(lambda x: x, [0, 0], 1)
+    for expected in (0, 1, 1):
+        jm.minimize(problem, jm.algorithms.MOEAD(pop_size=4), generations=0)
+        assert len(cleared) == expected
