@@ -19,7 +19,7 @@ from jaxmoea.operators import archive
 from jaxmoea.operators.variation import LearningVariation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.fingerprints import fingerprints
-from jaxmoea_kernels.sequential import as_one_kernel, for_each_marked, get, put, total
+from jaxmoea_kernels.sequential import any_marked, as_one_kernel, for_each_marked, get, put, total
 
 
 class Proposal(NamedTuple):
@@ -116,7 +116,7 @@ def proposal(
     if space.order is not None:
         x = space.legal(x)  # an algorithm may have mixed the variables of two points
     # While every evaluation has failed there is nothing to breed from, so the search starts afresh.
-    x = jnp.where(total(breeders.mask) > 0, x, space.sample(sample_seed, len(x)))
+    x = jnp.where(any_marked(breeders.mask), x, space.sample(sample_seed, len(x)))
     if state.visited is not None and state.partial is not None:
         walk_seed = draws.fold_in(sample_seed, jnp.int32(0))
         x = unvisited(x, state.visited, space, walk_seed, state.partial % len(x), kept)

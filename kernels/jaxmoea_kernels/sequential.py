@@ -12,7 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxmoea_kernels._elementary import is_elementary
 from jaxmoea_kernels._matching import infinity, least, unsigned
-from jaxmoea_kernels.tiles import LANES, ONE_KERNEL, computed
+from jaxmoea_kernels.tiles import LANES, MOST_AT_ONCE, ONE_KERNEL, computed
 
 Carry = TypeVar("Carry")
 
@@ -81,6 +81,13 @@ def total(values: jax.Array) -> jax.Array:
     zero, last = values.dtype.type(0), [values.ndim - 1]
     # Both sums are used, or XLA would drop one and be left with a plain reduction.
     return lax.max(*lax.reduce((values, values), (zero, zero), lambda a, b: (a[0] + b[0], a[1] + b[1]), last))
+
+
+def any_marked(mask: jax.Array) -> jax.Array:
+    """`mask.any()`. Of very many rows the first is tried alone, so that a single child costs no pass."""
+    if len(mask) <= MOST_AT_ONCE:
+        return total(mask) > 0
+    return lax.cond(mask[0], lambda: mask[0], lambda: total(mask) > 0)
 
 
 def running_totals(values: jax.Array) -> jax.Array:

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from jaxmoea_kernels import draws, ordering, segments
+from jaxmoea_kernels.sequential import any_marked
 
 SEED = np.array([0, 0], np.uint32)
 
@@ -62,3 +63,8 @@ def test_smallest_of_many_unsigned_keys():
     key = np.random.default_rng(0).integers(2**32, size=500, dtype=np.uint32)
     rows, _ = jax.jit(ordering.smallest, static_argnums=1)(key, 200, np.ones(500, bool))
     assert sorted(rows.tolist()) == sorted(np.argsort(key)[:200])
+
+
+def test_any_marked_among_very_many():
+    masks = np.arange(9000) == np.array([[0], [8999], [-1]])
+    assert [bool(jax.jit(any_marked)(mask)) for mask in masks] == [True, True, False]
