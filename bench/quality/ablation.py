@@ -3,8 +3,8 @@
     python -m bench quality ablation [PART ...]
 
 The columns are COCO's score with 10 variables on instance 2; the share of the true hypervolume on some
-constrained problems; the mean hypervolume on some problems with five objectives; and that on two problems of
-our own, one whose best points lie on a curve and one with two linear equalities.
+constrained problems; the mean hypervolume on some problems with five objectives; that on two problems of
+our own, one whose best points lie on a curve and one with two linear equalities; and that on WFG9.
 """
 
 import argparse

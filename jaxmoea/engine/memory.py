@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 from jax.extend.core import subjaxprs
 
 from jaxmoea.core import precision
@@ -75,7 +77,8 @@ def _largest_array(problem: Problem, count: int) -> int:
     """The bytes of the largest value that the user's function makes for `count` points."""
     if not problem.traceable:
         return 0
-    pending = [problem._program(count).jaxpr.jaxpr]
+    points = jax.ShapeDtypeStruct((count, problem.n_var), jnp.result_type(float))
+    pending = [_traced(problem, points, jax.ShapeDtypeStruct((2,), jnp.uint32)).jaxpr.jaxpr]
     largest = 0
     while pending:
         jaxpr = pending.pop()
@@ -83,3 +86,6 @@ def _largest_array(problem: Problem, count: int) -> int:
         values = (variable.aval for equation in jaxpr.eqns for variable in equation.outvars)
         largest = max([largest, *(math.prod(getattr(value, "shape", ())) for value in values)])
     return largest * _float_bytes(problem)
+
+
+_traced = jax.jit(Problem._population).trace

@@ -57,7 +57,7 @@ class Front(NamedTuple):
         else:
             # The ends stay, unless they would take most of the places.
             pinned = is_end & (is_end.sum() <= size // 2 + 1)
-            kept = box_rays.pruned(_REFERENCE - f, best, pinned, size, n_rays(n_obj))
+            kept = box_rays.pruned(_REFERENCE - f, best, pinned, size, _n_rays(n_obj))
 
         key = jnp.where(best.any(), 0, candidates.infeasibility)
         rows, filled = smallest(key, size, jnp.where(best.any(), kept, candidates.mask))
@@ -68,7 +68,7 @@ class Front(NamedTuple):
         return Front(candidates._replace(notes=is_end).take(rows, filled), dropped), gain
 
 
-def n_rays(n_obj: int) -> int:
+def _n_rays(n_obj: int) -> int:
     """With more objectives a member's own share of the volume is smaller, and takes more rays to find."""
     return 4096 * min(n_obj // 2, 4)
 
