@@ -16,6 +16,7 @@ import re
 from jaxmoea.engine import device_runs
 advance, seen = device_runs._advance, []
 device_runs._advance = lambda *arguments: seen.append(arguments) or advance(*arguments)
+device_runs._advance.lower = advance.lower
 result = jm.minimize(BOWL, SMALL, generations=30, runs=7, checkpoint=sys.argv[1])
 result = jm.minimize(BOWL, SMALL, generations=60, runs=7, checkpoint=sys.argv[1])
 result.save(sys.argv[1] + f".{jax.process_index()}")
@@ -65,6 +66,7 @@ def test_an_accelerators_batch_is_split_to_fit(monkeypatch, tmp_path):
         sizes.add(len(each[1].state.seed))
         return advance(layout, shared, each)
 
+    recording.lower = advance.lower
     with monkeypatch.context() as patch:
         patch.setattr(device_runs, "_vectorizes", lambda device: True)
         patch.setattr(device_runs, "_advance", recording)
