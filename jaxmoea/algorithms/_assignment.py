@@ -11,10 +11,10 @@ from jaxmoea.core import checks
 from jaxmoea.core.population import Selection
 from jaxmoea.operators import direction_sets, directions
 from jaxmoea_kernels import tiles
-from jaxmoea_kernels._matching import least
 from jaxmoea_kernels.assignment import assign
 from jaxmoea_kernels.dominance import first_front
 from jaxmoea_kernels.points import highest, lowest, scaled
+from jaxmoea_kernels.reductions import least
 
 # An N × 2N matrix of costs takes 200 MB at this size, and a solve may take N³ steps.
 MAX_POP_SIZE = 5_000

@@ -13,7 +13,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels import tiles
-from jaxmoea_kernels._matching import least, minima, unsigned
+from jaxmoea_kernels.bits import reinterpreted, unsigned
+from jaxmoea_kernels.reductions import least, minima
 from jaxmoea_kernels.sequential import as_one_kernel, total
 
 # Added to each squared distance, so that a measured room is never 0.
@@ -81,7 +82,7 @@ def _first_bounds(table: jax.Array, present: jax.Array, s: Any) -> jax.Array:
         [1],
     )
     by_sum = _root(sums * (1 + 4 * _margin(dtype, s)) + n * float(jnp.finfo(dtype).tiny), s)
-    by_nearest = lax.bitcast_convert_type(nearest, dtype) * _root(jnp.asarray(n, dtype), s)
+    by_nearest = reinterpreted(nearest, dtype) * _root(jnp.asarray(n, dtype), s)
     return jnp.where(present, jnp.maximum(by_sum, by_nearest), jnp.inf)
 
 
@@ -96,7 +97,7 @@ def _remove_crowded(table: jax.Array, room: jax.Array, excess: jax.Array, s: Any
         others = jnp.where(index == suspect, jnp.inf, room)
         squared = jnp.where(others < jnp.inf, _squared_distances(table, point), jnp.inf)
         bits = minima(unsigned(squared), unsigned(others))
-        nearest, rival = (lax.bitcast_convert_type(part, room.dtype) for part in bits)
+        nearest, rival = (reinterpreted(part, room.dtype) for part in bits)
         measured = nearest * _root(total(_term(nearest / squared, s)), s)
         goes = measured <= rival
         remaining = jnp.clip(1 - _term(room / squared, s), 0) + _margin(room.dtype, s)

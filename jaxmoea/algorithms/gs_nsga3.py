@@ -9,8 +9,8 @@ from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import HyperplaneScale
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels._matching import greatest, least
 from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea_kernels.reductions import greatest, least
 from jaxmoea_kernels.tiles import stored
 
 

@@ -22,6 +22,7 @@ class _Progress(NamedTuple):
     empty_lines: jax.Array
     distance: jax.Array
     passes: jax.Array
+    goes_on: jax.Array
 
 
 class LEAF(DirectedAlgorithm):
@@ -68,17 +69,15 @@ class LEAF(DirectedAlgorithm):
 
         line, distance, _ = nearest_axis(f, axes)
         best = best_per_niche(distance, line, n_lines, least_in_niche(rank, line, n_lines, competing))
-        contested = competing.sum() > self.size
-
-        def lines_are_empty(progress: _Progress) -> jax.Array:
-            return contested & progress.empty_lines.any() & (progress.passes < n_lines)
 
         def attach_again(progress: _Progress) -> _Progress:
             line, distance, _ = nearest_open_axis(f, axes, progress.empty_lines)
             best = best_per_niche(distance, line, n_lines, competing & ~progress.chosen)
-            chosen = progress.chosen | is_best(best, line)
-            return _Progress(chosen, progress.empty_lines & (best < 0), distance, progress.passes + 1)
+            chosen, empty = progress.chosen | is_best(best, line), progress.empty_lines & (best < 0)
+            passes = progress.passes + 1
+            return _Progress(chosen, empty, distance, passes, empty.any() & (passes < n_lines))
 
-        first_stage = _Progress(is_best(best, line), best < 0, distance, jnp.int32(0))
-        done = lax.while_loop(lines_are_empty, attach_again, first_stage)
+        contested = (competing.sum() > self.size) & (best < 0).any()
+        first_stage = _Progress(is_best(best, line), best < 0, distance, jnp.int32(0), contested)
+        done = lax.while_loop(lambda progress: progress.goes_on, attach_again, first_stage)
         return Selection(*smallest(jnp.where(done.chosen, -1, done.distance), self.size, competing)), memory

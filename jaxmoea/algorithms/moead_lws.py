@@ -12,6 +12,7 @@ from jaxmoea.core.space import Space
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import tiles
+from jaxmoea_kernels.bits import as_integer
 from jaxmoea_kernels.distance import unit
 from jaxmoea_kernels.ordering import first_least
 from jaxmoea_kernels.points import min_max_scaled
@@ -78,5 +79,5 @@ class MOEADLWS(NeighbourhoodAlgorithm):
 
         own = jnp.arange(self.size, dtype=jnp.int32)
         kept = jnp.where(mask[: self.size], own, first_least(~mask))
-        rows = jnp.where(cost < tiles.as_integer(jnp.array(jnp.inf, f.dtype)), best, kept)
+        rows = jnp.where(cost < as_integer(jnp.array(jnp.inf, f.dtype)), best, kept)
         return Selection(rows, mask[rows]), memory

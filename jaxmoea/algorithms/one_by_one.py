@@ -11,6 +11,7 @@ from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
+from jaxmoea_kernels.bits import as_integer
 from jaxmoea_kernels.dominance import dominates
 from jaxmoea_kernels.neighbours import separations, squared_axis_distances, sum_of_least
 from jaxmoea_kernels.ordering import first_least
@@ -24,7 +25,6 @@ from jaxmoea_kernels.sequential import (
     rows_of,
     with_marked_rows,
 )
-from jaxmoea_kernels.tiles import as_integer
 
 # The threshold stays within this factor of 1, since it could never return from 0 or infinity.
 _THRESHOLD_RANGE = 1e30

@@ -32,6 +32,8 @@ def _is_allowed(equation: JaxprEqn) -> bool:
     name = equation.primitive.name
     if name in _OTHERS or (name == "reduce" and len(equation.outvars) > 1):
         return True
+    if name == "device_put":  # JAX 0.7 marks a NumPy constant so
+        return not any(equation.params["devices"])
     shapes = [getattr(variable.aval, "shape", ()) for variable in (*equation.invars, *equation.outvars)]
     if any(math.prod(shape) > _LONGEST_REDUCTION for shape in shapes):
         return False

@@ -1,4 +1,4 @@
-"""The two phases of the assignment solver: parallel bidding, then shortest augmenting paths.
+"""The two phases of the assignment solver on a CPU: parallel bidding, then shortest augmenting paths.
 
 Both take (n, m) costs that are not negative, as floats or unsigned integers, and keep one invariant: a
 matched row holds a column with the least cost + price in that row, and a free column has price 0. By
@@ -12,6 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmoea_kernels.bits import infinity, unsigned
+from jaxmoea_kernels.reductions import least
+
 FREE = -1
 _LAST = np.uint32(2**32 - 1)
 _TAKEN = np.uint32(2**31)
@@ -24,43 +27,12 @@ class Matching(NamedTuple):
     steps: Array  # loop iterations so far
 
 
-def infinity(dtype: np.dtype) -> np.number:
-    """The cost of a forbidden pair."""
-    return dtype.type(np.inf if dtype.kind == "f" else np.iinfo(dtype).max)
-
-
-def unsigned(values: Array) -> Array:
-    """The same bits as unsigned integers. Floats that are not negative keep their order."""
-    return lax.bitcast_convert_type(values, np.dtype(f"uint{8 * values.dtype.itemsize}"))
-
-
-def minima(a: Array, b: Array) -> tuple[Array, Array]:
-    """The minimum of each of two unsigned arrays over its last axis, in one pass."""
-    top = infinity(a.dtype)
-    return lax.reduce((a, b), (top, top), lambda x, y: tuple(map(lax.min, x, y)), [a.ndim - 1])
-
-
-def least(values: Array) -> Array:
-    """The minimum over the last axis, of values that are not negative.
-
-    On a CPU, XLA rewrites a plain `min` as a tree of windows that runs at under half this speed. It
-    leaves a reduction of two arrays alone, and LLVM vectorises that if they hold integers.
-    """
-    bits = unsigned(values)
-    return lax.bitcast_convert_type(lax.min(*minima(bits, bits)), values.dtype)
-
-
-def greatest(values: Array) -> Array:
-    """The maximum over the last axis, of values that are not negative; see `least`."""
-    return lax.bitcast_convert_type(~least(~unsigned(values)), values.dtype)
-
-
-def _add(a: Array, b: Array) -> Array:
+def add(a: Array, b: Array) -> Array:
     """a + b, where integers stop at `infinity`. No sum that large lies on a shortest path."""
     return a + b if a.dtype.kind == "f" else a + jnp.minimum(b, ~a)
 
 
-def _excess(a: Array, b: Array) -> Array:
+def excess(a: Array, b: Array) -> Array:
     """max(a − b, 0), which absorbs rounding in floats and cannot wrap in integers."""
     return jnp.where(a > b, a - b, 0)
 
@@ -84,7 +56,7 @@ def bid(cost: Array, matching: Matching) -> Matching:
     column, owner, price, steps = matching
     rows, columns = jnp.arange(n, dtype=jnp.int32), jnp.arange(m, dtype=jnp.int32)
     never = infinity(cost.dtype)
-    value = _add(cost, price)
+    value = add(cost, price)
     best = least(value)
     bidding = (column == FREE) & (best < never)
     # Row i breaks ties from column i onwards, so that equal rows do not all want the same column. Were the
@@ -102,7 +74,7 @@ def bid(cost: Array, matching: Matching) -> Matching:
     owner = jnp.where(winner == FREE, owner, winner)
     claim = jnp.where(column == FREE, wanted, column)
     holds = (column == m) | ((claim < m) & (owner.at[claim].get(mode="clip") == rows))
-    return Matching(jnp.where(holds, claim, FREE), owner, _add(price, rise), steps + 1)
+    return Matching(jnp.where(holds, claim, FREE), owner, add(price, rise), steps + 1)
 
 
 class _Search(NamedTuple):
@@ -123,7 +95,7 @@ def _shortest_path(cost: Array, matching: Matching, root: Array) -> _Search:
     never = infinity(cost.dtype)
 
     def scan(search: _Search) -> _Search:
-        through = _add(_excess(_add(_get(cost, search.row), price), search.level), search.radius)
+        through = add(excess(add(_get(cost, search.row), price), search.level), search.radius)
         parent = jnp.where(through < search.distance, search.row, search.parent)
         # Reading the new parents orders the two updates, which lets XLA do both in place.
         distance = jnp.where(parent == search.row, through, search.distance)
@@ -131,7 +103,7 @@ def _shortest_path(cost: Array, matching: Matching, root: Array) -> _Search:
         nearest = (least(jnp.where(distance == radius, search.rank, _LAST)) & ~_TAKEN).astype(jnp.int32)
         row = jnp.where(radius < never, _get(owner, nearest), FREE)
         held = lax.dynamic_slice(cost, (row, nearest), (1, 1), allow_negative_indices=False).reshape(())
-        level = _add(held, _get(price, nearest))
+        level = add(held, _get(price, nearest))
         rank = _put(search.rank, nearest, _LAST)
         return _Search(distance, parent, rank, nearest, radius, row, level, search.scans + 1)
 
@@ -173,7 +145,7 @@ def augment(cost: Array, matching: Matching) -> Matching:
         matching, root, searches = state
         search = _shortest_path(cost, matching, root)
         found = search.radius < infinity(cost.dtype)
-        price = _add(matching.price, _excess(search.radius, search.distance))
+        price = add(matching.price, excess(search.radius, search.distance))
         matching = matching._replace(price=price, steps=matching.steps + search.scans)
         matching = _flip_path(matching, search.parent, jnp.where(found, search.nearest, FREE))
         return matching, jnp.where(found, first_waiting(matching), FREE), searches + 1

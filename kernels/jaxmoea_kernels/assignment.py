@@ -1,7 +1,7 @@
 """The linear assignment problem, solved exactly."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -12,14 +12,14 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 
-from jaxmoea_kernels._matching import FREE, Matching, augment, bid, infinity, least, minima, unsigned
+from jaxmoea_kernels import _block_trial
+from jaxmoea_kernels._matching import FREE, Matching, augment, bid
+from jaxmoea_kernels._parallel_paths import augment_in_parallel
+from jaxmoea_kernels.bits import infinity, reinterpreted, unsigned
+from jaxmoea_kernels.reductions import least, minima
 from jaxmoea_kernels.tiles import ONE_KERNEL
 
 __all__ = ["Assignment", "assign"]
-
-# On an accelerator, bidding goes on until this many rounds in a row have matched no further row.
-PATIENCE = 4
-MAX_ROUNDS = 64
 
 Solver = Callable[[Array, Array | None, Array | None], Matching]
 
@@ -50,10 +50,10 @@ def assign(
     rows to leave out. To maximise, negate the costs. It works under `jit` and `vmap`, every loop is
     bounded, and the gradient of `.cost` is 1 at the chosen pairs.
 
-    Parallel bidding (Bertsekas's auction algorithm, with ε = 0) settles most rows. Shortest augmenting
-    paths, as in Jonker and Volgenant's method, start from the auction's prices and finish exactly. Integer
-    costs are compared in integer arithmetic. Float costs end within n ε Δ of the optimum, where ε is the
-    dtype's precision and Δ is the optimum less the sum of the row minima.
+    It follows shortest augmenting paths, as Jonker and Volgenant's method does. On a CPU, a round of bidding
+    (Bertsekas's auction algorithm, with ε = 0) settles most rows first. Integer costs are compared in integer
+    arithmetic. Float costs end within n ε Δ of the optimum, where ε is the dtype's precision and Δ is the
+    optimum less the sum of the row minima.
 
     Args:
         cost: (n, m) integers or floats of any scale and sign. +inf or NaN forbids a pair. With an
@@ -140,7 +140,28 @@ def assign_with(
 
 
 def _solve(cost: Array, row_mask: Array | None, column_mask: Array | None) -> Matching:
-    return lax.platform_dependent(cost, row_mask, column_mask, cpu=solve_on_cpu, default=solve_on_accelerator)
+    forms = {}
+    if (platform := _block_trial.platform_for(cost)) and _blocks_work(platform, cost.shape):
+        forms[platform] = solver_in_blocks(platform)
+    return _solve_plainly(cost, row_mask, column_mask, **forms)
+
+
+def _solve_plainly(*arguments: Array | None, **other_forms: Solver) -> Matching:
+    return lax.platform_dependent(*arguments, cpu=solve_on_cpu, default=solve_on_accelerator, **other_forms)
+
+
+@cache
+def _blocks_work(platform: str, shape: tuple[int, int]) -> bool:
+    kernel, plain = (partial(assign_with, solve) for solve in (solver_in_blocks(platform), _solve_plainly))
+    return _block_trial.passes(kernel, plain, shape)
+
+
+@cache
+def solver_in_blocks(platform: str) -> Solver:
+    """Paths alone, in one launch for a whole batch."""
+    from jaxmoea_kernels._block_paths import augment_in_blocks  # Pallas takes long to import
+
+    return lambda *arguments: augment_in_blocks(*_prepare(*arguments), platform)
 
 
 @sequential_vmap
@@ -157,19 +178,8 @@ def solve_on_cpu(cost: Array, row_mask: Array | None, column_mask: Array | None)
 
 
 def solve_on_accelerator(cost: Array, row_mask: Array | None, column_mask: Array | None) -> Matching:
-    """Bids for as long as that pays, then paths: a wide step costs about as much as a narrow one here."""
-    cost, matching = _prepare(cost, row_mask, column_mask)
-
-    def worth_bidding(state: tuple[Matching, Array]) -> Array:
-        matching, idle = state
-        return jnp.any(matching.column == FREE) & (idle < PATIENCE) & (matching.steps < MAX_ROUNDS)
-
-    def bid_again(state: tuple[Matching, Array]) -> tuple[Matching, Array]:
-        before, idle = state
-        after = bid(cost, before)
-        return after, jnp.where(jnp.any((before.owner == FREE) & (after.owner != FREE)), 0, idle + 1)
-
-    return augment(cost, lax.while_loop(worth_bidding, bid_again, (matching, matching.steps))[0])
+    """Paths for all rows at once: a wide step costs about as much as a narrow one here."""
+    return augment_in_parallel(*_prepare(cost, row_mask, column_mask))
 
 
 @jax.jit
@@ -206,8 +216,8 @@ def _reduce_floats(cost: Array, rows: Array, usable: Array) -> Array:
     sign = bits.dtype.type(1 << (8 * bits.dtype.itemsize - 1))
     size = unsigned(jnp.where(allowed, jnp.abs(cost), 0))
     order, inverted_size = minima(jnp.where(bits >= sign, ~bits, bits | sign), ~size)
-    lowest = lax.bitcast_convert_type(jnp.where(order >= sign, order ^ sign, ~order), cost.dtype)
-    largest = jnp.max(jnp.where(rows, lax.bitcast_convert_type(~inverted_size, cost.dtype), 0))
+    lowest = reinterpreted(jnp.where(order >= sign, order ^ sign, ~order), cost.dtype)
+    largest = jnp.max(jnp.where(rows, reinterpreted(~inverted_size, cost.dtype), 0))
     info = np.finfo(cost.dtype)
     scale = jnp.where(largest > info.max / 2**24, 2.0**-24, jnp.where(largest < 1, 2.0**64, 1.0))
     scale = scale.astype(cost.dtype)

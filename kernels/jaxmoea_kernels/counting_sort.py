@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels._matching import unsigned
+from jaxmoea_kernels.bits import sortable, unsigned
 from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, get, put
-from jaxmoea_kernels.tiles import computed, sortable
+from jaxmoea_kernels.tiles import computed
 
 
 def digits(values: jax.Array, limit: int | None = None) -> list[jax.Array]:

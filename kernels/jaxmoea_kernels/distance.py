@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
+from jaxmoea_kernels.bits import as_integer, reinterpreted
 from jaxmoea_kernels.ordering import fold_marked
 from jaxmoea_kernels.sequential import (
     as_one_kernel,
@@ -18,6 +18,8 @@ from jaxmoea_kernels.sequential import (
     least_marked,
     rows_of,
 )
+
+Pair = tuple[jax.Array, jax.Array]
 
 
 class Association(NamedTuple):
@@ -42,12 +44,17 @@ def _squared_chords(candidates: jax.Array, queries: jax.Array) -> jax.Array:
     return sum(rest, first)
 
 
+def _lengths(table: jax.Array) -> jax.Array:
+    """(M, n) -> (n,), without overflow."""
+    peak = functools.reduce(jnp.maximum, list(jnp.abs(table)))
+    shrink = jnp.where(peak > 0, 1 / peak, 0)
+    return peak * jnp.sqrt(sum(jnp.square(column * shrink) for column in table))
+
+
 def _polar(f: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The `tiles.columns` of the rows at length 1, and their lengths."""
     table = tiles.columns(f)
-    peak = functools.reduce(jnp.maximum, list(jnp.abs(table)))
-    shrink = jnp.where(peak > 0, 1 / peak, 0)
-    length = tiles.computed(peak * jnp.sqrt(sum(jnp.square(column * shrink) for column in table)))
+    length = tiles.computed(_lengths(table))
     return tiles.computed(table / jnp.where(length > 0, length, 1)), length
 
 
@@ -57,49 +64,83 @@ def _squared_sine(squared_chord: jax.Array) -> jax.Array:
 
 def _measured(niche: jax.Array, chord_bits: jax.Array, length: jax.Array, first: ArrayLike) -> Association:
     """The origin lies on every line, so it goes to the `first`."""
-    chord = jnp.minimum(lax.bitcast_convert_type(chord_bits, length.dtype), 4)
+    chord = jnp.minimum(reinterpreted(chord_bits, length.dtype), 4)
     distance = length * jnp.sqrt(_squared_sine(chord))
     return Association(jnp.where(length > 0, niche, first), distance, length * (1 - chord / 2))
 
 
+def _chords_to(f: jax.Array, axes: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The squared chords as a plain matrix of (points, directions), and the points' lengths."""
+    length = _lengths(f.T)
+    units = (f / jnp.where(length > 0, length, 1)[:, None]).T
+    first, *rest = (jnp.square(axis - point[:, None]) for axis, point in zip(axes.T, units, strict=True))
+    return sum(rest, first), length
+
+
 def nearest_axis(f: jax.Array, axes: jax.Array) -> Association:
     """`associate`, for finite points and unit directions."""
-    queries, length = _polar(f)
-    table = tiles.columns(axes, jnp.inf)
-    niche, chord_bits = tiles.by_blocks(lambda block: tiles.cheapest(_squared_chords(table, block)), queries)
-    return Association(*(part[: len(f)] for part in _measured(niche, chord_bits, length, 0)))
+
+    def by_tiles() -> Association:
+        queries, length = _polar(f)
+        table = tiles.columns(axes, jnp.inf)
+        niche, chord = tiles.by_blocks(lambda block: tiles.cheapest(_squared_chords(table, block)), queries)
+        return Association(*(part[: len(f)] for part in _measured(niche, chord, length, 0)))
+
+    def by_all_pairs() -> Association:
+        chords, length = _chords_to(f, axes)
+        return _measured(*tiles.cheapest_in_rows(chords), length, 0)
+
+    return tiles.by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
 
 
 def nearest_open_axis(f: jax.Array, axes: jax.Array, is_open: jax.Array) -> Association:
     """`nearest_axis` among the open directions alone, at a cost that grows with their number."""
-    queries, length = _polar(f)
 
-    def visit(
-        rows: jax.Array, marked: jax.Array, best: tuple[jax.Array, jax.Array]
-    ) -> tuple[jax.Array, jax.Array]:
-        block = tiles.columns(jnp.where(marked[:, None], axes.at[rows].get(mode="clip"), jnp.inf), jnp.inf)
-        index, cost = tiles.cheapest(_squared_chords(block, queries))
-        closer = cost < best[1]
-        return jnp.where(closer, rows.at[index].get(mode="clip"), best[0]), jnp.where(closer, cost, best[1])
+    def by_tiles() -> Association:
+        queries, length = _polar(f)
 
-    unmatched = jnp.zeros(len(length), jnp.int32), tiles.as_integer(jnp.full_like(length, jnp.inf))
-    niche, chord_bits = fold_marked(is_open, visit, unmatched)
-    found = _measured(niche, chord_bits, length, jnp.argmax(is_open).astype(jnp.int32))
-    return Association(*(part[: len(f)] for part in found))
+        def visit(rows: jax.Array, marked: jax.Array, best: Pair) -> Pair:
+            block = jnp.where(marked[:, None], axes.at[rows].get(mode="clip"), jnp.inf)
+            index, cost = tiles.cheapest(_squared_chords(tiles.columns(block, jnp.inf), queries))
+            closer = cost < best[1]
+            return jnp.where(closer, rows.at[index].get(mode="clip"), best[0]), jnp.minimum(cost, best[1])
+
+        unmatched = jnp.zeros(len(length), jnp.int32), as_integer(jnp.full_like(length, jnp.inf))
+        niche, chord_bits = fold_marked(is_open, visit, unmatched)
+        found = _measured(niche, chord_bits, length, jnp.argmax(is_open).astype(jnp.int32))
+        return Association(*(part[: len(f)] for part in found))
+
+    def by_all_pairs() -> Association:
+        chords, length = _chords_to(f, axes)
+        chords = jnp.where(is_open, jnp.where(length[:, None] > 0, chords, 0), jnp.inf)
+        niche, chord_bits = tiles.cheapest_in_rows(chords)
+        return _measured(niche, chord_bits, length, niche)
+
+    return tiles.by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
 
 
 def nearest_point(f: jax.Array, mask: jax.Array, axes: jax.Array, wanted: jax.Array) -> jax.Array:
     """For each `wanted` unit direction, the marked point nearest to its line; otherwise any valid row."""
-    candidates, length = _polar(f)
-    weight = jnp.where(jnp.pad(mask, (0, len(length) - len(f))), jnp.square(length), jnp.inf)
-    weight = tiles.computed(weight).reshape(-1, 1, tiles.LANES)
 
-    def visit(rows: jax.Array, _: jax.Array, nearest: jax.Array) -> jax.Array:
-        chord = _squared_chords(candidates, tiles.columns(axes.at[rows].get(mode="clip")))
-        index, _ = tiles.cheapest(jnp.where(weight < jnp.inf, weight * _squared_sine(chord), jnp.inf))
-        return nearest.at[rows].set(index[: len(rows)], mode="drop")
+    def by_tiles() -> jax.Array:
+        candidates, length = _polar(f)
+        weight = jnp.where(jnp.pad(mask, (0, len(length) - len(f))), jnp.square(length), jnp.inf)
+        weight = tiles.computed(weight).reshape(-1, 1, tiles.LANES)
 
-    return fold_marked(wanted, visit, jnp.zeros(len(axes), jnp.int32))
+        def visit(rows: jax.Array, _: jax.Array, nearest: jax.Array) -> jax.Array:
+            chord = _squared_chords(candidates, tiles.columns(axes.at[rows].get(mode="clip")))
+            index, _ = tiles.cheapest(jnp.where(weight < jnp.inf, weight * _squared_sine(chord), jnp.inf))
+            return nearest.at[rows].set(index[: len(rows)], mode="drop")
+
+        return fold_marked(wanted, visit, jnp.zeros(len(axes), jnp.int32))
+
+    def by_all_pairs() -> jax.Array:
+        chords, length = _chords_to(f, axes)
+        return tiles.cheapest_in_rows(jnp.where(mask, jnp.square(length) * _squared_sine(chords.T), jnp.inf))[
+            0
+        ]
+
+    return tiles.by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
 
 
 def claim_nearest(f: jax.Array, free: jax.Array, axes: jax.Array, wanted: jax.Array) -> jax.Array:

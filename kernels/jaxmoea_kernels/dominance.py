@@ -15,6 +15,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
+from jaxmoea_kernels.bits import as_integer
 from jaxmoea_kernels.ordering import inverse
 from jaxmoea_kernels.sequential import for_each_row, gathered, get, put, total
 from jaxmoea_kernels.sweep import swept_ranks
@@ -23,6 +24,9 @@ from jaxmoea_kernels.sweep import swept_ranks
 _LONG = 2048
 
 Answer = TypeVar("Answer")
+# The ranks so far, the next front's number, and how many more rows must be ranked.
+Peeling = tuple[jax.Array, jax.Array, jax.Array]
+FrontOf = Callable[[jax.Array], jax.Array]
 
 
 def _packed(flags: jax.Array) -> jax.Array:
@@ -38,7 +42,7 @@ def _columns(f: jax.Array) -> jax.Array:
 def _beats(candidates: jax.Array, queries: jax.Array) -> jax.Array:
     """(tiles, queries, lanes): whether the candidate dominates the query. Both are `_columns`."""
     # The differences' bits, or-ed, are positive exactly if no difference is negative and one is not zero.
-    gains = (tiles.as_integer(theirs - ours) for ours, theirs in tiles.pairs(candidates, queries))
+    gains = (as_integer(theirs - ours) for ours, theirs in tiles.pairs(candidates, queries))
     return functools.reduce(operator.or_, gains) > 0
 
 
@@ -57,9 +61,23 @@ def _undominated(dominators: jax.Array, among: jax.Array) -> jax.Array:
     return among & (_threats(dominators, among)[: len(among)] == 0)
 
 
+def _with_pairs(f: jax.Array, use: Callable[[FrontOf], Answer]) -> Answer:
+    """Compares all pairs once. `use` gets a function that marks the undominated among any marked rows."""
+
+    def as_booleans() -> Answer:
+        objectives = list(tiles.stored(f).T)
+        nowhere_worse = functools.reduce(operator.and_, (one <= one[:, None] for one in objectives))
+        beaten = nowhere_worse & functools.reduce(operator.or_, (one < one[:, None] for one in objectives))
+        return use(lambda among: among & ~(beaten & among).any(axis=1))
+
+    return tiles.by_all_pairs_if_few(
+        len(f) ** 2, as_booleans, lambda: use(functools.partial(_undominated, _dominator_bits(f)))
+    )
+
+
 def first_front(f: jax.Array, mask: jax.Array) -> jax.Array:
     """Marks the marked rows that no marked row dominates. `f` is finite."""
-    return _by_size(f, mask, lambda: _undominated(_dominator_bits(f), mask), lambda rank: rank == 0)
+    return _by_size(f, mask, lambda: _with_pairs(f, lambda front_of: front_of(mask)), lambda rank: rank == 0)
 
 
 def dominated_by(f: jax.Array, others: jax.Array, mask: jax.Array) -> jax.Array:
@@ -74,18 +92,18 @@ def peel_fronts(f: jax.Array, mask: jax.Array, enough: int | jax.Array) -> tuple
     """
     n, wanted = len(f), jnp.minimum(total(mask), enough)
 
-    def peeled() -> tuple[jax.Array, jax.Array]:
-        dominators = _dominator_bits(f)
+    def peeled(front_of: FrontOf) -> tuple[jax.Array, jax.Array]:
+        def peel(carry: Peeling) -> Peeling:
+            rank, front, _ = carry
+            rank = jnp.where(front_of(mask & (rank == n)), front, rank)
+            return rank, front + 1, wanted - total(rank < n)
 
-        def unfinished(carry: tuple[jax.Array, jax.Array]) -> jax.Array:
-            rank, front = carry
-            return (total(rank < n) < wanted) & (front < n)
+        def unfinished(carry: Peeling) -> jax.Array:
+            _, front, missing = carry
+            return (missing > 0) & (front < n)
 
-        def peel(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-            rank, front = carry
-            return jnp.where(_undominated(dominators, mask & (rank == n)), front, rank), front + 1
-
-        rank, fronts = lax.while_loop(unfinished, peel, (jnp.full(n, n, jnp.int32), jnp.int32(0)))
+        start = jnp.full(n, n, jnp.int32), jnp.int32(0), wanted
+        rank, fronts, _ = lax.while_loop(unfinished, peel, start)
         return rank, fronts - 1
 
     def cut_short(rank: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -93,7 +111,7 @@ def peel_fronts(f: jax.Array, mask: jax.Array, enough: int | jax.Array) -> tuple
         last = total(jnp.cumsum(sizes) - sizes < wanted) - 1
         return jnp.where(rank <= last, rank, n), last
 
-    return _by_size(f, mask, peeled, cut_short)
+    return _by_size(f, mask, lambda: _with_pairs(f, peeled), cut_short)
 
 
 def _by_size(

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxmoea_kernels.ordering import sort_rows
-from jaxmoea_kernels.tiles import stored
+from jaxmoea_kernels.tiles import stored_on_cpu
 
 
 def _mix(word: jax.Array) -> jax.Array:
@@ -32,7 +32,7 @@ def words_at(seed: jax.Array, counter: jax.Array) -> jax.Array:
 
 def words(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:
     """Uniform uint32 words. Use a seed for one draw only."""
-    return words_at(seed, lax.iota(jnp.uint32, math.prod(shape))).reshape(shape)
+    return words_at(seed, lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
 
 
 def split(seed: jax.Array, count: int) -> list[jax.Array]:
@@ -43,7 +43,7 @@ def split(seed: jax.Array, count: int) -> list[jax.Array]:
 
 def fold_in(seed: jax.Array, number: jax.Array) -> jax.Array:
     """A new seed for each value of a traced counter below 2³¹."""
-    return stored(words_at(seed, 2 * number.astype(jnp.uint32) + lax.iota(jnp.uint32, 2)))
+    return stored_on_cpu(words_at(seed, 2 * number.astype(jnp.uint32) + lax.iota(jnp.uint32, 2)))
 
 
 def fraction(word: jax.Array) -> jax.Array:
@@ -78,7 +78,7 @@ def uniform_and_coins(seed: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Arra
     """Uniform floats in (0, 1), and two fair coins for each, all from one word."""
     word = words(seed, shape)
     if word.size > 512:
-        word = stored(word)  # or each use would hash again
+        word = stored_on_cpu(word)  # or each use would hash again
     return fraction(word), word & 1 == 1, word & 2 == 2
 
 
@@ -113,7 +113,8 @@ def distinct(
 
     `first`, if given, is the first row.
     """
-    draws = words(seed, (count, size))
+    # Row by row, since a TPU takes long to compile a division of slices.
+    draws = [words_at(seed, lax.iota(jnp.uint32, size) + row * size) for row in range(count)]
     rows = [below(draws[0], limit) if first is None else first]
     ascending = list(rows)
     for taken in range(1, count):

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.sequential import running_totals
-from jaxmoea_kernels.tiles import computed, stored
+from jaxmoea_kernels.tiles import computed, stored, stored_on_cpu
 
 _LONG_ROW = 256
 
@@ -24,7 +24,7 @@ def power(base: jax.Array, exponent: Any) -> jax.Array:
 
 def scaled_power(factor: jax.Array, base: jax.Array, exponent: Any) -> jax.Array:
     """factor·base^exponent, computed once however many children use it."""
-    return stored(power(base, exponent) * factor)
+    return stored_on_cpu(power(base, exponent) * factor)
 
 
 def of_pairs(formula: Callable[..., jax.Array], pairs: jax.Array, *arguments: Any) -> jax.Array:
@@ -33,9 +33,9 @@ def of_pairs(formula: Callable[..., jax.Array], pairs: jax.Array, *arguments: An
     The leaves of `arguments` broadcast to (n, D).
     """
     if pairs.shape[2] >= _LONG_ROW:
-        return formula(computed(pairs), *arguments).reshape(-1, pairs.shape[2])
+        return formula(stored_on_cpu(pairs), *arguments).reshape(-1, pairs.shape[2])
     flat = _flat(arguments, pairs.shape[1:])
-    return formula(computed(pairs).reshape(2, -1), *flat).reshape(-1, pairs.shape[2])
+    return formula(stored_on_cpu(pairs).reshape(2, -1), *flat).reshape(-1, pairs.shape[2])
 
 
 def at_random(
@@ -67,4 +67,6 @@ def chosen(condition: jax.Array, one: jax.Array, other: jax.Array) -> jax.Array:
 
 
 def _flat(tree: Any, shape: tuple[int, ...]) -> Any:
-    return jax.tree.map(lambda leaf: stored(jnp.broadcast_to(leaf, shape).reshape(math.prod(shape))), tree)
+    return jax.tree.map(
+        lambda leaf: stored_on_cpu(jnp.broadcast_to(leaf, shape).reshape(math.prod(shape))), tree
+    )

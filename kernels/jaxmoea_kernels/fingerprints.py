@@ -6,13 +6,13 @@ import numpy as np
 from jax import lax
 
 from jaxmoea_kernels import draws
+from jaxmoea_kernels.bits import unsigned
 from jaxmoea_kernels.tiles import computed
 
 
 def fingerprints(x: jax.Array) -> jax.Array:
     """(n, D) -> (n,) uint32: equal for equal rows, and for other pairs with probability 2⁻³²."""
-    bits = lax.bitcast_convert_type(jnp.where(x == 0, 0, x), jnp.uint32).reshape(
-        len(x), x.shape[1] * x.itemsize // 4
-    )
+    bits = lax.bitcast_convert_type(unsigned(jnp.where(x == 0, 0, x)), jnp.uint32)
+    bits = bits.reshape(len(x), x.shape[1] * x.itemsize // 4)
     salts = np.random.SeedSequence(0).generate_state(2 * bits.shape[1]).reshape(2, -1)
     return computed(draws.words_at(salts, bits).sum(axis=1, dtype=jnp.uint32))

@@ -1,27 +1,37 @@
 """Extreme points and the hyperplane through them."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea_kernels._matching import least
 from jaxmoea_kernels.points import FAR
+from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.sequential import as_one_kernel, rows_of
-from jaxmoea_kernels.tiles import computed, stored
+from jaxmoea_kernels.tiles import computed, stored_on_cpu
+
+_MOST_UNROLLED = 4
 
 
 def extreme_rows(translated: jax.Array, mask: jax.Array) -> jax.Array:
     """For each axis i, the marked row u that minimises max(uᵢ, 10⁶·uₘ over m ≠ i), the first on ties."""
     n_obj = translated.shape[1]
-    table = stored(jnp.where(translated > 0, jnp.minimum(translated, FAR), 0).T)
+    table = stored_on_cpu(jnp.where(translated > 0, jnp.minimum(translated, FAR), 0).T)
     weights = np.where(np.eye(n_obj, dtype=bool), 1, 1e6).astype(table.dtype)
     achievement = weights[0][:, None] * table[0]
     for m in range(1, n_obj):
         term = weights[m][:, None] * table[m]
         achievement = jnp.where(term > achievement, term, achievement)
-    achievement = computed(jnp.where(mask, achievement, jnp.inf))
-    return least(jnp.where(achievement == least(achievement)[:, None], rows_of(mask), len(mask) - 1))
+
+    def in_two_passes(achievement: jax.Array) -> jax.Array:
+        achievement = computed(achievement)
+        return least(jnp.where(achievement == least(achievement)[:, None], rows_of(mask), len(mask) - 1))
+
+    return lax.platform_dependent(
+        jnp.where(mask, achievement, jnp.inf), cpu=in_two_passes, default=lambda a: lax.argmin(a, 1, np.int32)
+    )
 
 
 def intercepts(extremes: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -40,10 +50,27 @@ def intercepts(extremes: jax.Array) -> tuple[jax.Array, jax.Array]:
         factor = jnp.where((index == k) | (lead == 0), 0, system[:, k] / lead)
         return system - factor[:, None] * system[k]
 
-    def solve() -> tuple[jax.Array, jax.Array]:
-        system = lax.fori_loop(0, n_obj, eliminate, jnp.column_stack([extremes, jnp.ones_like(extremes[0])]))
+    def solve(eliminated: Callable[[jax.Array], jax.Array]) -> tuple[jax.Array, jax.Array]:
+        system = eliminated(jnp.column_stack([extremes, jnp.ones_like(extremes[0])]))
         pivots = system.ravel()[:: n_obj + 2]
         negligible = 8 * jnp.finfo(extremes.dtype).eps * jnp.abs(extremes).max(axis=0)
         return pivots / system[:, -1], (jnp.abs(pivots) > negligible).all()
 
-    return as_one_kernel(solve)
+    def in_a_loop() -> tuple[jax.Array, jax.Array]:
+        return as_one_kernel(lambda: solve(lambda system: lax.fori_loop(0, n_obj, eliminate, system)))
+
+    if n_obj > _MOST_UNROLLED:
+        return in_a_loop()
+    return lax.platform_dependent(cpu=in_a_loop, default=lambda: solve(_unrolled_elimination))
+
+
+def _unrolled_elimination(system: jax.Array) -> jax.Array:
+    """The same steps without a loop or a search, so that they fuse."""
+    rows = list(system)
+    for k in range(len(rows)):
+        for i in range(k + 1, len(rows)):
+            swaps = jnp.abs(rows[i][k]) > jnp.abs(rows[k][k])
+            rows[k], rows[i] = jnp.where(swaps, rows[i], rows[k]), jnp.where(swaps, rows[k], rows[i])
+        lead = jnp.where(rows[k][k] == 0, jnp.inf, rows[k][k])
+        rows = [row if i == k else row - row[k] / lead * rows[k] for i, row in enumerate(rows)]
+    return jnp.stack(rows)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels._matching import least
+from jaxmoea_kernels.reductions import least
 
 
 def rank_after_insertion(f: jax.Array, rank: jax.Array, mask: jax.Array, row: jax.Array | int) -> jax.Array:

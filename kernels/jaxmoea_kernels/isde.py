@@ -16,16 +16,27 @@ def shifted_gap(f: jax.Array, mask: jax.Array, settled: jax.Array) -> jax.Array:
     n = len(f)
     total = jnp.where(settled, -jnp.inf, f.sum(axis=1))
     table = jnp.column_stack([f, jnp.where(mask, total, jnp.inf), jnp.arange(n, dtype=f.dtype)])
-    candidates = tiles.columns(table, jnp.inf)
 
-    def visit(rows: jax.Array, _: jax.Array, gap: jax.Array) -> jax.Array:
-        *objectives, sums, places = tiles.pairs(candidates, tiles.columns(table.at[rows].get(mode="clip")))
+    def squared_gaps(pairs: list[tuple[jax.Array, jax.Array]]) -> jax.Array:
+        *objectives, sums, places = pairs
         precedes = (sums[0] < sums[1]) | ((sums[0] == sums[1]) & (places[0] < places[1]))
         # `maximum` must look out for NaN, which takes three instructions instead of one.
         squared = sum(jnp.square(jnp.where(y > x, y, x) - x) for y, x in objectives)
-        return gap.at[rows].set(tiles.least(jnp.where(precedes, squared, jnp.inf))[: len(rows)], mode="drop")
+        return jnp.where(precedes, squared, jnp.inf)
 
-    return jnp.sqrt(fold_marked(mask & ~settled, visit, jnp.zeros(n, f.dtype)))
+    def by_tiles() -> jax.Array:
+        candidates = tiles.columns(table, jnp.inf)
+
+        def visit(rows: jax.Array, _: jax.Array, gap: jax.Array) -> jax.Array:
+            squared = squared_gaps(tiles.pairs(candidates, tiles.columns(table.at[rows].get(mode="clip"))))
+            return gap.at[rows].set(tiles.least(squared)[: len(rows)], mode="drop")
+
+        return fold_marked(mask & ~settled, visit, jnp.zeros(n, f.dtype))
+
+    def by_all_pairs() -> jax.Array:
+        return squared_gaps([(column, column[:, None]) for column in tiles.stored(table.T)]).min(axis=1)
+
+    return jnp.sqrt(tiles.by_all_pairs_if_few(n * n, by_all_pairs, by_tiles))
 
 
 @jax.jit

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels import draws
-from jaxmoea_kernels._matching import infinity, least, unsigned
+from jaxmoea_kernels.bits import infinity, reinterpreted, unsigned
 from jaxmoea_kernels.distance import unit
 from jaxmoea_kernels.ordering import first_least
+from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.sequential import first_marked, get, put, rows_of, total, with_marked_rows
 from jaxmoea_kernels.tiles import computed, stored
 
@@ -74,7 +75,7 @@ def _in_k_passes(values: jax.Array, k: jax.Array) -> jax.Array:
     wanted = jnp.clip(k, 0, len(values)).astype(bits.dtype)
     start = jnp.zeros((), bits.dtype)
     level, _, _ = lax.while_loop(lambda state: state[2] < wanted, climb, (start, start, start))
-    return lax.bitcast_convert_type(level, values.dtype)
+    return reinterpreted(level, values.dtype)
 
 
 def sorts_before(ours: jax.Array, theirs: jax.Array, mask: jax.Array) -> jax.Array:

@@ -12,9 +12,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels import tiles
+from jaxmoea_kernels.bits import sortable
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
 from jaxmoea_kernels.sequential import Carry, rows_of, total
-from jaxmoea_kernels.tiles import LANES, computed, sortable
+from jaxmoea_kernels.tiles import LANES, computed
 
 # Up to so many rows, counting would save a CPU less than it costs to compile.
 _FEW = 400
@@ -71,12 +72,22 @@ def smallest(
     key = sortable(key)
     key = computed(jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype)))
     place = (count if most is None else most) - 1
-    last = counted_if_many(
-        len(key),
-        lambda: key[order_by_digits(digits(key))[place]],
-        lambda: lax.sort(key, is_stable=False)[place],
-    )
-    rows = sort_rows(jnp.where(mask, (key >= last).astype(jnp.int32) + (key > last), 3), 4)[:count]
+
+    def by_sorting() -> jax.Array:
+        last = counted_if_many(
+            len(key),
+            lambda: key[order_by_digits(digits(key))[place]],
+            lambda: lax.sort(key, is_stable=False)[place],
+        )
+        return (key >= last).astype(jnp.int32) + (key > last)
+
+    def by_all_pairs() -> jax.Array:
+        below, up_to = (rivals.sum(axis=1) for rivals in (key < key[:, None], key <= key[:, None]))
+        return (up_to > place).astype(jnp.int32) + (below > place)
+
+    # 0 below the last key that is taken, 1 at it, 2 above it.
+    side = tiles.by_all_pairs_if_few(len(key) ** 2, by_all_pairs, by_sorting)
+    rows = sort_rows(jnp.where(mask, side, 3), 4)[:count]
     filled = rows_of(rows) < total(mask)
     return rows, filled if most is None else filled & (jnp.arange(count) < most)
 

@@ -5,9 +5,16 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
+from jaxmoea_kernels.bits import infinity, sortable
 from jaxmoea_kernels.ordering import inverse, sort_rows
+from jaxmoea_kernels.reductions import tagged_minimum
 from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, gathered, get, put, rows_of
-from jaxmoea_kernels.tiles import computed, sortable
+from jaxmoea_kernels.tiles import FEW_PAIRS, by_all_pairs_if_few, computed
+
+
+def _members(niche: jax.Array, n_niches: int) -> jax.Array:
+    """(niches, rows)."""
+    return niche == jnp.arange(n_niches, dtype=niche.dtype)[:, None]
 
 
 def niche_sums(values: jax.Array, niche: jax.Array, n_niches: int) -> jax.Array:
@@ -17,17 +24,26 @@ def niche_sums(values: jax.Array, niche: jax.Array, n_niches: int) -> jax.Array:
     def scattered() -> jax.Array:
         return jnp.zeros((n_niches, *values.shape[1:]), values.dtype).at[niche].add(values, mode="drop")
 
-    def in_a_fixed_order() -> jax.Array:
-        """A GPU scatters in any order, and a sum of floats would then not repeat to the bit."""
-        return jnp.where(niche == jnp.arange(n_niches)[:, None], values.T[..., None, :], 0).sum(axis=-1).T
+    def by_all_pairs() -> jax.Array:
+        return jnp.where(_members(niche, n_niches), values.T[..., None, :], 0).sum(-1, values.dtype).T
 
-    if not jnp.issubdtype(values.dtype, jnp.floating):
-        return scattered()
-    return lax.platform_dependent(cpu=scattered, default=in_a_fixed_order)
+    if jnp.issubdtype(values.dtype, jnp.floating):
+        # A GPU scatters in any order, and a sum of floats would then not repeat to the bit.
+        return lax.platform_dependent(cpu=scattered, default=by_all_pairs)
+    return by_all_pairs_if_few(n_niches * len(niche), by_all_pairs, scattered)
 
 
 def least_in_niche(cost: jax.Array, niche: jax.Array, n_niches: int, mask: jax.Array) -> jax.Array:
     """Marks every marked row that has the least cost of its niche."""
+
+    def by_all_pairs() -> jax.Array:
+        key = computed(sortable(cost))
+        return mask & ~(mask & (niche == niche[:, None]) & (key < key[:, None])).any(axis=1)
+
+    return by_all_pairs_if_few(len(cost) ** 2, by_all_pairs, lambda: _at_floor(cost, niche, n_niches, mask))
+
+
+def _at_floor(cost: jax.Array, niche: jax.Array, n_niches: int, mask: jax.Array) -> jax.Array:
     cost = sortable(cost)
     ceiling = jnp.array(jnp.iinfo(cost.dtype).max, cost.dtype)
     cost = computed(jnp.where(mask, cost, ceiling))
@@ -53,9 +69,20 @@ def best_per_niche(
     if mask is not None:
         present &= jnp.asarray(mask, bool)
     n = len(cost)
-    contender = jnp.where(least_in_niche(cost, niche, n_niches, present), jnp.arange(n, dtype=jnp.int32), n)
-    best = jnp.full(n_niches, n, jnp.int32).at[niche].min(contender, mode="drop")
-    return jnp.where(best < n, best, -1)
+
+    def by_scattering() -> jax.Array:
+        contender = jnp.where(_at_floor(cost, niche, n_niches, present), rows_of(cost), n)
+        best = jnp.full(n_niches, n, jnp.int32).at[niche].min(contender, mode="drop")
+        return jnp.where(best < n, best, -1)
+
+    def by_all_pairs() -> jax.Array:
+        key, competes = sortable(cost), present & _members(niche, n_niches)
+        _, best = tagged_minimum(
+            jnp.where(competes, key, infinity(key.dtype)), jnp.where(competes, rows_of(key), n)
+        )
+        return jnp.where(best < n, best, -1)
+
+    return by_all_pairs_if_few(n_niches * n, by_all_pairs, by_scattering)
 
 
 def is_best(best: jax.Array, niche: jax.Array) -> jax.Array:
@@ -82,4 +109,10 @@ def place_in_niche(order: jax.Array, niche: jax.Array, n_niches: int, mask: jax.
         start = jnp.full(n_niches + 1, n, jnp.int32).at[group].min(index, mode="promise_in_bounds")
         return gathered(index - gathered(start, group), inverse(gathered(order, rows)))
 
-    return lax.platform_dependent(cpu=lambda: as_one_kernel(by_counting), default=by_sorting)
+    def by_all_pairs() -> jax.Array:
+        place = jnp.where(order == rows_of(order)[:, None], rows_of(order), 0).sum(axis=1, dtype=jnp.int32)
+        group = jnp.where(mask, niche, n_niches)
+        return ((group == group[:, None]) & (place < place[:, None])).sum(axis=1, dtype=jnp.int32)
+
+    at_once = by_sorting if n * n > FEW_PAIRS else by_all_pairs
+    return lax.platform_dependent(cpu=lambda: as_one_kernel(by_counting), default=at_once)

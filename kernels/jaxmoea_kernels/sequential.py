@@ -11,8 +11,9 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxmoea_kernels._elementary import is_elementary
-from jaxmoea_kernels._matching import infinity, least, unsigned
-from jaxmoea_kernels.tiles import LANES, MOST_AT_ONCE, ONE_KERNEL, computed
+from jaxmoea_kernels.bits import infinity, unsigned
+from jaxmoea_kernels.reductions import least
+from jaxmoea_kernels.tiles import LANES, MOST_AT_ONCE, ONE_KERNEL, stored_on_cpu
 
 Carry = TypeVar("Carry")
 
@@ -61,7 +62,7 @@ def gathered(table: jax.Array, rows: jax.Array) -> jax.Array:
 
 def gathered_points(x: jax.Array, rows: jax.Array) -> jax.Array:
     """`gathered`, with the rows computed once and not again for each variable."""
-    return gathered(x, computed(rows))
+    return gathered(x, stored_on_cpu(rows))
 
 
 def put(array: jax.Array, row: jax.Array, value: Any) -> jax.Array:

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxmoea_kernels.bits import reinterpreted, sortable
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
 from jaxmoea_kernels.ordering import counted_if_many, inverse
-from jaxmoea_kernels.tiles import sortable
 
 
 def order_by(values: jax.Array, group: jax.Array | None = None, n_groups: int = 1) -> jax.Array:
@@ -32,9 +32,7 @@ def _by_words(values: jax.Array, group: jax.Array | None, n_groups: int) -> jax.
     """A radix sort: each pass sorts as many bits of the key as fit in a word beside the row's place."""
     width = 8 * values.dtype.itemsize
     unsigned = np.dtype(f"uint{width}")
-    fields = [
-        (lax.bitcast_convert_type(sortable(values), unsigned) ^ unsigned.type(1 << width - 1), 0, width)
-    ]
+    fields = [(reinterpreted(sortable(values), unsigned) ^ unsigned.type(1 << width - 1), 0, width)]
     if group is not None:
         fields.append((group.astype(jnp.uint32), width, width + (n_groups - 1).bit_length()))
     place_bits = (values.shape[-1] - 1).bit_length()

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels import tiles
-from jaxmoea_kernels._matching import least
+from jaxmoea_kernels.reductions import least
 
 
 def neighbourhoods(vectors: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:

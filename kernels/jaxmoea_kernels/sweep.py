@@ -12,10 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea_kernels.bits import sortable
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
 from jaxmoea_kernels.ordering import inverse
 from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, gathered, get, put
-from jaxmoea_kernels.tiles import computed, sortable
+from jaxmoea_kernels.tiles import computed
 
 Carry = TypeVar("Carry")
 Pair = tuple[jax.Array, jax.Array]

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels import tiles
-from jaxmoea_kernels._matching import least
+from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.sequential import as_one_kernel, first_marked, gathered, get, least_marked, put, total
 from jaxmoea_kernels.sorting import order_by
 

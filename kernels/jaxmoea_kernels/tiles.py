@@ -5,7 +5,7 @@ fused with a reduction over the lanes, and leaves an array 32 times smaller than
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,13 +13,19 @@ import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxmoea_kernels.bits import as_integer, reinterpreted
+from jaxmoea_kernels.reductions import tagged_minimum
+
 LANES = 32
 # Beyond so many rows, a table of all pairs is made for one block of them at a time.
 BLOCK, MOST_AT_ONCE = 2048, 8192
+FEW_PAIRS = 2**20
 # With these attributes, XLA's CPU backend compiles a call as one kernel. The first is undocumented, and
 # aborts on a program that it cannot handle, so only the versions of JAX that it was tried with get it.
 ONE_KERNEL = {"xla_cpu_small_call": "true"} if jax.__version_info__ < (0, 13) else {}
 ONE_KERNEL["inlineable"] = "false"
+
+Answer = TypeVar("Answer")
 
 
 @jax.jit
@@ -43,9 +49,27 @@ def computed(x: jax.Array) -> jax.Array:
     return lax.platform_dependent(x, cpu=_behind_a_call, default=lax.optimization_barrier)
 
 
+def _in_row_major_order(x: jax.Array) -> jax.Array:
+    return _behind_a_call(x.ravel()).reshape(x.shape)
+
+
+@jax.jit
 def stored(x: jax.Array) -> jax.Array:
-    """`computed`, and in row-major order, so that a transpose really happens."""
-    return computed(x.ravel()).reshape(x.shape)
+    """`computed`, and on a CPU in row-major order, so that a transpose really happens."""
+    return lax.platform_dependent(x, cpu=_in_row_major_order, default=lax.optimization_barrier)
+
+
+@jax.jit
+def stored_on_cpu(x: jax.Array) -> jax.Array:
+    """`stored` for speed alone. To an accelerator, one more kernel costs more than repeated arithmetic."""
+    return lax.platform_dependent(x, cpu=_in_row_major_order, default=lambda x: x)
+
+
+def by_all_pairs_if_few(
+    pairs: int, by_all_pairs: Callable[[], Answer], otherwise: Callable[[], Answer]
+) -> Answer:
+    """An accelerator compares a million pairs in one kernel, where a sort or a scatter takes several."""
+    return otherwise() if pairs > FEW_PAIRS else lax.platform_dependent(cpu=otherwise, default=by_all_pairs)
 
 
 def columns(table: jax.Array, fill: float = 0.0) -> jax.Array:
@@ -69,26 +93,13 @@ def by_blocks(compute: Callable[[jax.Array], Any], queries: jax.Array) -> Any:
     return jax.tree.map(lambda part: part.ravel()[:n], lax.map(lambda one: compute(stored(one)), blocks))
 
 
-def as_integer(x: jax.Array) -> jax.Array:
-    """The bits of a float. For non-negative floats they keep the order, and reduce faster."""
-    return lax.bitcast_convert_type(x, jnp.dtype(f"int{8 * x.dtype.itemsize}"))
-
-
-def sortable(key: jax.Array) -> jax.Array:
-    """Integers that order as `key` does. It holds no NaN."""
-    if not jnp.issubdtype(key.dtype, jnp.floating):
-        return key
-    bits = lax.bitcast_convert_type(key, jnp.dtype(f"int{8 * key.dtype.itemsize}"))
-    return jnp.where(bits < 0, -(bits & jnp.iinfo(bits.dtype).max), bits)
-
-
 def _least_lane(bits: jax.Array) -> jax.Array:
     return lax.reduce(bits, np.array(jnp.iinfo(bits.dtype).max, bits.dtype), lax.min, (2,))
 
 
 def least(cost: jax.Array) -> jax.Array:
     """Each query's least cost, from non-negative costs of shape (tiles, queries, lanes)."""
-    return lax.bitcast_convert_type(_least_lane(as_integer(cost)).min(axis=0), cost.dtype)
+    return reinterpreted(_least_lane(as_integer(cost)).min(axis=0), cost.dtype)
 
 
 def cheapest(cost: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -102,3 +113,8 @@ def cheapest(cost: jax.Array) -> tuple[jax.Array, jax.Array]:
     best = tagged.min(axis=0) & -LANES
     index = (tagged & (LANES - 1)).astype(jnp.int32) + LANES * jnp.arange(len(cost), dtype=jnp.int32)[:, None]
     return jnp.where((tagged & -LANES) == best, index, len(cost) * LANES).min(axis=0), best
+
+
+def cheapest_in_rows(cost: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """`cheapest`, from a plain matrix of (queries, candidates)."""
+    return tagged_minimum(as_integer(cost) & -LANES, lax.iota(jnp.int32, cost.shape[1]))[::-1]

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea_kernels._matching import greatest, unsigned
+from jaxmoea_kernels.bits import unsigned
 from jaxmoea_kernels.hypervolume._boxes import credited, ray_lengths, two_longest
+from jaxmoea_kernels.reductions import greatest
 from jaxmoea_kernels.sequential import (
     as_one_kernel,
     first_marked,

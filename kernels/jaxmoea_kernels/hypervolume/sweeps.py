@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels._matching import least
+from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.sequential import as_one_kernel, rows_of, total
 from jaxmoea_kernels.sorting import order_by
 

@@ -1,0 +1,64 @@
+"""Whether `_block_paths` may be used. It has never run on hardware, so it must prove itself first."""
+
+import contextlib
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# Its vectors must fit in a GPU's registers, and its matrix in a TPU's on-chip memory.
+_WIDEST, _MOST_ENTRIES = 2048, 2**19
+
+
+def platform_for(cost: jax.Array) -> str | None:
+    """This process's accelerator, if the kernel suits it and these costs."""
+    if cost.dtype != jnp.float32 or jnp.result_type(float) != jnp.float32:
+        return None
+    if cost.shape[1] > _WIDEST or cost.size > _MOST_ENTRIES:
+        return None
+    devices = _devices()
+    # Outside `shard_map`, XLA may have to split the program over the devices, and cannot split a kernel.
+    if len(devices) > 1 and not jax.sharding.get_abstract_mesh().manual_axes:
+        return None
+    if devices[0].device_kind.startswith("NVIDIA"):
+        return "cuda" if float(devices[0].compute_capability) >= 8 else None  # as Triton demands
+    return "tpu" if devices[0].platform == "tpu" else None
+
+
+def _devices() -> list[Any]:
+    return jax.devices()
+
+
+def passes(kernel: Callable[..., Any], plain: Callable[..., Any], shape: tuple[int, int]) -> bool:
+    """Whether the two solvers agree on matrices of this shape. If not, it warns."""
+    # In a thread of its own, which no trace of the caller's reaches.
+    with ThreadPoolExecutor(1) as thread:
+        failure = thread.submit(_compare, kernel, plain, shape).exception()
+    if failure is not None:
+        warnings.warn(
+            "the assignment kernel failed its check on this device, so a slower solver is used. Please "
+            f"report this, with the output of `jaxmoea check`. {type(failure).__name__}: {failure}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return failure is None
+
+
+def _compare(kernel: Callable[..., Any], plain: Callable[..., Any], shape: tuple[int, int]) -> None:
+    """On whole numbers, whose sums are exact: spread out, tied, with long paths, and mostly forbidden."""
+    rng = np.random.default_rng(0)
+    spread, tied = rng.integers(0, 1000, shape), rng.integers(0, 3, shape)
+    products = np.outer(rng.integers(0, 30, shape[0]), rng.integers(0, 30, shape[1]))
+    sparse = np.where(rng.random(shape) < 0.8, np.inf, spread)
+    costs = np.array([spread, tied, products, sparse], np.float32)
+    found = jax.jit(jax.vmap(kernel))(costs).cost.tolist()
+    with contextlib.ExitStack() as place:
+        with contextlib.suppress(RuntimeError):  # JAX may have been started without the CPU
+            place.enter_context(jax.default_device(jax.local_devices(backend="cpu")[0]))
+        expected = [float(plain(cost).cost) for cost in costs]
+    if found != expected:
+        raise ArithmeticError(f"its totals are {found} instead of {expected}")
