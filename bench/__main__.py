@@ -15,6 +15,7 @@ COMMANDS = {
     "speed assignment": ("speed.assignment", "the assignment solver beside SciPy and optax"),
     "speed hypervolume": ("speed.hypervolume", "the polar estimate beside moocore's"),
     "speed pruning": ("speed.pruning", "polar pruning beside recounting"),
+    "accelerators": ("accelerators.report", "kernels, launches and memory, as compiled for a GPU and a TPU"),
     "quality coco": ("quality.coco", "COCO's bbob-biobj suite, beside pymoo, Optuna and comocma"),
     "quality suites": ("quality.suites", "the constrained suites MW and DAS-CMOP"),
     "quality ablation": ("quality.ablation", "what each part of Auto adds"),

@@ -15,7 +15,7 @@ import numpy as np
 import jaxmoea as jm
 from bench import peers
 from bench.harness import device, header, in_fresh_process, row, timed
-from bench.speed import growth, loops
+from bench.speed import growth
 
 RUNS = 30
 SIZES = {3: (92, (12, 0)), 5: (212, (6, 0)), 10: (276, (3, 2))}
@@ -170,11 +170,10 @@ if __name__ == "__main__":
         "runs": growth.with_runs,
         "large": growth.large_populations,
         "variables": lambda: in_fresh_process(growth.with_variables, cores=1, shown=True),
-        "loops": lambda: in_fresh_process(loops.report, *options.only, shown=True),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--only", nargs="+", default=(), metavar="ALGORITHM", help="for algorithms and loops")
+    parser.add_argument("--only", nargs="+", default=(), metavar="ALGORITHM", help="for the part algorithms")
     parser.add_argument("--evox", action="store_true", help="add EvoX, which you install yourself, to nsga3")
     options = parser.parse_args()
     for unknown in set(options.parts) - set(parts):

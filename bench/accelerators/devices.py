@@ -1,0 +1,89 @@
+"""Devices that exist only as descriptions, and compiling for them."""
+
+import functools
+import types
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from unittest import mock
+
+import jax
+from jax.experimental import topologies
+
+from jaxmoea_kernels import _block_trial, assignment
+
+
+class Card(NamedTuple):
+    """From NVIDIA's data sheets."""
+
+    name: str
+    capability: tuple[int, int]
+    cores: int
+    threads_per_core: int
+    shared_kib_per_core: int
+    shared_kib_per_block: int
+    cache_mib: int
+    memory_gib: int
+    gigabytes_a_second: int
+    gigahertz: float
+
+
+CARDS = {
+    "a100": Card("NVIDIA A100-SXM4-40GB", (8, 0), 108, 2048, 164, 163, 40, 40, 1555, 1.41),
+    "t4": Card("Tesla T4", (7, 5), 40, 1024, 64, 64, 4, 15, 320, 1.59),
+}
+NAMES = (*CARDS, "v5e")
+
+
+def _target_config(card: Card) -> str:
+    facts = {
+        "core_count": card.cores,
+        "fpus_per_core": 64,
+        "clock_rate_ghz": card.gigahertz,
+        "threads_per_warp": 32,
+        "threads_per_block_limit": 1024,
+        "threads_per_core_limit": card.threads_per_core,
+        "registers_per_block_limit": 2**16,
+        "registers_per_core_limit": 2**16,
+        "block_dim_limit_x": 2**31 - 1,
+        "block_dim_limit_y": 2**16 - 1,
+        "block_dim_limit_z": 2**16 - 1,
+        "shared_memory_per_block": 48 << 10,
+        "shared_memory_per_block_optin": card.shared_kib_per_block << 10,
+        "shared_memory_per_core": card.shared_kib_per_core << 10,
+        "l2_cache_size": card.cache_mib << 20,
+        "device_memory_size": card.memory_gib << 30,
+        "memory_bandwidth": card.gigabytes_a_second * 10**9,
+        "cuda_compute_capability": "{{major: {} minor: {}}}".format(*card.capability),
+    }
+    listed = " ".join(f"{name}: {value}" for name, value in facts.items())
+    return (
+        f'platform_name: "CUDA" device_description_str: "{card.name}" gpu_device_info {{{listed}}} '
+        "dnn_version_info {major: 9 minor: 10}"
+    )
+
+
+@functools.cache
+def described(name: str) -> Any:
+    if name not in CARDS:
+        return topologies.get_topology_desc("v5e:2x2", "tpu").devices[0]
+    options = {"topology": "1x1x1", "target_config": _target_config(CARDS[name])}
+    return topologies.get_topology_desc(platform="cuda", **options).devices[0]
+
+
+def lowered(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function` for arguments of these shapes, as a process with that one device would lower it."""
+    there = jax.sharding.SingleDeviceSharding(described(name))
+    shapes = jax.tree.map(
+        lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=there), arguments
+    )
+    seen: Any = described(name)
+    if card := CARDS.get(name):
+        seen = types.SimpleNamespace(
+            device_kind=card.name, compute_capability="{}.{}".format(*card.capability)
+        )
+        seen.platform = "gpu"
+    with (
+        mock.patch.object(_block_trial, "_devices", return_value=[seen]),
+        mock.patch.object(assignment, "_blocks_work", return_value=True),
+    ):
+        return jax.jit(function).lower(*shapes)
