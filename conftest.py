@@ -1,38 +1,45 @@
 import contextlib
+import gc
 
 import jax
 import pytest
-from jax._src import compiler
+from jax._src import compiler, monitoring
 
-QUICK = {"xla_backend_optimization_level": 0}
+from jaxmoea.core.precision import enable_x64
+from tests.accelerator import as_an_accelerator
+
+QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 if jax.__version_info__ < (0, 11):
     QUICK["xla_cpu_use_fusion_emitters"] = False
 
 
+def pytest_addoption(parser):
+    parser.addoption("--accelerator", action="store_true", help="run the forms of a GPU or TPU, on the CPU")
+
+
 def pytest_sessionstart():
+    # Together these save a sixth of the time: tracing makes millions of objects, each with a traceback.
+    gc.set_threshold(100_000, 20, 100)
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.jit(abs)(1)  # XLA reads its flags once, which must be before a test sets them
 
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
+    with enable_x64(True):
         yield
 
 
 @pytest.fixture(params=["cpu", "accelerator"])
 def both_forms(request, monkeypatch):
     """Runs a test twice: the second time, the CPU runs what an accelerator would."""
-    if request.param == "cpu":
+    with contextlib.nullcontext() if request.param == "cpu" else as_an_accelerator():
         yield
-        return
 
-    def accelerators_form(*given, default, cpu):
-        # A CPU would drop the barrier; its own form has the same effect.
-        return (cpu if default is jax.lax.optimization_barrier else default)(*given)
 
-    monkeypatch.setattr(jax.lax, "platform_dependent", accelerators_form)
-    # A setting that changes nothing on a CPU, but keeps the two forms apart in JAX's caches.
-    with jax.default_matmul_precision("highest"):
+@pytest.fixture(autouse=True)
+def _all_as_an_accelerator(request):
+    with as_an_accelerator() if request.config.getoption("--accelerator") else contextlib.nullcontext():
         yield
 
 
@@ -53,7 +60,7 @@ def compilations():
         try:
             yield compiled
         finally:
-            jax.monitoring.unregister_event_duration_listener(listen)
+            monitoring._event_duration_secs_listeners.remove(listen)  # JAX 0.7 has no public way
 
     return record
 

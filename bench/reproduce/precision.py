@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -11,6 +10,7 @@ import jaxmoea as jm
 from bench.reproduce import verdicts
 from bench.reproduce.league import scalable
 from bench.reproduce.runner import Runner
+from jaxmoea.core.precision import enable_x64
 
 PROBLEMS = (*(f"dtlz{i}" for i in range(1, 8)), *(f"wfg{i}" for i in range(1, 10)))
 OBJECTIVES = (3, 10)
@@ -21,7 +21,7 @@ SIGNIFICANCE = 0.01
 
 def _hypervolume(f: Any, problem: jm.Problem) -> float:
     """Along the same rays for both precisions, or the estimate's error would pass for a difference."""
-    with jax.enable_x64(True):
+    with enable_x64(True):
         return float(jm.indicators.hypervolume(f, 1.1, samples=2**16))
 
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
 import pandas as pd
 
 import jaxmoea as jm
+from jaxmoea.core.precision import enable_x64
 
 
 def is_wfg1(problem: jm.Problem) -> bool:
@@ -45,7 +45,7 @@ class Runner:
         for (n_obj, precise), group in _groups(problems, float64).items():
             chosen = [one for one in group if one.name in (self.names or [one.name])]
             if chosen and n_obj in (self.objectives or [n_obj]):
-                with jax.enable_x64(precise):
+                with enable_x64(precise):
                     frame = jm.study(chosen, algorithms, directory=self.directory, **settings)
                 if frame["status"].isin(["interrupted", "error"]).any():
                     sys.exit("Some cells are not finished; call again to go on.")

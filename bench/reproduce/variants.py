@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 
 import jaxmoea as jm
+from jaxmoea.core.precision import enable_x64
 
 
 def wfg1_rounded(n_obj: int, k: int, l: int) -> jm.Problem:  # noqa: E741
@@ -18,5 +19,5 @@ def wfg1_rounded(n_obj: int, k: int, l: int) -> jm.Problem:  # noqa: E741
         rounded = 0.35 * upper + step * jnp.round(offset / step)
         return problem.evaluate(jnp.hstack([x[:, :k], rounded[:, k:]]))
 
-    with jax.enable_x64(True):
+    with enable_x64(True):
         return jm.Problem(objectives, problem.lower, upper, batched=True, name="wfg1")

@@ -1,14 +1,17 @@
 """Which floats a run has: JAX's own for a traced function, and float64 for values from outside JAX."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 
 X64 = "call jax.config.update('jax_enable_x64', True) before you build the problem"
+# JAX 0.7 has it only in `experimental`.
+enable_x64: Callable[[bool], Any] = (vars(jax.experimental) | vars(jax))["enable_x64"]
 
 
 def dtype(traceable: bool) -> np.dtype:
@@ -19,7 +22,7 @@ def dtype(traceable: bool) -> np.dtype:
 def float64() -> Iterator[None]:
     """JAX's x64 mode for this thread, on the CPU if the default device has no float64."""
     with contextlib.ExitStack() as settings:
-        settings.enter_context(jax.enable_x64(True))
+        settings.enter_context(enable_x64(True))
         if jax.default_backend() not in ("cpu", "gpu"):
             settings.enter_context(jax.default_device(jax.local_devices(backend="cpu")[0]))
         yield

@@ -13,6 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxmoea.core import programs
 from jaxmoea.core.population import Population
+from jaxmoea.core.precision import enable_x64
 from jaxmoea.engine import machine, memory
 from jaxmoea.engine.cache import PROGRAMS
 from jaxmoea.engine.plan import Plan
@@ -261,7 +262,7 @@ def _share_out(launch: Callable[[int], Any], count: int, threads: int) -> None:
 
     def work() -> None:
         running = None
-        with jax.enable_x64(x64), jax.default_device(device):
+        with enable_x64(x64), jax.default_device(device):
             for i in waiting:
                 if abandoned.is_set():
                     break

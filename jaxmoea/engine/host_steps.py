@@ -3,6 +3,7 @@
 `rows` hold each point followed by its minimised objectives, violation and margins.
 """
 
+import functools
 from typing import Any
 
 import jax
@@ -22,7 +23,7 @@ first_points = jax.jit(states.first_points)
 bundled = jax.jit(Bundle.of)
 
 
-@jax.jit(static_argnums=5)
+@functools.partial(jax.jit, static_argnums=5)
 def begin(
     space: Space, algorithm: Algorithm, seed: Any, start: Start, rows: Any, capacity: Any
 ) -> states.State:

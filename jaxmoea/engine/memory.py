@@ -5,9 +5,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import subjaxprs
 
-from jaxmoea.core import precision
+from jaxmoea.core import precision, programs
 from jaxmoea.core.problem import Problem
 from jaxmoea.engine.machine import host_bytes
 from jaxmoea.engine.plan import Plan
@@ -27,7 +26,7 @@ def budget(plan: Plan, device: Any) -> float:
     return (device.memory_stats() or {}).get("bytes_limit", unstated) / 2
 
 
-def working_bytes(plan: Plan) -> float:
+def working_bytes(plan: Plan, is_accelerator: bool = False) -> float:
     """An estimate of the peak memory of one run during a generation."""
     algorithm = plan.algorithm
     candidates = algorithm.size + algorithm.n_children
@@ -41,7 +40,7 @@ def working_bytes(plan: Plan) -> float:
 
 def runs_at_once(plan: Plan, device: Any) -> int:
     """How many runs fit on the device together. A run that cannot fit alone is refused."""
-    needed, available = working_bytes(plan), budget(plan, device)
+    needed, available = working_bytes(plan, device.platform != "cpu"), budget(plan, device)
     if needed > available:
         raise ValueError(
             f"one run with pop_size={plan.algorithm.size:,} and {plan.problem.n_var:,} variables needs about "
@@ -78,13 +77,9 @@ def _largest_array(problem: Problem, count: int) -> int:
     if not problem.traceable:
         return 0
     points = jax.ShapeDtypeStruct((count, problem.n_var), jnp.result_type(float))
-    pending = [_traced(problem, points, jax.ShapeDtypeStruct((2,), jnp.uint32)).jaxpr.jaxpr]
-    largest = 0
-    while pending:
-        jaxpr = pending.pop()
-        pending.extend(subjaxprs(jaxpr))
-        values = (variable.aval for equation in jaxpr.eqns for variable in equation.outvars)
-        largest = max([largest, *(math.prod(getattr(value, "shape", ())) for value in values)])
+    program = _traced(problem, points, jax.ShapeDtypeStruct((2,), jnp.uint32)).jaxpr
+    values = (variable.aval for step in programs.steps(program) for variable in step.outvars)
+    largest = max((math.prod(getattr(value, "shape", ())) for value in values), default=0)
     return largest * _float_bytes(problem)
 
 

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxmoea.core import checks
+from jaxmoea.core.precision import enable_x64
 from jaxmoea.indicators._sets import Sets, Values
 from jaxmoea_kernels.assignment import assign
 from jaxmoea_kernels.scalarize import SCALARIZERS, scalarize
@@ -188,7 +189,7 @@ def _scalarized(sets: Sets, scalarizer: str) -> Callable[[Values, Values], Value
     def cost(directions: Values, f: Values) -> Values:
         if sets.is_traced:
             return scalarize(f, directions, scalarizer).T
-        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+        with jax.ensure_compile_time_eval(), enable_x64(True):
             return np.asarray(_scalarize(f, directions, scalarizer)).T
 
     return cost

@@ -201,11 +201,11 @@ def _sampled(
     # Scaling in float64 first leaves float32 nothing to overflow.
     extent = -corners.min(axis=1, keepdims=True, initial=0)
     scaled = corners / np.where(extent > 0, extent, 1)
-    # One set at a time, so that the compiled program does not depend on the batch's size.
-    with jax.ensure_compile_time_eval():
-        found = [
-            _map_kernel(kernel, one, np.uint32(seed), samples) for one in np.split(scaled, len(scaled) or 1)
-        ]
+    # One set at a time, so that the program does not depend on the batch's size. Compiled ahead, it runs
+    # at once even inside a caller's `jit`.
+    singles = np.split(scaled, len(scaled) or 1)
+    program = _map_kernel.lower(kernel, singles[0], np.uint32(seed), samples).compile()
+    found = [program(one, np.uint32(seed)) for one in singles]
     value, error = (
         (np.concatenate(parts, dtype=np.float64).T * extent.prod(axis=(1, 2))).T
         for parts in zip(*found, strict=True)

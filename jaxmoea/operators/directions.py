@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core import checks
+from jaxmoea.core.precision import enable_x64
 
 _MAX_DIRECTIONS = 1_000_000
 MAX_ENERGY_DIRECTIONS = 20_000
@@ -121,7 +122,7 @@ def _minimize_energy(n_obj: int, n: int) -> np.ndarray:
     points = _scattered(n_obj, n)
     steps = int(np.clip(1e9 // (n * n * (1 + n_obj / 10)), 2, 1000))
     # A program compiled ahead of time runs at once, even while a caller's function is being traced.
-    with jax.enable_x64(False), jax.disable_jit(False):
+    with enable_x64(False), jax.disable_jit(False):
         points = np.asarray(jax.jit(_descend, static_argnums=1).lower(points, steps).compile()(points))
     directions = points.astype(np.float64)
     return directions / directions.sum(axis=1, keepdims=True)

@@ -1,4 +1,8 @@
-"""Every built-in algorithm passes `check_algorithm`, and on its compiled programs a stricter standard."""
+"""Every built-in algorithm passes `check_algorithm`, and on its compiled programs a stricter standard.
+
+Each program costs seconds to compile, so the plain problem takes the CPU's path, and the constrained one the
+accelerator's. With `--accelerator`, all take the second.
+"""
 
 import functools
 
@@ -8,8 +12,10 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.core.precision import enable_x64
 from jaxmoea.testing import _rules
 from jaxmoea.testing._problems import DESIGN, SIZE, design, excess_radius, plain, two_objectives
+from tests.accelerator import as_an_accelerator
 
 pytestmark = pytest.mark.parametrize("name", jm.algorithms.names())
 
@@ -42,7 +48,8 @@ def test_comes_close_to_the_front(name):
     assert last.status.tolist() == ["generations"] * 3
 
 
-def test_keeps_the_rules(name):
+def test_keeps_the_rules(name, monkeypatch):
+    monkeypatch.setattr(_rules, "solve_design", as_an_accelerator()(_rules.solve_design))
     jm.testing.check_algorithm(name)
 
 
@@ -81,6 +88,7 @@ def assert_designed(result, limit):
     assert (result.failures > 0).all()
 
 
+@as_an_accelerator()
 def test_constrained_mixed_maximised_and_failing(name):
     problem = jm.Problem(design, data=0.97, **DESIGN)
     extras = {"archive": 20, "stop": jm.Stabilized()}
@@ -145,7 +153,7 @@ def test_a_users_own_jit_and_vmap(name):
 
 @pytest.mark.parametrize(("n_obj", "wide"), [(2, False), (20, True)])
 def test_defaults_keep_shapes_and_dtypes(name, n_obj, wide):
-    with jax.enable_x64(wide):
+    with enable_x64(wide):
         problem, algorithm = jm.problems.get("dtlz2", n_obj=n_obj), jm.algorithms.get(name)
         first = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))
         second = jax.eval_shape(functools.partial(jm.step, problem, algorithm), first)

@@ -11,7 +11,7 @@ DIRECTIONS = jm.directions.das_dennis(3, 7)
 
 
 @pytest.mark.parametrize("preferences", [None, np.array([0.7, 0.3, 0])])
-def test_random_inputs(preferences):
+def test_random_inputs(preferences, both_forms):
     algorithm = jm.algorithms.HFiDEA(directions=DIRECTIONS, preferences=preferences).resolve(3)
     for f, mask in support.random_inputs(72, 3):
         reference = oracle.HFiDEA(DIRECTIONS, preferences)

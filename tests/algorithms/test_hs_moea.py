@@ -10,7 +10,7 @@ WEIGHTS = jm.directions.das_dennis(3, 7)
 
 
 @pytest.mark.parametrize("theta", [0, 5])
-def test_random_inputs(theta):
+def test_random_inputs(theta, both_forms):
     algorithm = jm.algorithms.HSMOEA(directions=WEIGHTS, theta=theta).resolve(3)
     for f, mask in support.random_inputs(72, 3):
         assert support.select(algorithm, f, mask)[0] == oracle.select(f, np.flatnonzero(mask), WEIGHTS, theta)

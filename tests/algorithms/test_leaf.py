@@ -10,7 +10,7 @@ DIRECTIONS = jm.directions.das_dennis(3, 7)
 
 
 @pytest.mark.parametrize("size", [36, 40])
-def test_random_inputs(size):
+def test_random_inputs(size, both_forms):
     algorithm = jm.algorithms.LEAF(directions=DIRECTIONS, pop_size=size).resolve(3)
     for f, mask in support.random_inputs(2 * size, 3):
         scale = oracle.Normalization(f[:size][mask[:size]])

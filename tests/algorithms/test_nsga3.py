@@ -23,7 +23,7 @@ def assert_is_an_outcome(rows, f, mask, scale):
 
 
 @pytest.mark.parametrize("name", ["nsga3", "nnsga3"])
-def test_random_inputs(name):
+def test_random_inputs(name, both_forms):
     algorithm = jm.algorithms.get(name, directions=DIRECTIONS, pop_size=40).resolve(3)
     for f, mask in support.random_inputs(80, 3):
         rows, _ = support.select(algorithm, f, mask)

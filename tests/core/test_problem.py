@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxmoea as jm
+from jaxmoea.core.precision import enable_x64
 from tests.samples import SMALL, bowl
 
 
@@ -151,7 +152,7 @@ def test_a_batched_function_sees_the_whole_population():
 @pytest.mark.parametrize("wide", [False, True])
 @pytest.mark.parametrize("returned", ["float32", "float64", "int32"])
 def test_dtypes_follow_jax(wide, returned):
-    with jax.enable_x64(wide):
+    with enable_x64(wide):
         problem = jm.Problem(lambda x: (9 * x).astype(jax.dtypes.canonicalize_dtype(returned)), [0, 0], 1)
         state = jax.eval_shape(
             lambda key: jm.step(problem, SMALL, jm.init(problem, SMALL, key)), jax.random.key(0)

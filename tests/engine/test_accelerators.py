@@ -9,8 +9,9 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.core import programs
-from jaxmoea.engine import device_runs, memory
+from jaxmoea.engine import memory
 from jaxmoea.engine.plan import checked_plan
+from tests.accelerator import as_an_accelerator
 from tests.samples import BOWL, SMALL
 
 
@@ -31,8 +32,8 @@ def with_a_key(x, data):
     ],
     ids=["callback", "key"],
 )
-def test_what_runs_on_a_cpu_runs_in_a_batch(problem, monkeypatch):
-    monkeypatch.setattr(device_runs, "_vectorizes", lambda device: True)
+@as_an_accelerator()
+def test_what_runs_on_a_cpu_runs_in_a_batch(problem):
     result = jm.minimize(problem(), jm.algorithms.ISDEPlus(pop_size=4), generations=1, runs=2)
     np.testing.assert_allclose(result.f[1], problem().evaluate(result.x[1]), atol=1e-6)
 
@@ -42,8 +43,8 @@ def adds_floats_in_any_order(function, *arguments):
     return any(one.primitive.name == "scatter-add" and one.outvars[0].aval.dtype.kind == "f" for one in steps)
 
 
-@pytest.mark.parametrize("both_forms", ["accelerator"], indirect=True)
-def test_no_float_is_summed_by_a_scatter(both_forms):
+@as_an_accelerator()
+def test_no_float_is_summed_by_a_scatter():
     assert adds_floats_in_any_order(lambda x: x.at[jnp.zeros(2, int)].add(x), jnp.ones(2))
     for name in ("nsga2", "hfidea", "moea-lapco"):
         algorithm = jm.algorithms.get(name, pop_size=8)

@@ -35,7 +35,7 @@ class Counted:
 
 
 def table(path):
-    return pd.read_csv(path, converters=dict.fromkeys([*X, "f1", "f2"], float))
+    return pd.read_csv(path, converters=dict.fromkeys([*X, "f1", "f2"], float), float_precision="round_trip")
 
 
 def constrained(x):

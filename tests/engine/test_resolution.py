@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.core.precision import enable_x64
 from jaxmoea.engine import resolution
 from jaxmoea.results.front import labels_of
 from tests.samples import BOWL, SMALL, bowl
@@ -35,7 +36,7 @@ def test_an_optimizer_has_the_users_box_though_the_problem_is_traceable():
 
 
 def test_a_box_built_in_x64_is_rounded_inwards_for_a_float32_run():
-    with jax.enable_x64(True):
+    with enable_x64(True):
         problem = jm.Problem(bowl, [0.7, 0, 0, 0], 1)
     assert (
         jm.minimize(problem, SMALL, generations=0, start=[[0.7] * 4] * 2).x[0, :, 0].astype(float).min()
@@ -59,7 +60,7 @@ def test_every_way_in_warns_and_x64_mends_it(tmp_path):
             jm.study(problem, SMALL, runs=1, generations=20, indicators="hypervolume", directory=tmp_path)
     with pytest.warns(RuntimeWarning, match="the variable 'x1'"):
         jm.init(jm.Problem(bowl, [1e6, 0, 0, 0], [1e6 + 1, 1, 1, 1]), SMALL, jax.random.key(0))
-    with jax.enable_x64(True):
+    with enable_x64(True):
         assert len(jm.minimize(jm.Problem(offset, [0] * 3, 1), SMALL, generations=100).front()) == 10
 
 

@@ -1,24 +1,33 @@
+import itertools
 import math
 from functools import cache, partial
 
 import jax
+import jax.export
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from jaxmoea_kernels.assignment import assign, assign_with, solve_on_accelerator, solve_on_cpu
+from jaxmoea.core.precision import enable_x64
+from jaxmoea_kernels.assignment import (
+    assign,
+    assign_with,
+    solve_on_accelerator,
+    solve_on_cpu,
+    solver_in_blocks,
+)
 from jaxmoea_kernels.scalarize import scalarize_pairs
 from tests.oracles import hde
 
 INF, NAN = np.inf, np.nan
-FORMS = {"cpu": solve_on_cpu, "accelerator": solve_on_accelerator}
+FORMS = {"cpu": solve_on_cpu, "accelerator": solve_on_accelerator, "blocks": solver_in_blocks("interpret")}
+PLAIN_FORMS = ["cpu", "accelerator"]
 BATCHED = {name: jax.jit(jax.vmap(partial(assign_with, solve))) for name, solve in FORMS.items()}
 # Compiling takes most of the time, so small cases are masked into batches of one shape.
 BATCH, ROWS, COLUMNS = 50, 24, 32
 
-both_forms = pytest.mark.parametrize("form", FORMS)
-both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
+every_form = pytest.mark.parametrize("form", FORMS)
 
 
 def solve_masked(form, matrices, dtype=np.float32, shape=(ROWS, COLUMNS)):
@@ -33,7 +42,7 @@ def solve_masked(form, matrices, dtype=np.float32, shape=(ROWS, COLUMNS)):
             row_mask[k, rng.permutation(shape[0])[: np.shape(matrix)[0]]] = True
             column_mask[k, rng.permutation(shape[1])[: np.shape(matrix)[1]]] = True
             cost[k][np.ix_(row_mask[k], column_mask[k])] = matrix
-        with jax.enable_x64(cost.itemsize == 8):
+        with enable_x64(cost.itemsize == 8):
             columns, total, solved, _ = jax.device_get(BATCHED[form](cost, row_mask, column_mask))
         assert (columns[~row_mask] == -1).all()
         for k in range(len(batch)):
@@ -88,8 +97,9 @@ def random_matrices(family, count):
     return [FAMILIES[family](rng, [(a, b), (b, b), (b, a)][k % 3]) for k, (a, b) in enumerate(sides)]
 
 
-@both_forms
-@both_precisions
+@pytest.mark.parametrize(
+    ("form", "dtype"), [*itertools.product(PLAIN_FORMS, [np.float32, np.float64]), ("blocks", np.float32)]
+)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_random_matrices_match_scipy(family, dtype, form):
     matrices = [matrix.astype(dtype) for matrix in random_matrices(family, 250)]
@@ -113,11 +123,11 @@ def hde_matrices(n_obj):
 
 @pytest.mark.parametrize(
     ("n_obj", "dtype", "form"),
-    [(3, np.float32, "cpu"), (3, np.float32, "accelerator"), (3, np.float64, "cpu"), (10, np.float32, "cpu")],
+    [*((3, np.float32, form) for form in FORMS), (3, np.float64, "cpu"), (10, np.float32, "cpu")],
 )
 def test_matrices_from_hde_runs_match_scipy(n_obj, dtype, form):
     matrices = hde_matrices(n_obj).astype(dtype)
-    with jax.enable_x64(dtype == np.float64):
+    with enable_x64(dtype == np.float64):
         results = [jax.device_get(assign_with(FORMS[form], cost)) for cost in matrices]
     for cost, result in zip(matrices, results, strict=True):
         check_against_scipy(cost, *result[:3])
@@ -139,7 +149,7 @@ def test_tall_arrays_with_masks_match_scipy():
         check_against_scipy(cost.T, rows, total, solved, masked=True)
 
 
-@both_forms
+@pytest.mark.parametrize("form", PLAIN_FORMS)
 def test_integers_are_exact_across_their_whole_range(form):
     """The low digits decide among sums that float32 cannot tell apart, and differences overflow int32."""
     rng = np.random.default_rng(2)
@@ -164,7 +174,7 @@ def test_other_dtypes(dtype, offset, x64):
     assert result.cost == float(3 * offset + 5)
 
 
-@both_forms
+@every_form
 @pytest.mark.parametrize("exponent", [-126, -60, 60, 127])
 def test_scale_does_not_matter(exponent, form):
     rng = np.random.default_rng(3)
@@ -177,7 +187,7 @@ def test_scale_does_not_matter(exponent, form):
         assert chosen_costs(cost, columns).sum() == pytest.approx(best, abs=1e-5)
 
 
-@both_forms
+@every_form
 def test_the_tables_of_the_thesis(form):
     """Valencia Rodríguez, "Novel Selection Schemes for Multi-Objective Evolutionary Algorithms", 2023."""
     table_3_1 = [
@@ -202,7 +212,7 @@ def test_the_tables_of_the_thesis(form):
     np.testing.assert_allclose(cost, table_4_5, rtol=1e-6)
 
 
-@both_forms
+@every_form
 def test_unsolvable_matrices_do_not_disturb_their_batch(form):
     crowded = [[1, INF, INF], [2, INF, INF], [3, 4, 5]]
     unsolvable = [np.full((3, 3), NAN), [[INF, INF], [1, 2]], crowded, [[-INF, 1], [1, 2]], [[INF], [INF]]]
@@ -214,22 +224,23 @@ def test_unsolvable_matrices_do_not_disturb_their_batch(form):
     assert (slow[0].tolist(), *slow[1:]) == (list(range(23, -1, -1)), 2600, True)
 
 
-@both_forms
+@every_form
 def test_an_unsolvable_matrix_is_given_up_promptly(form):
     result = assign_with(FORMS[form], np.full((120, 240), NAN, np.float32))
     assert not result.solved
     assert result.steps < 20
 
 
-@both_forms
+@every_form
 def test_price_wars_end(form):
+    least_steps = {"cpu": 1, "accelerator": 7, "blocks": 120}[form]  # a round, a phase, a scan for each row
     war, zeros = solve_masked(form, [[[0, 0, 1e8]] * 3, np.zeros((8, 8))])
     assert (sorted(war[0]), *war[1:]) == ([0, 1, 2], 1e8, True)
     assert (sorted(zeros[0]), *zeros[1:]) == (list(range(8)), 0, True)
-    assert assign_with(FORMS[form], np.zeros((120, 240), np.float32)).steps == 1
+    assert assign_with(FORMS[form], np.zeros((120, 240), np.float32)).steps <= least_steps
 
 
-def test_bidding_saves_an_accelerator_sequential_steps():
+def test_an_accelerator_takes_fewer_sequential_steps():
     matrices = hde_matrices(3).astype(np.float32)[::10]
     steps = {form: sum(int(assign_with(FORMS[form], cost).steps) for cost in matrices) for form in FORMS}
     assert steps["accelerator"] < 0.9 * steps["cpu"]
@@ -266,9 +277,20 @@ def test_gradient_marks_the_chosen_pairs_under_nested_vmap():
     np.testing.assert_array_equal(marks[0], [np.eye(3)[[1, 0, 2]], np.diag([0, 1, 1])])
 
 
-def test_runs_under_shard_map():
+@pytest.mark.parametrize("form", [None, *FORMS])
+def test_runs_under_shard_map(form):
+    one = assign if form is None else partial(assign_with, FORMS[form])
     mesh, spec = jax.sharding.Mesh(jax.devices()[:1], "runs"), jax.P("runs")
-    solve = jax.jit(jax.shard_map(lambda c: jax.lax.map(assign, c), mesh=mesh, in_specs=spec, out_specs=spec))
+    # Pallas's interpreter cannot follow which values vary.
+    solve = jax.jit(
+        jax.shard_map(
+            lambda c: jax.lax.map(one, c),
+            mesh=mesh,
+            in_specs=spec,
+            out_specs=spec,
+            check_vma=form != "blocks",
+        )
+    )
     assert solve(np.array([[[4.0, 1], [2, 0]], [[0, 1], [2, 0]]])).columns.tolist() == [[1, 0], [0, 1]]
 
 

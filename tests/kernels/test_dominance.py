@@ -3,6 +3,7 @@ import moocore
 import numpy as np
 import pytest
 
+from jaxmoea.core.precision import enable_x64
 from jaxmoea.kernels import dominates, nondominated_rank
 from jaxmoea_kernels.dominance import _ranks_in_blocks, first_front, peel_fronts
 from jaxmoea_kernels.sweep import swept_ranks
@@ -10,7 +11,7 @@ from tests.oracles import basics
 
 
 @pytest.mark.parametrize(("n", "n_obj"), [(1, 2), (33, 2), (100, 7)])
-def test_ranks_agree_with_moocore_under_vmap(n, n_obj):
+def test_ranks_agree_with_moocore_under_vmap(n, n_obj, both_forms):
     rng = np.random.default_rng(n)
     f = np.concatenate([rng.integers(-2, 3, (10, n, n_obj)), rng.normal(size=(10, n, n_obj))]).astype(
         np.float32
@@ -46,7 +47,7 @@ def awkward_sets(n, n_obj, dtype):
     ],
 )
 def test_the_methods_for_many_rows_agree_with_moocore(method, n, n_obj, dtype):
-    with jax.enable_x64(dtype is np.float64):
+    with enable_x64(dtype is np.float64):
         ranked = jax.jit(method)
         for f, mask, expected in awkward_sets(n, n_obj, dtype):
             np.testing.assert_array_equal(ranked(f, mask), expected)
@@ -69,7 +70,7 @@ def test_the_matrix_is_the_definition():
     np.testing.assert_array_equal(jax.jit(dominates)(f, mask), expected & mask & mask[:, None])
 
 
-def test_deep_ranking_and_early_stop():
+def test_deep_ranking_and_early_stop(both_forms):
     f = np.repeat(np.arange(300.0)[:, None], 2, axis=1)
     np.testing.assert_array_equal(nondominated_rank(f), np.arange(300))
     rank, last = jax.jit(peel_fronts, static_argnums=2)(f, np.ones(300, bool), 10)

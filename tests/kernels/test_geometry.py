@@ -17,7 +17,7 @@ def cloud(x64):
     return f, rng.random((3, 70)) < 0.85, rng.random((45, 4))
 
 
-def test_distances_and_association(cloud):
+def test_distances_and_association(cloud, both_forms):
     batch, masks, w = cloud
     both = jax.jit(jax.vmap(lambda f, mask: (perpendicular_distance(f, w, mask), associate(f, w, mask))))
     matrices, found = jax.device_get(both(batch, masks))
@@ -60,7 +60,7 @@ def test_work_on_marked_rows_only(cloud, both_forms):
             assert gaps[i] == pytest.approx(min(hs_moea.shifted_distance(f[i], f[j]) for j in order[:place]))
 
 
-def test_isde_plus(cloud):
+def test_isde_plus(cloud, both_forms):
     batch, masks, _ = cloud
     batch[:, 6] = 0.5
     for f, mask, values in zip(batch, masks, np.asarray(jax.vmap(isde_plus)(batch, masks)), strict=True):
@@ -68,7 +68,7 @@ def test_isde_plus(cloud):
         np.testing.assert_allclose(values, [expected.get(i, -np.inf) for i in range(70)], atol=1e-14)
 
 
-def test_best_per_niche():
+def test_best_per_niche(both_forms):
     rng = np.random.default_rng(0)
     cost = rng.choice([-1.5, -0.0, 0.0, 2.0, np.inf, np.nan], (20, 30))
     niche, mask = rng.integers(-1, 10, (20, 30)), rng.random((20, 30)) < 0.8
@@ -78,7 +78,7 @@ def test_best_per_niche():
         assert best[b, k] == (members[cost[b, members].argmin()] if len(members) else -1)
 
 
-def test_intercepts_agree_with_numpy(x64):
+def test_intercepts_agree_with_numpy(x64, both_forms):
     points = np.random.default_rng(0).random((50, 6, 6)) * 10.0 ** np.arange(-3, 3)
     points[0, 3] = points[0, 1]
     span, regular = jax.jit(jax.vmap(hyperplane.intercepts))(points)
@@ -95,7 +95,7 @@ def spans(f):
 
 
 @pytest.mark.parametrize("f", [[[2, 0, 0], [0, 1, 1], [0, 1, 1]], [[1, 0, 0], [0, 1, 0], [0.6, 0.6, 1]]])
-def test_a_degenerate_plane_falls_back(f):
+def test_a_degenerate_plane_falls_back(f, both_forms):
     f = np.array(f, np.float32)
     by_plane, leaf_span, hfidea_takes_it = spans(f)
     np.testing.assert_allclose(by_plane, f / f.max(axis=0))

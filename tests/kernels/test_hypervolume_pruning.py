@@ -1,7 +1,9 @@
 import jax
+import jax.export
 import numpy as np
 import pytest
 
+from jaxmoea.core.precision import enable_x64
 from jaxmoea_kernels.hypervolume import polar_prune, polar_rays
 from tests.oracles import hypervolume as oracle
 
@@ -24,7 +26,7 @@ def test_same_survivors_as_the_sequential_algorithm(n_obj, dtype, both_forms):
         if seed % 4 == 2:  # copies
             f = f[rng.integers(30, size=45)]
         f, mask, keep = f.astype(dtype), rng.random(45) < 0.8, int(rng.integers(1, 32))
-        with jax.enable_x64(dtype == np.float64):
+        with enable_x64(dtype == np.float64):
             survivors = prune(f, 1.5, rays, keep, mask=mask)
         expected = oracle.polar_prune(f.astype(float), 1.5, rays.astype(float), keep, mask)
         np.testing.assert_array_equal(survivors, expected)

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 
+from jaxmoea.core.precision import enable_x64
 from jaxmoea_kernels.ordering import sort_rows, with_ties_broken
 from jaxmoea_kernels.sorting import order_by
 
@@ -15,7 +16,7 @@ def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups, both_forms):
     close = 1 + np.arange(20) * np.finfo(dtype).eps
     pool = np.concatenate([rng.normal(size=50), close, -close, [0.0, -0.0, np.inf, -np.inf]]).astype(dtype)
     values, group = rng.choice(pool, (2, n)), rng.choice(rng.integers(n_groups, size=4), n)
-    with jax.enable_x64(dtype is float):
+    with enable_x64(dtype is float):
         order = jax.jit(order_by, static_argnums=2)(values, group, n_groups)
     np.testing.assert_array_equal(order, [np.lexsort([row, group]) for row in values])
 

@@ -1,4 +1,3 @@
-import jax
 import moocore
 import numpy as np
 import pytest
@@ -6,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist, pdist
 
 from jaxmoea import problems
+from jaxmoea.core.precision import enable_x64
 from jaxmoea.directions import das_dennis
 from tests.problems.helpers import build, cases, compiled, preimage, pymoo_objectives, random_points
 
@@ -18,7 +18,7 @@ def objectives(name, n_obj, x):
     if name != "wfg1":
         return pymoo_objectives(name, n_obj, x)
     # pymoo's WFG1 turns its own rounding at the optimum into a distance.
-    with jax.enable_x64(True):
+    with enable_x64(True):
         return compiled(build(name, n_obj).evaluate, x)
 
 
@@ -107,7 +107,7 @@ def test_large_samples(name):
 @pytest.mark.parametrize("name", ["dtlz2", "wfg2", "zdt3"])
 def test_fronts_do_not_depend_on_precision(name):
     single = problems.get(name).pareto_front(50)
-    with jax.enable_x64(True):
+    with enable_x64(True):
         assert_array_equal(problems.get(name).pareto_front(50), single)
 
 

@@ -12,6 +12,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea import stats
+from jaxmoea.core.precision import enable_x64
 from jaxmoea.studies import _store, study
 from jaxmoea.studies._fingerprint import problem_digest
 from tests.studies.support import made_up_result
@@ -78,7 +79,7 @@ def test_changed_settings_run_again_and_keep_the_old_cell(minimize, tmp_path, ch
 
 def test_precision_is_a_setting(minimize, tmp_path):
     study(**BASE, directory=tmp_path)
-    with jax.enable_x64(True):
+    with enable_x64(True):
         study(**BASE, directory=tmp_path)
     assert len(minimize.calls) == 2
 

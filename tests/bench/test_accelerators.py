@@ -1,0 +1,36 @@
+import os
+from unittest import mock
+
+with mock.patch.dict(os.environ):  # the package sets its compilers up
+    from bench.accelerators.kernels import kernels, launches
+
+PROGRAM = """
+%fused (p: f32[4]) -> f32[4] {
+  ROOT %inside = f32[4]{0} negate(%p)
+}
+
+%inner (p: (f32[4])) -> (f32[4]) {
+  %one = f32[4]{0} fusion(%p), kind=kLoop, calls=%fused
+}
+
+%test (p: (f32[4])) -> pred[] {
+  ROOT %never = pred[] constant(false)
+}
+
+%outer (p: (f32[4])) -> (f32[4]) {
+  %two = f32[4]{0} copy(%p)
+  %fixed = (f32[4]{0}) while(%p), condition=%test, body=%inner, backend_config={"known_trip_count":{"n":"3"}}
+}
+
+ENTRY %main (x: f32[4]) -> f32[4] {
+  %x = f32[4]{0} parameter(0)
+  %three = (f32[4]{0}, s32[4]{0}) sort(%x), to_apply=%fused
+  %loop = (f32[4]{0}) while(%x), condition=%test, body=%outer, metadata={op_name="vmap(loop_at_a_1)/while"}
+}
+"""
+
+
+def test_kernels_count_once_and_launches_by_the_turns_of_their_loops():
+    found = kernels(PROGRAM)
+    assert [kernel.text.split()[0] for kernel in found] == ["%three", "%two", "%one"]
+    assert launches(found, {"loop_at_a_1": 10}) == 1 + 10 + 30
