@@ -6,6 +6,7 @@ from unittest import mock
 import jax
 
 from jaxmoea.engine import device_runs
+from jaxmoea_kernels import forms
 
 
 def _accelerators_form(*given, default, **others):
@@ -18,6 +19,7 @@ def as_an_accelerator():
     """Each kernel takes the accelerator's form, and the runs of a call are one batch under `vmap`."""
     with (
         mock.patch.object(jax.lax, "platform_dependent", _accelerators_form),
+        mock.patch.object(forms, "_default_is_cpu", return_value=False),
         mock.patch.object(device_runs, "_vectorizes", return_value=True),
         # This changes nothing on a CPU, but keeps the two forms apart in JAX's caches.
         jax.default_matmul_precision("float32"),

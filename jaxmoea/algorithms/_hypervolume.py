@@ -28,6 +28,11 @@ def conditional_count(samples: int, n_obj: int) -> int:
     return 64 * min(max(round(100 / n_obj**2), 1), 4) * -(-samples // 10_000)
 
 
+def uniform_floats(samples: int, n: int, n_obj: int) -> int:
+    """About how many floats uniform samples take: copies of each, and a bit for each solution over it."""
+    return samples * (3 * n_obj + n // 10)
+
+
 def checked_offset(offset: Any) -> Any:
     return None if offset is None else checks.number("reference_offset", offset, 0, 1000, above=True)
 

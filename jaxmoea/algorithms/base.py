@@ -150,8 +150,8 @@ class Algorithm(Pytree):
         """The rule for a run that is given none."""
         return Stabilized()
 
-    def memory_floats(self, n_var: int) -> float:
-        """The size of a large memory, for estimating what a run needs."""
+    def memory_floats(self, n_var: int, n_obj: int) -> float:
+        """The size of a large memory and of other large arrays, for estimating what a run needs."""
         return 0
 
     def movement(self, memory: Any) -> jax.Array | None:

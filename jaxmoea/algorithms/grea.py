@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import Algorithm, Turn
@@ -16,6 +15,7 @@ from jaxmoea.core.pytree import static
 from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
 from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.points import min_max_scaled
 from jaxmoea_kernels.sequential import as_one_kernel, first_marked, for_each_marked, get, least_marked, total
 from jaxmoea_kernels.tiles import stored
@@ -103,7 +103,7 @@ class GrEA(Algorithm):
                 return jnp.maximum(penalty, get(grid_dominates, neighbour) * get(nearness, neighbour))
 
             passing = waiting & ~same_cell & ~beaten & (nearness > 0)
-            penalty = lax.platform_dependent(
+            penalty = by_device(
                 cpu=lambda: for_each_marked(passing, pass_on, nearness),
                 default=lambda: jnp.maximum(nearness, (grid_dominates.T * (passing * nearness)).max(axis=1)),
             )

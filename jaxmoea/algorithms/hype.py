@@ -17,6 +17,7 @@ from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.hypervolume import conditional
 from jaxmoea_kernels.hypervolume.coverage import shared_hits
 from jaxmoea_kernels.hypervolume.sweeps import shared_areas
@@ -95,6 +96,13 @@ class HypE(Algorithm):
                 raise ValueError(f"reference has {len(point)} values, but the problem has {n_obj} objectives")
             point = point + np.zeros(n_obj)
         return super().resolve(n_obj)._replace(reference=point)
+
+    def memory_floats(self, n_var: int, n_obj: int) -> int:
+        n = 2 * self.size
+        if self.estimator == "uniform":
+            return _hypervolume.uniform_floats(self.samples, n, n_obj)
+        # An accelerator measures all members at once.
+        return 3 * n * n_obj * _hypervolume.conditional_count(self.samples, n_obj)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Reference | None]:
         if self.reference is not None or self._is_conditional(population.f):
@@ -192,7 +200,7 @@ def _shares(members: jax.Array, removals: jax.Array, most: int) -> jax.Array:
 
     counts = jnp.arange(1, most + 1, dtype=members.dtype)
     factors = jnp.maximum(removals - counts, 0) / jnp.maximum(members - counts, 1)
-    chances = lax.platform_dependent(
+    chances = by_device(
         cpu=lambda: as_one_kernel(lambda: lax.scan(step, jnp.ones_like(members), factors)[1]),
         default=lambda: jnp.cumprod(jnp.append(1, factors[:-1])),
     )

@@ -14,6 +14,7 @@ from jaxmoea.core.population import Population, Selection
 from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
 from jaxmoea_kernels import tiles
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.points import min_max_scaled
 from jaxmoea_kernels.sequential import as_one_kernel, first_marked, get, greatest_marked, rows_of
 
@@ -108,5 +109,5 @@ def _summed(exponents: jax.Array, alive: jax.Array) -> _Penalties:
         shift = among.max(initial=lowest)
         return shift, jnp.exp(among - shift).sum(axis=0)
 
-    shift, value = lax.platform_dependent(cpu=row_by_row, default=at_once)
+    shift, value = by_device(cpu=row_by_row, default=at_once)
     return _Penalties(value, shift, value.max() * _SHRUNK)

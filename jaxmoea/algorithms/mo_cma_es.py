@@ -18,7 +18,7 @@ from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.distance import unit
 from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.hypervolume.pruning import polar_prune
+from jaxmoea_kernels.hypervolume.pruning import polar_prune, pruning_floats
 from jaxmoea_kernels.hypervolume.sweeps import exclusive_volumes, neighbour_areas
 from jaxmoea_kernels.ordering import first_least
 from jaxmoea_kernels.points import min_max_scaled
@@ -96,9 +96,10 @@ class MOCMAES(Algorithm):
         # A subclass has a `vary` of its own, which adaptation would bypass.
         return type(self.variation) is Gaussian
 
-    def memory_floats(self, n_var: int) -> int:
-        """For the estimate of memory: the factors, and the copies of them that an update makes."""
-        return 5 * self.size * n_var**2 if self._adapts else 0
+    def memory_floats(self, n_var: int, n_obj: int) -> int:
+        """The factors, the copies of them that an update makes, and the rays."""
+        factors = 5 * self.size * n_var**2 if self._adapts else 0
+        return factors + (pruning_floats(2 * self.size, self.n_rays, n_obj) if n_obj > 3 else 0)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, jax.Array | None]:
         """A member's notes are its `Strategy` and its `Overhang`. The memory is the rays, if any."""

@@ -19,6 +19,7 @@ from jaxmoea_kernels import draws
 from jaxmoea_kernels.assignment import assign
 from jaxmoea_kernels.distance import unit
 from jaxmoea_kernels.hypervolume import polar_prune
+from jaxmoea_kernels.hypervolume.pruning import pruning_floats
 from jaxmoea_kernels.points import highest, lowest, scaled
 
 
@@ -66,6 +67,9 @@ class MOEALAPCO(HDE):
             n_rays=checks.integer("n_rays", self.n_rays, 1, 1_000_000),
             reference_factor=checks.number("reference_factor", self.reference_factor, 1, above=True),
         )
+
+    def memory_floats(self, n_var: int, n_obj: int) -> int:
+        return pruning_floats(2 * self.size, self.n_rays, n_obj)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, jax.Array]:
         # erf⁻¹ of a uniform number is a multiple of |x|, for a normal x.

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, Turn
@@ -12,6 +11,7 @@ from jaxmoea.core import checks
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import static
 from jaxmoea.core.space import Space
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.points import lowest, scaled
 from jaxmoea_kernels.scalarize import scalarize_pairs
 from jaxmoea_kernels.segments import best_per_niche, least_in_niche
@@ -98,7 +98,7 @@ class MOEAD(_Decomposition):
             won = jnp.where(wins, slots, self.size)
             return jax.tree.map(lambda rows, row: rows.at[won].set(row, mode="drop"), population, children)
 
-        return lax.platform_dependent(cpu=one_by_one, default=at_once), memory._replace(ideal=ideal)
+        return by_device(cpu=one_by_one, default=at_once), memory._replace(ideal=ideal)
 
 
 class GenerationalMOEAD(_Decomposition):

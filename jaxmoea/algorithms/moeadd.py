@@ -15,6 +15,7 @@ from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.incremental import rank_after_insertion, rank_after_removal
 from jaxmoea_kernels.points import FAR, lowest
 from jaxmoea_kernels.sequential import (
@@ -179,7 +180,7 @@ def _loser(rank: jax.Array, region: jax.Array, crowd: jax.Array, cost: jax.Array
         load = total(jnp.where(region == region[:, None], cost, 0))
         return jnp.where(greatest_marked(load, tied), region, len(rank)).min()
 
-    fullest = lax.platform_dependent(cpu=region_by_region, default=at_once)
+    fullest = by_device(cpu=region_by_region, default=at_once)
     return first_marked(greatest_marked(cost, greatest_marked(rank, region == fullest)))
 
 

@@ -91,6 +91,13 @@ class SMSEMOA(Algorithm):
         )
         return resolved._replace(reference_offset=offset)
 
+    def memory_floats(self, n_var: int, n_obj: int) -> int:
+        if n_obj <= self.exact_up_to:
+            return 0
+        if self.estimator == "uniform":
+            return _hypervolume.uniform_floats(self.samples, self.size, n_obj)
+        return self.size * _hypervolume.conditional_count(self.samples, n_obj)
+
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, jax.Array]:
         """The memory is the ranks of the feasible members, `_packed` with their estimates, none as yet."""
         return population, peel_fronts(population.f, population.feasible, self.size)[0]

@@ -41,6 +41,7 @@ from jaxmoea.core.time_limit import checked_timeout
 from jaxmoea.core.traced import Keys, advice_on_tracing, call_model
 from jaxmoea.core.variable_tree import OnTree, VariableTree
 from jaxmoea_kernels.draws import as_key
+from jaxmoea_kernels.forms import for_any_device
 from jaxmoea_kernels.tiles import computed, stored
 
 # The kernels unroll over the objectives, so compile time grows with their number.
@@ -347,7 +348,7 @@ class Problem(Pytree):
         return evaluated_points.trace(self._unlabelled(), points, _SEED)
 
     def _called(self, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
-        with precision.in_full():
+        with precision.in_full(), for_any_device():
             return self._called_as_written(x, seed)
 
     def _called_as_written(self, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:

@@ -1,6 +1,9 @@
 """JAX's caches of compiled programs: on disk, and in memory."""
 
+import contextlib
+import gc
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
@@ -27,6 +30,18 @@ def enable_compilation_cache(directory: str | os.PathLike[str] | None = None) ->
     # JAX decides at its first compilation whether there is a cache.
     compilation_cache.reset_cache()
     return path
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Tracing makes many objects that last, and Python would spend a fifth of the time searching them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class _Programs:

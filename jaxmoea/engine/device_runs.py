@@ -15,10 +15,11 @@ from jaxmoea.core import programs
 from jaxmoea.core.population import Population
 from jaxmoea.core.precision import enable_x64
 from jaxmoea.engine import machine, memory
-from jaxmoea.engine.cache import PROGRAMS
+from jaxmoea.engine.cache import PROGRAMS, collector_paused
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.state import first_state
 from jaxmoea.engine.stopping import Goal, Run, advance
+from jaxmoea_kernels.forms import for_the_default_device
 
 _BY_RUN = PartitionSpec("runs")
 
@@ -45,6 +46,7 @@ class Layout(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
+@for_the_default_device
 def _begin(layout: Layout, capacity: int | None, shared: Any, each: Any) -> Run:
     PROGRAMS.has_grown = True  # only while it is traced
 
@@ -56,6 +58,7 @@ def _begin(layout: Layout, capacity: int | None, shared: Any, each: Any) -> Run:
 
 
 @functools.partial(jax.jit, static_argnums=0)
+@for_the_default_device
 def _advance(layout: Layout, shared: Any, each: Any) -> Run:
     def one_run(shared: Any, each: Any) -> Run:
         (problem, stop, goal), (algorithm, run) = shared, each
@@ -143,6 +146,7 @@ class DeviceRuns:
             lambda leaf: jax.ShapeDtypeStruct((self._plan.runs, *leaf.shape[skipped:]), leaf.dtype), group
         )
 
+    @collector_paused()
     def compiling(self, compiler: Executor) -> list[Future[Any]]:
         """Trace the runs' programs, and have them compiled. Later calls find them in JAX's cache."""
         first = _begin.lower(*self._first_arguments(0, self._plan.seeds()))
@@ -156,9 +160,8 @@ class DeviceRuns:
         return compiling
 
     def begin(self, farthest: Goal) -> None:
-        if machine.usable_cores() > 1:
-            with ThreadPoolExecutor(2) as compiler:
-                self.compiling(compiler)
+        with ThreadPoolExecutor(min(machine.usable_cores(), 2)) as compiler:
+            self.compiling(compiler)
         seeds = self._plan.seeds()
         self._groups = [self._at_rest(self._first_group(i, seeds)) for i in range(len(self._members))]
 

@@ -18,12 +18,14 @@ from jaxmoea.engine import step
 from jaxmoea.engine.bundle import Bundle
 from jaxmoea.engine.start import Start
 from jaxmoea.engine.stopping import Run, tracked
+from jaxmoea_kernels.forms import for_the_default_device
 
-first_points = jax.jit(states.first_points)
+first_points = jax.jit(for_the_default_device(states.first_points))
 bundled = jax.jit(Bundle.of)
 
 
 @functools.partial(jax.jit, static_argnums=5)
+@for_the_default_device
 def begin(
     space: Space, algorithm: Algorithm, seed: Any, start: Start, rows: Any, capacity: Any
 ) -> states.State:
@@ -31,6 +33,7 @@ def begin(
 
 
 @jax.jit
+@for_the_default_device
 def proposal(space: Space, algorithm: Algorithm, bundle: Bundle, place: Any) -> step.Proposal:
     """`place` is a generation and how many of its children are proposed, which may be ahead of the state."""
     state = bundle.opened()
@@ -40,6 +43,7 @@ def proposal(space: Space, algorithm: Algorithm, bundle: Bundle, place: Any) -> 
 
 
 @jax.jit
+@for_the_default_device
 def end_round(
     space: Space, algorithm: Algorithm, bundle: Bundle, rows: Any, notes: Any, counts: Any
 ) -> tuple[Bundle, Population | None]:
@@ -51,6 +55,7 @@ def end_round(
 
 
 @jax.jit
+@for_the_default_device
 def end_generation(
     space: Space, algorithm: Algorithm, stop: Any, run: Run, bundle: Bundle, children: Population | None
 ) -> Run:

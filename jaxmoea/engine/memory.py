@@ -11,6 +11,7 @@ from jaxmoea.core.problem import Problem
 from jaxmoea.engine.machine import host_bytes
 from jaxmoea.engine.plan import Plan
 from jaxmoea_kernels import tiles
+from jaxmoea_kernels.forms import FEW_PAIRS
 
 # Copies of the parents and children that are alive at once during variation and selection.
 _COPIES = 6
@@ -34,7 +35,10 @@ def working_bytes(plan: Plan, is_accelerator: bool = False) -> float:
     floats: float = _COPIES * (candidates + archived) * (plan.problem.n_var + plan.problem.n_obj)
     in_kernels = candidates * min(candidates, tiles.MOST_AT_ONCE) / 8
     floats += max(algorithm.floats_per_pair * candidates**2, in_kernels) + archived**2 / 8
-    floats += sum(part.memory_floats(plan.problem.n_var) for part in (algorithm, algorithm.variation))
+    if is_accelerator:
+        floats += min(candidates**2, FEW_PAIRS) / 2
+    parts = algorithm, algorithm.variation
+    floats += sum(part.memory_floats(plan.problem.n_var, plan.problem.n_obj) for part in parts)
     return floats * _float_bytes(plan.problem) + 3 * _largest_array(plan.problem, algorithm.n_initial)
 
 

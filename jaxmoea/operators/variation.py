@@ -37,7 +37,7 @@ class Variation(Pytree):
         """(n_parents, matings, D) -> (count, D) legal points: each mating's first child, then second ones."""
         raise NotImplementedError(f"{type(self).__name__} must define vary(parents, count, space, seed)")
 
-    def memory_floats(self, n_var: int) -> float:
+    def memory_floats(self, n_var: int, n_obj: int) -> float:
         """The size of a large memory, for estimating what a run needs."""
         return 0
 

@@ -16,6 +16,7 @@ from jaxmoea_kernels import _block_trial
 from jaxmoea_kernels._matching import FREE, Matching, augment, bid
 from jaxmoea_kernels._parallel_paths import augment_in_parallel
 from jaxmoea_kernels.bits import infinity, reinterpreted, unsigned
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.reductions import least, minima
 from jaxmoea_kernels.tiles import ONE_KERNEL
 
@@ -147,7 +148,7 @@ def _solve(cost: Array, row_mask: Array | None, column_mask: Array | None) -> Ma
 
 
 def _solve_plainly(*arguments: Array | None, **other_forms: Solver) -> Matching:
-    return lax.platform_dependent(*arguments, cpu=solve_on_cpu, default=solve_on_accelerator, **other_forms)
+    return by_device(*arguments, cpu=solve_on_cpu, default=solve_on_accelerator, **other_forms)
 
 
 @cache

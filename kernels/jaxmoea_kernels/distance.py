@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
 from jaxmoea_kernels.bits import as_integer, reinterpreted
+from jaxmoea_kernels.forms import by_all_pairs_if_few
 from jaxmoea_kernels.ordering import fold_marked
 from jaxmoea_kernels.sequential import (
     as_one_kernel,
@@ -90,7 +91,7 @@ def nearest_axis(f: jax.Array, axes: jax.Array) -> Association:
         chords, length = _chords_to(f, axes)
         return _measured(*tiles.cheapest_in_rows(chords), length, 0)
 
-    return tiles.by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
+    return by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
 
 
 def nearest_open_axis(f: jax.Array, axes: jax.Array, is_open: jax.Array) -> Association:
@@ -116,7 +117,7 @@ def nearest_open_axis(f: jax.Array, axes: jax.Array, is_open: jax.Array) -> Asso
         niche, chord_bits = tiles.cheapest_in_rows(chords)
         return _measured(niche, chord_bits, length, niche)
 
-    return tiles.by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
+    return by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
 
 
 def nearest_point(f: jax.Array, mask: jax.Array, axes: jax.Array, wanted: jax.Array) -> jax.Array:
@@ -140,7 +141,7 @@ def nearest_point(f: jax.Array, mask: jax.Array, axes: jax.Array, wanted: jax.Ar
             0
         ]
 
-    return tiles.by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
+    return by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
 
 
 def claim_nearest(f: jax.Array, free: jax.Array, axes: jax.Array, wanted: jax.Array) -> jax.Array:

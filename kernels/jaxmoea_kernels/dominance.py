@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
 from jaxmoea_kernels.bits import as_integer
+from jaxmoea_kernels.forms import by_all_pairs_if_few, by_device
 from jaxmoea_kernels.ordering import inverse
 from jaxmoea_kernels.sequential import for_each_row, gathered, get, put, total
 from jaxmoea_kernels.sweep import swept_ranks
@@ -70,7 +71,7 @@ def _with_pairs(f: jax.Array, use: Callable[[FrontOf], Answer]) -> Answer:
         beaten = nowhere_worse & functools.reduce(operator.or_, (one < one[:, None] for one in objectives))
         return use(lambda among: among & ~(beaten & among).any(axis=1))
 
-    return tiles.by_all_pairs_if_few(
+    return by_all_pairs_if_few(
         len(f) ** 2, as_booleans, lambda: use(functools.partial(_undominated, _dominator_bits(f)))
     )
 
@@ -127,7 +128,7 @@ def _by_size(
 
     if len(f) <= _LONG or f.shape[1] not in (2, 3):
         return by_pairs()
-    return lax.platform_dependent(cpu=lambda: of_ranks(swept_ranks(f, mask)), default=by_pairs)
+    return by_device(cpu=lambda: of_ranks(swept_ranks(f, mask)), default=by_pairs)
 
 
 def _ranks_in_blocks(f: jax.Array, mask: jax.Array, size: int = tiles.BLOCK) -> jax.Array:

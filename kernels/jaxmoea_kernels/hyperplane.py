@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.points import FAR
 from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.sequential import as_one_kernel, rows_of
@@ -29,7 +30,7 @@ def extreme_rows(translated: jax.Array, mask: jax.Array) -> jax.Array:
         achievement = computed(achievement)
         return least(jnp.where(achievement == least(achievement)[:, None], rows_of(mask), len(mask) - 1))
 
-    return lax.platform_dependent(
+    return by_device(
         jnp.where(mask, achievement, jnp.inf), cpu=in_two_passes, default=lambda a: lax.argmin(a, 1, np.int32)
     )
 
@@ -61,7 +62,7 @@ def intercepts(extremes: jax.Array) -> tuple[jax.Array, jax.Array]:
 
     if n_obj > _MOST_UNROLLED:
         return in_a_loop()
-    return lax.platform_dependent(cpu=in_a_loop, default=lambda: solve(_unrolled_elimination))
+    return by_device(cpu=in_a_loop, default=lambda: solve(_unrolled_elimination))
 
 
 def _unrolled_elimination(system: jax.Array) -> jax.Array:

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.reductions import least
 
 
@@ -55,7 +56,7 @@ def _rank_of(table: jax.Array, rank: jax.Array, mask: jax.Array, row: jax.Array 
 
 
 def _refreshed(table: jax.Array, rank: jax.Array, mask: jax.Array, stale: jax.Array) -> jax.Array:
-    return lax.platform_dependent(table, rank, mask, stale, cpu=_row_by_row, default=_front_by_front)
+    return by_device(table, rank, mask, stale, cpu=_row_by_row, default=_front_by_front)
 
 
 def _front_by_front(table: jax.Array, rank: jax.Array, mask: jax.Array, stale: jax.Array) -> jax.Array:

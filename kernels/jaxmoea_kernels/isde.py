@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
+from jaxmoea_kernels.forms import by_all_pairs_if_few
 from jaxmoea_kernels.ordering import fold_marked
 
 
@@ -36,7 +37,7 @@ def shifted_gap(f: jax.Array, mask: jax.Array, settled: jax.Array) -> jax.Array:
     def by_all_pairs() -> jax.Array:
         return squared_gaps([(column, column[:, None]) for column in tiles.stored(table.T)]).min(axis=1)
 
-    return jnp.sqrt(tiles.by_all_pairs_if_few(n * n, by_all_pairs, by_tiles))
+    return jnp.sqrt(by_all_pairs_if_few(n * n, by_all_pairs, by_tiles))
 
 
 @jax.jit

@@ -9,6 +9,7 @@ from jax import lax
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.bits import infinity, reinterpreted, unsigned
 from jaxmoea_kernels.distance import unit
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.ordering import first_least
 from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.sequential import first_marked, get, put, rows_of, total, with_marked_rows
@@ -54,7 +55,7 @@ def kth_least(values: jax.Array, k: jax.Array) -> jax.Array:
     def by_sorting(values: jax.Array, k: jax.Array) -> jax.Array:
         return jnp.pad(jnp.sort(values), (1, 0))[jnp.clip(k, 0, len(values))]
 
-    return lax.platform_dependent(values, k, cpu=_in_k_passes, default=by_sorting)
+    return by_device(values, k, cpu=_in_k_passes, default=by_sorting)
 
 
 def _in_k_passes(values: jax.Array, k: jax.Array) -> jax.Array:

@@ -14,6 +14,7 @@ from jax import lax
 from jaxmoea_kernels import tiles
 from jaxmoea_kernels.bits import sortable
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
+from jaxmoea_kernels.forms import by_all_pairs_if_few, by_device
 from jaxmoea_kernels.sequential import Carry, rows_of, total
 from jaxmoea_kernels.tiles import LANES, computed
 
@@ -38,7 +39,7 @@ def counted_if_many(
     n: int, by_counting: Callable[[], jax.Array], by_comparing: Callable[[], jax.Array]
 ) -> jax.Array:
     """The result of whichever sort suits n rows on this device."""
-    return by_comparing() if n <= _FEW else lax.platform_dependent(cpu=by_counting, default=by_comparing)
+    return by_comparing() if n <= _FEW else by_device(cpu=by_counting, default=by_comparing)
 
 
 def true_first(mask: jax.Array) -> jax.Array:
@@ -86,7 +87,7 @@ def smallest(
         return (up_to > place).astype(jnp.int32) + (below > place)
 
     # 0 below the last key that is taken, 1 at it, 2 above it.
-    side = tiles.by_all_pairs_if_few(len(key) ** 2, by_all_pairs, by_sorting)
+    side = by_all_pairs_if_few(len(key) ** 2, by_all_pairs, by_sorting)
     rows = sort_rows(jnp.where(mask, side, 3), 4)[:count]
     filled = rows_of(rows) < total(mask)
     return rows, filled if most is None else filled & (jnp.arange(count) < most)
@@ -121,4 +122,4 @@ def fold_marked(
     def at_once(carry: Carry) -> Carry:
         return visit(rows_of(mask), mask, carry) if n <= tiles.MOST_AT_ONCE else by_blocks(tiles.BLOCK, carry)
 
-    return lax.platform_dependent(carry, cpu=functools.partial(by_blocks, LANES), default=at_once)
+    return by_device(carry, cpu=functools.partial(by_blocks, LANES), default=at_once)

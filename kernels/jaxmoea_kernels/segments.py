@@ -2,14 +2,14 @@
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels.bits import infinity, sortable
+from jaxmoea_kernels.forms import FEW_PAIRS, by_all_pairs_if_few, by_device
 from jaxmoea_kernels.ordering import inverse, sort_rows
 from jaxmoea_kernels.reductions import tagged_minimum
 from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, gathered, get, put, rows_of
-from jaxmoea_kernels.tiles import FEW_PAIRS, by_all_pairs_if_few, computed
+from jaxmoea_kernels.tiles import computed
 
 
 def _members(niche: jax.Array, n_niches: int) -> jax.Array:
@@ -29,7 +29,7 @@ def niche_sums(values: jax.Array, niche: jax.Array, n_niches: int) -> jax.Array:
 
     if jnp.issubdtype(values.dtype, jnp.floating):
         # A GPU scatters in any order, and a sum of floats would then not repeat to the bit.
-        return lax.platform_dependent(cpu=scattered, default=by_all_pairs)
+        return by_device(cpu=scattered, default=by_all_pairs)
     return by_all_pairs_if_few(n_niches * len(niche), by_all_pairs, scattered)
 
 
@@ -115,4 +115,4 @@ def place_in_niche(order: jax.Array, niche: jax.Array, n_niches: int, mask: jax.
         return ((group == group[:, None]) & (place < place[:, None])).sum(axis=1, dtype=jnp.int32)
 
     at_once = by_sorting if n * n > FEW_PAIRS else by_all_pairs
-    return lax.platform_dependent(cpu=lambda: as_one_kernel(by_counting), default=at_once)
+    return by_device(cpu=lambda: as_one_kernel(by_counting), default=at_once)

@@ -12,6 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxmoea_kernels._elementary import is_elementary
 from jaxmoea_kernels.bits import infinity, unsigned
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.tiles import LANES, MOST_AT_ONCE, ONE_KERNEL, stored_on_cpu
 
@@ -43,10 +44,7 @@ def as_one_kernel(compute: Callable[[], Carry]) -> Carry:
         return lax.optimization_barrier(results)[0]
 
     arrays = map(jnp.asarray, traced.consts)
-    if is_elementary(traced.jaxpr):
-        leaves = lax.platform_dependent(*arrays, cpu=run_on_cpu, default=run)
-    else:
-        leaves = run(*arrays)
+    leaves = by_device(*arrays, cpu=run_on_cpu, default=run) if is_elementary(traced.jaxpr) else run(*arrays)
     return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
 
 
@@ -97,7 +95,7 @@ def running_totals(values: jax.Array) -> jax.Array:
     def one_by_one() -> jax.Array:
         return lax.scan(lambda before, value: (before + value,) * 2, values.dtype.type(0), values)[1]
 
-    return lax.platform_dependent(cpu=lambda: as_one_kernel(one_by_one), default=lambda: jnp.cumsum(values))
+    return by_device(cpu=lambda: as_one_kernel(one_by_one), default=lambda: jnp.cumsum(values))
 
 
 def first_marked(mask: jax.Array) -> jax.Array:
@@ -143,4 +141,4 @@ def with_marked_rows(mask: jax.Array, compute: Callable[[jax.Array], Any], table
 
         return jax.tree.map(merged, tables, jax.vmap(compute)(rows_of(mask)))
 
-    return lax.platform_dependent(cpu=lambda: for_each_marked(mask, visit, tables), default=at_once)
+    return by_device(cpu=lambda: for_each_marked(mask, visit, tables), default=at_once)

@@ -5,7 +5,7 @@ fused with a reduction over the lanes, and leaves an array 32 times smaller than
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,18 +14,16 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxmoea_kernels.bits import as_integer, reinterpreted
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.reductions import tagged_minimum
 
 LANES = 32
 # Beyond so many rows, a table of all pairs is made for one block of them at a time.
 BLOCK, MOST_AT_ONCE = 2048, 8192
-FEW_PAIRS = 2**20
 # With these attributes, XLA's CPU backend compiles a call as one kernel. The first is undocumented, and
 # aborts on a program that it cannot handle, so only the versions of JAX that it was tried with get it.
 ONE_KERNEL = {"xla_cpu_small_call": "true"} if jax.__version_info__ < (0, 13) else {}
 ONE_KERNEL["inlineable"] = "false"
-
-Answer = TypeVar("Answer")
 
 
 @jax.jit
@@ -46,7 +44,7 @@ def computed(x: jax.Array) -> jax.Array:
     vectorised, and may round each copy differently, so that no entry equals the least. A CPU drops
     optimisation barriers, but nothing fuses across a call that is not inlined.
     """
-    return lax.platform_dependent(x, cpu=_behind_a_call, default=lax.optimization_barrier)
+    return by_device(x, cpu=_behind_a_call, default=lax.optimization_barrier)
 
 
 def _in_row_major_order(x: jax.Array) -> jax.Array:
@@ -56,20 +54,13 @@ def _in_row_major_order(x: jax.Array) -> jax.Array:
 @jax.jit
 def stored(x: jax.Array) -> jax.Array:
     """`computed`, and on a CPU in row-major order, so that a transpose really happens."""
-    return lax.platform_dependent(x, cpu=_in_row_major_order, default=lax.optimization_barrier)
+    return by_device(x, cpu=_in_row_major_order, default=lax.optimization_barrier)
 
 
 @jax.jit
 def stored_on_cpu(x: jax.Array) -> jax.Array:
     """`stored` for speed alone. To an accelerator, one more kernel costs more than repeated arithmetic."""
-    return lax.platform_dependent(x, cpu=_in_row_major_order, default=lambda x: x)
-
-
-def by_all_pairs_if_few(
-    pairs: int, by_all_pairs: Callable[[], Answer], otherwise: Callable[[], Answer]
-) -> Answer:
-    """An accelerator compares a million pairs in one kernel, where a sort or a scatter takes several."""
-    return otherwise() if pairs > FEW_PAIRS else lax.platform_dependent(cpu=otherwise, default=by_all_pairs)
+    return by_device(x, cpu=_in_row_major_order, default=lambda x: x)
 
 
 def columns(table: jax.Array, fill: float = 0.0) -> jax.Array:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.algorithms.auto import search
-from jaxmoea.algorithms.auto.front import Front
+from jaxmoea.algorithms.auto.front import Front, working_floats
 from jaxmoea.algorithms.auto.search import Relaxed
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
@@ -95,8 +95,9 @@ class Auto(Algorithm):
     def movement(self, memory: Memory) -> jax.Array:
         return memory.gain
 
-    def memory_floats(self, n_var: int) -> float:
-        return 6 * (3 * _SLOTS + self.batch_size + self.per_generation) * n_var + self.batch_size**2 + 2**17
+    def memory_floats(self, n_var: int, n_obj: int) -> float:
+        points = 6 * (3 * _SLOTS + self.batch_size + self.per_generation) * n_var
+        return points + self.batch_size**2 + working_floats(self.size + self.per_generation, n_obj)
 
     def _searching_size(self, spent: jax.Array, slots: int) -> jax.Array:
         return jnp.clip(16 + self._growth * spent ** (2 / 3), self.batch_size // 4, slots).astype(jnp.int32)

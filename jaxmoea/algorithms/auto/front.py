@@ -12,6 +12,7 @@ from jaxmoea.operators.ring import Ring
 from jaxmoea_kernels import thinning
 from jaxmoea_kernels.dominance import dominated_by
 from jaxmoea_kernels.hypervolume import box_rays
+from jaxmoea_kernels.hypervolume.pruning import pruning_floats
 from jaxmoea_kernels.ordering import first_least, smallest
 from jaxmoea_kernels.points import highest, lowest, min_max_scaled, scaled
 
@@ -66,6 +67,11 @@ class Front(NamedTuple):
         gain = (after - before) / jnp.maximum(jnp.maximum(after, before), jnp.finfo(f.dtype).tiny)
         dropped = self.dropped.added((candidates.f, best), best & ~kept)
         return Front(candidates._replace(notes=is_end).take(rows, filled), dropped), gain
+
+
+def working_floats(n: int, n_obj: int) -> int:
+    """About how many floats it takes to thin a front of n candidates."""
+    return pruning_floats(n, _n_rays(n_obj), n_obj)
 
 
 def _n_rays(n_obj: int) -> int:

@@ -87,7 +87,7 @@ class Adaptive(LearningVariation):
     # A subclass may leave operators out, to measure what they add.
     _allowed: ClassVar[Any] = (True,) * len(OPERATORS)
 
-    def memory_floats(self, n_var: int) -> float:
+    def memory_floats(self, n_var: int, n_obj: int) -> float:
         return 4 * (_HISTORY + 2 * MOST_SAMPLES) * n_var + 4 * model.POINTS**2
 
     def start(self, population: Population, space: Space) -> Any:

@@ -14,7 +14,7 @@ from jaxmoea_kernels.reductions import greatest, least
 from jaxmoea_kernels.segments import niche_sums
 from jaxmoea_kernels.tiles import computed, stored
 
-WORD, _AT_ONCE = 32, 512
+WORD, AT_ONCE = 32, 512
 
 
 class _Tally(NamedTuple):
@@ -63,7 +63,7 @@ def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: A
     ends = jnp.cumsum(lax.population_count(words).astype(jnp.int32))
 
     def update(batch: Array, tally: _Tally) -> _Tally:
-        wanted = batch * _AT_ONCE + jnp.arange(_AT_ONCE, dtype=jnp.int32)
+        wanted = batch * AT_ONCE + jnp.arange(AT_ONCE, dtype=jnp.int32)
         word = jnp.searchsorted(ends, wanted, side="right", method="scan_unrolled")
         bit = _set_bit_from_top(words[word], ends[word] - 1 - wanted)
         is_used = wanted < ends[-1]
@@ -78,7 +78,7 @@ def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: A
             tally.contribution + niche_sums(growth, owner, len(sides)),
         )
 
-    return lax.fori_loop(0, -(-ends[-1] // _AT_ONCE), update, tally)
+    return lax.fori_loop(0, -(-ends[-1] // AT_ONCE), update, tally)
 
 
 def _set_bit_from_top(word: Array, skipped: Array) -> Array:

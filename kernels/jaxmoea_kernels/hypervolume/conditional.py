@@ -18,6 +18,7 @@ import numpy as np
 from jax import lax
 
 from jaxmoea_kernels import draws
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.hypervolume._boxes import larger, smaller
 from jaxmoea_kernels.hypervolume._lattice import lattice, prime_at_most
 from jaxmoea_kernels.sequential import get, put, rows_of, total
@@ -113,4 +114,4 @@ def _nearest(rivals: jax.Array, stop: Callable[[jax.Array], jax.Array], wall: ja
     def at_once() -> jax.Array:
         return jnp.where(rivals[:, None], jax.vmap(stop)(rows_of(rivals)), wall).min(axis=0)
 
-    return lax.platform_dependent(cpu=row_by_row, default=at_once)
+    return by_device(cpu=row_by_row, default=at_once)

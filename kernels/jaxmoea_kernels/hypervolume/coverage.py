@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 
 from jaxmoea_kernels import draws
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.ordering import true_first
 from jaxmoea_kernels.sequential import as_one_kernel, get, put, total
 from jaxmoea_kernels.tiles import stored
@@ -88,7 +89,7 @@ def _first_rows(count: jax.Array, compute: Callable[[jax.Array], jax.Array], lik
         rows = jnp.arange(like.shape[0], dtype=jnp.int32)
         return jnp.where(rows[:, None] < count, jax.vmap(compute)(rows), 0)
 
-    return lax.platform_dependent(cpu=lambda: as_one_kernel(row_by_row), default=at_once)
+    return by_device(cpu=lambda: as_one_kernel(row_by_row), default=at_once)
 
 
 def _summed(
@@ -132,7 +133,7 @@ def exclusive_hits(points: jax.Array, seed: jax.Array, samples: int) -> jax.Arra
             return jnp.bitwise_or.reduce(once[:-1] & covers[1:])
 
         def counted() -> jax.Array:
-            twice = lax.platform_dependent(cpu=row_by_row, default=at_once)
+            twice = by_device(cpu=row_by_row, default=at_once)
             return total(lax.population_count(covers & ~twice))
 
         return as_one_kernel(counted).astype(points.dtype)
@@ -162,7 +163,7 @@ def _multiplicities(covers: jax.Array, count: jax.Array) -> jax.Array:
     def at_once(covers: jax.Array, count: jax.Array) -> jax.Array:
         return (covers[:, None] >> lax.iota(jnp.uint32, 32)[:, None] & 1).sum(axis=0, dtype=jnp.uint32)
 
-    return lax.platform_dependent(covers, count, cpu=_in_nibbles, default=at_once)
+    return by_device(covers, count, cpu=_in_nibbles, default=at_once)
 
 
 def _in_nibbles(covers: jax.Array, count: jax.Array) -> jax.Array:

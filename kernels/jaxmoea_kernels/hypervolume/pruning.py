@@ -2,16 +2,17 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.hypervolume._boxes import (
     box_sides,
     check_traced_count,
     count,
     reciprocal,
 )
-from jaxmoea_kernels.hypervolume._eager_pruning import WORD, eagerly_pruned
+from jaxmoea_kernels.hypervolume._eager_pruning import AT_ONCE, WORD, eagerly_pruned
 from jaxmoea_kernels.hypervolume._lazy_pruning import lazily_pruned
 
 __all__ = ["polar_prune", "polar_rays"]
@@ -63,6 +64,11 @@ def polar_prune(
     return prune_boxes(sides, alive, rays, keep) if len(sides) else alive
 
 
+def pruning_floats(n: int, n_rays: int, n_obj: int) -> int:
+    """About how many floats pruning holds: copies of the rays, a tally for each, and a block of lengths."""
+    return n_rays * (4 * n_obj + 6) + 2 * AT_ONCE * n
+
+
 @jax.jit
 def prune_boxes(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
     """`polar_prune`, unchecked. A box that is not `alive` still covers its volume, but is never removed."""
@@ -71,6 +77,4 @@ def prune_boxes(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
     # Padding rays have length 0 in every box.
     inverse_rays = jnp.pad(reciprocal(rays).T, ((0, 0), (0, -len(rays) % WORD)))
     removals = jnp.clip(alive.sum() - keep, 0, alive.sum()).astype(jnp.int32)
-    return lax.platform_dependent(
-        sides, alive, inverse_rays, removals, cpu=lazily_pruned, default=eagerly_pruned
-    )
+    return by_device(sides, alive, inverse_rays, removals, cpu=lazily_pruned, default=eagerly_pruned)

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.sequential import as_one_kernel, rows_of, total
 from jaxmoea_kernels.sorting import order_by
@@ -62,7 +63,7 @@ def shared_areas(points: jax.Array, shares: jax.Array) -> jax.Array:
         cells = shares.at[jnp.cumsum(reaches, axis=0)].get(mode="clip") * heights * widths[:, None]
         return jnp.where(reaches, lax.cumsum(cells, reverse=True), 0).sum(axis=1)
 
-    return _unsorted(lax.platform_dependent(cpu=strip_by_strip, default=at_once), order)
+    return _unsorted(by_device(cpu=strip_by_strip, default=at_once), order)
 
 
 def exclusive_volumes(points: jax.Array) -> jax.Array:
@@ -109,4 +110,4 @@ def exclusive_volumes(points: jax.Array) -> jax.Array:
         owned, _ = lax.associative_scan(joined, (volumes, jnp.roll(takes, -1, axis=0)), reverse=True)
         return jnp.where(takes, owned, 0).sum(axis=1)
 
-    return _unsorted(lax.platform_dependent(cpu=lambda: as_one_kernel(both_ways), default=at_once), order)
+    return _unsorted(by_device(cpu=lambda: as_one_kernel(both_ways), default=at_once), order)
