@@ -212,15 +212,21 @@ def _reduce_integers(cost: Array, usable: Array) -> Array:
 def _reduce_floats(cost: Array, rows: Array, usable: Array) -> Array:
     """Scaled by a power of two if need be, so that sums cannot overflow nor differences underflow."""
     allowed = usable & (cost < jnp.inf)
-    # As integers, the least float is the negative one with the highest bits or else the one with the lowest.
-    bits = unsigned(jnp.where(allowed, cost, jnp.inf))
-    sign = bits.dtype.type(1 << (8 * bits.dtype.itemsize - 1))
-    size = unsigned(jnp.where(allowed, jnp.abs(cost), 0))
-    order, inverted_size = minima(jnp.where(bits >= sign, ~bits, bits | sign), ~size)
-    lowest = reinterpreted(jnp.where(order >= sign, order ^ sign, ~order), cost.dtype)
-    largest = jnp.max(jnp.where(rows, reinterpreted(~inverted_size, cost.dtype), 0))
+    low, size = jnp.where(allowed, cost, jnp.inf), jnp.where(allowed, jnp.abs(cost), 0)
+    lowest, peak = by_device(low, size, cpu=_extremes_as_integers, default=lambda a, b: (a.min(1), b.max(1)))
+    largest = jnp.max(jnp.where(rows, peak, 0))
     info = np.finfo(cost.dtype)
     scale = jnp.where(largest > info.max / 2**24, 2.0**-24, jnp.where(largest < 1, 2.0**64, 1.0))
     scale = scale.astype(cost.dtype)
     reduced = jnp.abs(cost * scale - (lowest * scale)[:, None])
     return jnp.where(allowed & (lowest > -jnp.inf)[:, None], reduced, jnp.inf)
+
+
+def _extremes_as_integers(values: Array, sizes: Array) -> tuple[Array, Array]:
+    """Each row's least value and greatest size, in one pass."""
+    # The least float is the negative one with the highest bits, or else the one with the lowest.
+    bits = unsigned(values)
+    sign = bits.dtype.type(1 << (8 * bits.dtype.itemsize - 1))
+    order, inverted_size = minima(jnp.where(bits >= sign, ~bits, bits | sign), ~unsigned(sizes))
+    lowest = jnp.where(order >= sign, order ^ sign, ~order)
+    return reinterpreted(lowest, values.dtype), reinterpreted(~inverted_size, values.dtype)

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.ordering import sort_rows
 from jaxmoea_kernels.tiles import stored_on_cpu
 
@@ -32,7 +33,7 @@ def words_at(seed: jax.Array, counter: jax.Array) -> jax.Array:
 
 def words(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:
     """Uniform uint32 words. Use a seed for one draw only."""
-    return words_at(seed, lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
+    return words_at(seed, lax.iota(jnp.uint32, math.prod(shape))).reshape(shape)
 
 
 def split(seed: jax.Array, count: int) -> list[jax.Array]:
@@ -113,8 +114,11 @@ def distinct(
 
     `first`, if given, is the first row.
     """
-    # Row by row, since a TPU takes long to compile a division of slices.
-    draws = [words_at(seed, lax.iota(jnp.uint32, size) + row * size) for row in range(count)]
+    # The same words row by row, since a TPU takes long to compile a division of slices.
+    draws = by_device(
+        cpu=lambda: list(words(seed, (count, size))),
+        default=lambda: [words_at(seed, lax.iota(jnp.uint32, size) + row * size) for row in range(count)],
+    )
     rows = [below(draws[0], limit) if first is None else first]
     ascending = list(rows)
     for taken in range(1, count):

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.sequential import running_totals
-from jaxmoea_kernels.tiles import computed, stored, stored_on_cpu
+from jaxmoea_kernels.tiles import computed, computed_on_cpu, stored, stored_on_cpu
 
 _LONG_ROW = 256
 
@@ -33,9 +33,9 @@ def of_pairs(formula: Callable[..., jax.Array], pairs: jax.Array, *arguments: An
     The leaves of `arguments` broadcast to (n, D).
     """
     if pairs.shape[2] >= _LONG_ROW:
-        return formula(stored_on_cpu(pairs), *arguments).reshape(-1, pairs.shape[2])
+        return formula(computed_on_cpu(pairs), *arguments).reshape(-1, pairs.shape[2])
     flat = _flat(arguments, pairs.shape[1:])
-    return formula(stored_on_cpu(pairs).reshape(2, -1), *flat).reshape(-1, pairs.shape[2])
+    return formula(computed_on_cpu(pairs).reshape(2, -1), *flat).reshape(-1, pairs.shape[2])
 
 
 def at_random(

@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.points import FAR
-from jaxmoea_kernels.reductions import least
+from jaxmoea_kernels.reductions import least, tagged_minimum
 from jaxmoea_kernels.sequential import as_one_kernel, rows_of
 from jaxmoea_kernels.tiles import computed, stored_on_cpu
 
@@ -31,7 +31,9 @@ def extreme_rows(translated: jax.Array, mask: jax.Array) -> jax.Array:
         return least(jnp.where(achievement == least(achievement)[:, None], rows_of(mask), len(mask) - 1))
 
     return by_device(
-        jnp.where(mask, achievement, jnp.inf), cpu=in_two_passes, default=lambda a: lax.argmin(a, 1, np.int32)
+        jnp.where(mask, achievement, jnp.inf),
+        cpu=in_two_passes,
+        default=lambda a: tagged_minimum(a, rows_of(mask))[1],
     )
 
 

@@ -1,15 +1,19 @@
-"""Minima, maxima and sums over the last axis, in the forms that XLA computes fastest."""
+"""Minima and maxima over the last axis, in the forms that XLA computes fastest."""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea_kernels.bits import infinity, reinterpreted, unsigned
+from jaxmoea_kernels.forms import by_device
 
 
 def minima(a: Array, b: Array) -> tuple[Array, Array]:
-    """The minimum of each of two unsigned arrays over its last axis, in one pass."""
+    """The minimum of each of two unsigned arrays over its last axis. A CPU finds both in one pass."""
     top = infinity(a.dtype)
-    return lax.reduce((a, b), (top, top), lambda x, y: tuple(map(lax.min, x, y)), [a.ndim - 1])
+    return by_device(
+        cpu=lambda: lax.reduce((a, b), (top, top), lambda x, y: tuple(map(lax.min, x, y)), [a.ndim - 1]),
+        default=lambda: (a.min(axis=-1, initial=top), b.min(axis=-1, initial=top)),
+    )
 
 
 def least(values: Array) -> Array:

@@ -14,7 +14,7 @@ from jaxmoea_kernels._elementary import is_elementary
 from jaxmoea_kernels.bits import infinity, unsigned
 from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.reductions import least
-from jaxmoea_kernels.tiles import LANES, MOST_AT_ONCE, ONE_KERNEL, stored_on_cpu
+from jaxmoea_kernels.tiles import LANES, MOST_AT_ONCE, ONE_KERNEL, computed_on_cpu
 
 Carry = TypeVar("Carry")
 
@@ -60,7 +60,7 @@ def gathered(table: jax.Array, rows: jax.Array) -> jax.Array:
 
 def gathered_points(x: jax.Array, rows: jax.Array) -> jax.Array:
     """`gathered`, with the rows computed once and not again for each variable."""
-    return gathered(x, stored_on_cpu(rows))
+    return gathered(x, computed_on_cpu(rows))
 
 
 def put(array: jax.Array, row: jax.Array, value: Any) -> jax.Array:
@@ -78,8 +78,13 @@ def total(values: jax.Array) -> jax.Array:
     """The sum over the last axis; booleans are counted. As in `least`, two operands make it one pass."""
     values = values.astype(jnp.int32) if values.dtype == bool else values
     zero, last = values.dtype.type(0), [values.ndim - 1]
-    # Both sums are used, or XLA would drop one and be left with a plain reduction.
-    return lax.max(*lax.reduce((values, values), (zero, zero), lambda a, b: (a[0] + b[0], a[1] + b[1]), last))
+
+    def in_one_pass() -> jax.Array:
+        # Both sums are used, or XLA would drop one and be left with a plain reduction.
+        sums = lax.reduce((values, values), (zero, zero), lambda a, b: (a[0] + b[0], a[1] + b[1]), last)
+        return lax.max(*sums)
+
+    return by_device(cpu=in_one_pass, default=lambda: values.sum(axis=-1, dtype=values.dtype))
 
 
 def any_marked(mask: jax.Array) -> jax.Array:

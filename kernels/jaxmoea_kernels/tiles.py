@@ -47,20 +47,24 @@ def computed(x: jax.Array) -> jax.Array:
     return by_device(x, cpu=_behind_a_call, default=lax.optimization_barrier)
 
 
-def _in_row_major_order(x: jax.Array) -> jax.Array:
-    return _behind_a_call(x.ravel()).reshape(x.shape)
-
-
 @jax.jit
+def computed_on_cpu(x: jax.Array) -> jax.Array:
+    """`computed` for speed alone. To an accelerator, one more kernel costs more than repeated arithmetic."""
+    return by_device(x, cpu=_behind_a_call, default=lambda x: x)
+
+
 def stored(x: jax.Array) -> jax.Array:
     """`computed`, and on a CPU in row-major order, so that a transpose really happens."""
     return by_device(x, cpu=_in_row_major_order, default=lax.optimization_barrier)
 
 
-@jax.jit
 def stored_on_cpu(x: jax.Array) -> jax.Array:
-    """`stored` for speed alone. To an accelerator, one more kernel costs more than repeated arithmetic."""
+    """`stored` for speed alone."""
     return by_device(x, cpu=_in_row_major_order, default=lambda x: x)
+
+
+def _in_row_major_order(x: jax.Array) -> jax.Array:
+    return computed(x.ravel()).reshape(x.shape)
 
 
 def columns(table: jax.Array, fill: float = 0.0) -> jax.Array:
