@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
@@ -16,6 +15,7 @@ from jaxmoea.core import (
     from_pymoo,
     names,
     precision,
+    probing,
     programs,
     untraced,
     variables,
@@ -46,7 +46,6 @@ from jaxmoea_kernels.tiles import computed, stored
 
 # The kernels unroll over the objectives, so compile time grows with their number.
 MAX_OBJECTIVES = 50
-_REPAIR_PROBES = 32
 _SEED = jax.ShapeDtypeStruct((2,), jnp.uint32)
 
 
@@ -175,9 +174,9 @@ class Problem(Pytree):
         )
         if traceable:
             count, keys = self._first_trace(data)
-            self._probes(_REPAIR_PROBES if repair else 0)
+            probing.points(self, 0)
         else:
-            probes = self._probes(_REPAIR_PROBES if repair else untraced.PROBES)[: untraced.PROBES]
+            probes = probing.points(self, untraced.PROBES)
             count, keys = untraced.count_objectives(self, probes) if n_obj is None else (n_obj, None)
         if n_obj is not None and checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES) != count:
             raise ValueError(f"n_obj is {n_obj}, but fn returns {count} objectives")
@@ -206,25 +205,6 @@ class Problem(Pytree):
         """
         return Problem(**from_pymoo.arguments(problem, options))
 
-    def _probes(self, count: int) -> np.ndarray:
-        """Scattered points, repaired. A repair that leaves the box for any of them is refused."""
-        if not count or (self.traceable and any(map(checks.is_traced, jax.tree.leaves(self.data)))):
-            return np.zeros((0, self.n_var))
-        x = self._to_user(self.searched.probes(count), np)
-        if self.repair is None:
-            return x
-        if not self.traceable:
-            x = self.repair.on_host(x, self.data, self.space, self.variable_names)
-        else:
-            with advice_on_tracing("repair"), jax.ensure_compile_time_eval():
-                repaired, _ = _repaired(self.repair, x, *precision.unshared((self.data, self.space)))
-            x = repairs.checked(np.asarray(repaired), self.space, self.variable_names)
-        if np.isnan(x).all():
-            raise ValueError(
-                f"repair returned NaN or an infinity for all {count} points that it was tried on"
-            )
-        return x[~np.isnan(x[:, 0])]
-
     def _first_trace(self, data: Any) -> tuple[int, tuple[str, ...] | None]:
         """M, and any names that the objectives come with."""
         before = programs.host_random_state()
@@ -235,22 +215,8 @@ class Problem(Pytree):
                 raise
             self._set(data=problem_data.checked(data, by_name=True))
             parts, keys = self._shapes()
-        may_draw = programs.host_random_state() != before
-        if (may_draw or programs.has_own_generator(*vars(self.model).values())) and self._varies():
-            warnings.warn(
-                f"{self.name} draws random numbers outside JAX. It is traced once, so every point gets the "
-                "same draw. Give noisy=True and draw with jax.random from the key that it is passed, or give "
-                "traceable=False",
-                RuntimeWarning,
-                stacklevel=3,
-            )
+        probing.warn_of_host_randomness(self, before)
         return parts.objectives.shape[1], keys.names
-
-    def _varies(self) -> bool:
-        x = jax.ShapeDtypeStruct((3,) * self.batched + (self.n_var,), jnp.result_type(float))
-        key = jax.eval_shape(as_key, _SEED) if self.noisy else None
-        model = Model(*map(programs.unjitted, vars(self.model).values()))
-        return programs.varies(functools.partial(programs.unjitted(call_model), model), x, self.data, key)
 
     def _shapes(self) -> tuple[Evaluation, Keys]:
         # Three points, or four, so that a row per point cannot be taken for a row per variable.
@@ -371,7 +337,7 @@ class Problem(Pytree):
             return z, None
         x, is_legal = self._to_user(z), None
         if self.repair is not None:
-            repaired, is_legal = _repaired(self.repair, x, self.data, self.space)
+            repaired, is_legal = repairs.compiled(self.repair, x, self.data, self.space)
             x = jnp.where(is_legal[:, None], jnp.clip(repaired, self.space.lower, self.space.upper), x)
         return computed(self._to_search(x)), is_legal
 
@@ -391,4 +357,3 @@ class Problem(Pytree):
 
 
 evaluated_points = jax.jit(Problem._traced)
-_repaired = jax.jit(repairs.Repair.traced, static_argnums=0)

@@ -57,6 +57,9 @@ class Repair:
         return point.astype(x.dtype)
 
 
+compiled = jax.jit(Repair.traced, static_argnums=0)
+
+
 def checked(repaired: np.ndarray, space: Space, names: Sequence[str]) -> np.ndarray:
     """Inside the box exactly. A row that is not finite is no error, but becomes NaN."""
     is_finite = np.isfinite(repaired).all(axis=1, keepdims=True)
