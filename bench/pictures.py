@@ -3,10 +3,12 @@
 import contextlib
 import importlib
 import io
+import re
 import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -57,6 +59,9 @@ def quality() -> Figure:
         others, pd.read_csv(suites.RESULTS).groupby("suite", sort=False), strict=True
     ):
         shares = rows.pivot_table("share", "evaluations", "algorithm", sort=False)
+        ax.set_prop_cycle(
+            color=["tab:blue", "tab:purple", "tab:brown"]
+        )  # only auto is in the first panel too
         ax.plot(shares, label=list(shares))
         ax.set(
             title=suite, ylabel="Share of the true hypervolume", ylim=(0, 1), xticks=range(0, 60_001, 20_000)
@@ -64,7 +69,17 @@ def quality() -> Figure:
     for ax in (first, *others):
         ax.set_xlabel("Evaluations")
         ax.legend(frameon=False)
+    first.set_ylim(top=0.7)  # room for the legend
     return figure
+
+
+def tutorial() -> Figure:
+    """As the page's own code draws it."""
+    page = (FOLDER.parent / "tutorial.md").read_text(encoding="utf-8")
+    names: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), names)
+    return names["ax"].figure
 
 
 def drawn(draw: Callable[[], Figure]) -> io.BytesIO:
@@ -80,7 +95,7 @@ def of_example(name: str) -> io.BytesIO:
 
 
 if __name__ == "__main__":
-    own = {"fronts": fronts, "comparison": comparison, "quality": quality}
+    own = {"fronts": fronts, "comparison": comparison, "quality": quality, "tutorial": tutorial}
     for name in sys.argv[1:] or [*own, *EXAMPLES]:
         picture = Image.open(drawn(own[name]) if name in own else of_example(name))
         # A palette keeps the file small.

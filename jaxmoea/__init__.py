@@ -28,7 +28,7 @@ from jaxmoea.results.result import Result, load
 from jaxmoea.studies import study
 from jaxmoea.sweep import Sweep, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Evaluation",
