@@ -174,7 +174,7 @@ class Problem(Pytree):
         )
         if traceable:
             count, keys = self._first_trace(data)
-            probing.points(self, 0)
+            probing.points(self, 0)  # to try the repair
         else:
             probes = probing.points(self, untraced.PROBES)
             count, keys = untraced.count_objectives(self, probes) if n_obj is None else (n_obj, None)

@@ -34,7 +34,7 @@ def enable_compilation_cache(directory: str | os.PathLike[str] | None = None) ->
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """Tracing makes many objects that last, and Python would spend a fifth of the time searching them."""
+    """Tracing makes many objects that last, and Python would keep searching them for garbage."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -160,8 +160,9 @@ class DeviceRuns:
         return compiling
 
     def begin(self, farthest: Goal) -> None:
-        with ThreadPoolExecutor(min(machine.usable_cores(), 2)) as compiler:
-            self.compiling(compiler)
+        if machine.usable_cores() > 1:
+            with ThreadPoolExecutor(2) as compiler:
+                self.compiling(compiler)
         seeds = self._plan.seeds()
         self._groups = [self._at_rest(self._first_group(i, seeds)) for i in range(len(self._members))]
 

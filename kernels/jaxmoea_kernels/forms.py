@@ -13,7 +13,7 @@ FEW_PAIRS = 2**20
 Answer = TypeVar("Answer")
 Arguments = ParamSpec("Arguments")
 
-# JAX keeps traces apart by this setting. Before 0.8 it has no such thing, and both forms are always traced.
+# JAX keeps traces apart by this setting. Version 0.7 has no such thing, so there both forms are traced.
 _FOR_CPU: Any = jax.make_user_context(False) if hasattr(jax, "make_user_context") else None
 
 

@@ -14,7 +14,7 @@ from jaxmoea_kernels.tiles import computed
 
 def _members(niche: jax.Array, n_niches: int) -> jax.Array:
     """(niches, rows)."""
-    return niche == jnp.arange(n_niches, dtype=niche.dtype)[:, None]
+    return niche == jnp.arange(n_niches, dtype=jnp.int32)[:, None]
 
 
 def niche_sums(values: jax.Array, niche: jax.Array, n_niches: int) -> jax.Array:
