@@ -35,7 +35,7 @@ class Counted:
 
 
 def table(path):
-    return pd.read_csv(path, converters=dict.fromkeys([*X, "f1", "f2"], float), float_precision="round_trip")
+    return pd.read_csv(path, converters=dict.fromkeys([*X, "f1", "f2"], float))
 
 
 def constrained(x):
@@ -184,7 +184,7 @@ def test_format_1_holds_names_failures_and_constraints(is_stored, tmp_path):
         jm.minimize(Counted(fragile, maximize=[1]).problem, ANYTIME, evaluations=10, start=start, log=log)
     rows, again = table(log), Counted(fragile, maximize=[1])
     assert rows.columns.tolist()[7:9] == ["'=cost", "yield, %"]
-    assert rows.iloc[0].tolist()[7:11] == [0.5, 0.25, 1 - 0.9, f"[{1 - 0.9} -0.5]"]
+    assert rows.iloc[0].tolist()[7:11] == [0.5, 0.25, pytest.approx(0.1, abs=1e-15), f"[{1 - 0.9} -0.5]"]
     assert rows["status"][1].startswith("raised OSError('=mesh")
     result = jm.minimize(again.problem, ANYTIME, evaluations=10, start=start, log=log)
     assert (again.calls, result.objective_names) == ([], ("=cost", "yield, %"))

@@ -9,13 +9,17 @@ from jaxmoea_kernels.dominance import nondominated_rank
 from jaxmoea_kernels.reductions import least
 
 
+def on_a_tpu(*operands, default, tpu=None, cpu=None):
+    return (tpu or default)(*operands)
+
+
 @pytest.fixture
 def pairs(x64):
     """Sorted values that a TPU's float64 holds, many of which differ only in their second float32."""
     rng = np.random.default_rng(0)
     high = np.repeat((rng.normal(size=40) * 10.0 ** rng.integers(-20, 20, 40)).astype(np.float32), 5)
     low = (high * rng.integers(-2, 3, 200) * 2.0**-27).astype(np.float32)
-    with mock.patch.object(jax.lax, "platform_dependent", lambda x, default, tpu=None: (tpu or default)(x)):
+    with mock.patch.object(jax.lax, "platform_dependent", on_a_tpu):
         yield jax.numpy.asarray(np.unique([-np.inf, 0, np.inf, *(high.astype(float) + low)]))
 
 
