@@ -21,7 +21,7 @@ from scipy.optimize import linear_sum_assignment
 
 import jaxmoea as jm
 from bench.harness import pin
-from jaxmoea_kernels.assignment import assign, assign_with, solve_on_accelerator, solve_on_cpu
+from jaxmoea_kernels.assignment import assign
 
 BATCH, GENERATIONS = 30, 300
 
@@ -94,9 +94,6 @@ def compare(label: str, batch: np.ndarray, solvers: dict[str, Callable[[Any], An
         print(
             f"    {name:12}{took:9.0f} us, {took / scipy_time:6.2f} of SciPy's time, excess cost {error:.1e}"
         )
-    for name, form in {"CPU": solve_on_cpu, "accelerator": solve_on_accelerator}.items():
-        steps = [int(assign_with(form, cost).steps) for cost in batch]
-        print(f"    sequential steps, {name} form: mean {np.mean(steps):.0f}, most {max(steps)}", flush=True)
 
 
 def main() -> None:
