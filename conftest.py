@@ -31,7 +31,7 @@ def x64():
 
 
 @pytest.fixture(params=["cpu", "accelerator"])
-def both_forms(request, monkeypatch):
+def both_forms(request):
     """Runs a test twice: the second time, the CPU runs what an accelerator would."""
     with contextlib.nullcontext() if request.param == "cpu" else as_an_accelerator():
         yield

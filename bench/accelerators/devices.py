@@ -13,7 +13,7 @@ from jaxmoea_kernels import _block_trial, assignment
 
 
 class Card(NamedTuple):
-    """From NVIDIA's data sheets."""
+    """What XLA needs to know of a GPU. These are nominal figures, not read from a card."""
 
     name: str
     capability: tuple[int, int]

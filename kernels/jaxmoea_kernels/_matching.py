@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxmoea_kernels.bits import infinity, unsigned
 from jaxmoea_kernels.reductions import least
+from jaxmoea_kernels.sequential import get, put
 
 FREE = -1
 _LAST = np.uint32(2**32 - 1)
@@ -35,14 +36,6 @@ def add(a: Array, b: Array) -> Array:
 def excess(a: Array, b: Array) -> Array:
     """max(a − b, 0), which absorbs rounding in floats and cannot wrap in integers."""
     return jnp.where(a > b, a - b, 0)
-
-
-def _get(array: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
-
-
-def _put(array: Array, index: Array, value: Array | np.number) -> Array:
-    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
 
 
 @jax.jit
@@ -95,16 +88,16 @@ def _shortest_path(cost: Array, matching: Matching, root: Array) -> _Search:
     never = infinity(cost.dtype)
 
     def scan(search: _Search) -> _Search:
-        through = add(excess(add(_get(cost, search.row), price), search.level), search.radius)
+        through = add(excess(add(get(cost, search.row), price), search.level), search.radius)
         parent = jnp.where(through < search.distance, search.row, search.parent)
         # Reading the new parents orders the two updates, which lets XLA do both in place.
         distance = jnp.where(parent == search.row, through, search.distance)
         radius = least(jnp.where(search.rank == _LAST, never, distance))
         nearest = (least(jnp.where(distance == radius, search.rank, _LAST)) & ~_TAKEN).astype(jnp.int32)
-        row = jnp.where(radius < never, _get(owner, nearest), FREE)
+        row = jnp.where(radius < never, get(owner, nearest), FREE)
         held = lax.dynamic_slice(cost, (row, nearest), (1, 1), allow_negative_indices=False).reshape(())
-        level = add(held, _get(price, nearest))
-        rank = _put(search.rank, nearest, _LAST)
+        level = add(held, get(price, nearest))
+        rank = put(search.rank, nearest, _LAST)
         return _Search(distance, parent, rank, nearest, radius, row, level, search.scans + 1)
 
     rank = jnp.arange(m, dtype=jnp.uint32) + _TAKEN * (owner != FREE)
@@ -120,8 +113,8 @@ def _flip_path(matching: Matching, parent: Array, end: Array) -> Matching:
 
     def flip(state: tuple[Matching, Array]) -> tuple[Matching, Array]:
         (column, owner, price, steps), end = state
-        row = _get(parent, end)
-        return Matching(_put(column, row, end), _put(owner, end, row), price, steps + 1), _get(
+        row = get(parent, end)
+        return Matching(put(column, row, end), put(owner, end, row), price, steps + 1), get(
             matching.column, row
         )
 

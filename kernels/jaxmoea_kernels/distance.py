@@ -137,9 +137,8 @@ def nearest_point(f: jax.Array, mask: jax.Array, axes: jax.Array, wanted: jax.Ar
 
     def by_all_pairs() -> jax.Array:
         chords, length = _chords_to(f, axes)
-        return tiles.cheapest_in_rows(jnp.where(mask, jnp.square(length) * _squared_sine(chords.T), jnp.inf))[
-            0
-        ]
+        squared = jnp.square(length) * _squared_sine(chords.T)
+        return tiles.cheapest_in_rows(jnp.where(mask, squared, jnp.inf))[0]
 
     return by_all_pairs_if_few(len(f) * len(axes), by_all_pairs, by_tiles)
 

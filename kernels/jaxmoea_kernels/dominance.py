@@ -6,7 +6,6 @@ A few thousand rows are ranked on a matrix of one bit per pair. More are ranked 
 import functools
 import operator
 from collections.abc import Callable
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +15,7 @@ from jax.typing import ArrayLike
 
 from jaxmoea_kernels import points, tiles
 from jaxmoea_kernels.bits import as_integer
-from jaxmoea_kernels.forms import by_all_pairs_if_few, by_device
+from jaxmoea_kernels.forms import Answer, by_all_pairs_if_few, by_device
 from jaxmoea_kernels.ordering import inverse
 from jaxmoea_kernels.sequential import for_each_row, gathered, get, put, total
 from jaxmoea_kernels.sweep import swept_ranks
@@ -24,7 +23,6 @@ from jaxmoea_kernels.sweep import swept_ranks
 # From here on, a CPU sweeps two or three objectives faster than it compares all pairs.
 _LONG = 2048
 
-Answer = TypeVar("Answer")
 # The ranks so far, the next front's number, and how many more rows must be ranked.
 Peeling = tuple[jax.Array, jax.Array, jax.Array]
 FrontOf = Callable[[jax.Array], jax.Array]
