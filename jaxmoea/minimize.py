@@ -113,11 +113,11 @@ def minimize(
         callback=None if callback is None else Callback(callback, every),
     ).run(shown)
     warn_of_trouble(result, plan.problem)
-    resolution.warn(plan.problem, result)
     return result
 
 
 def warn_of_trouble(result: Result, problem: Problem) -> None:
+    """Of failed evaluations, of runs that are not feasible, and of what float32 could not resolve."""
     runs, failed = len(result.status), (result.status == "failed").sum()
     infeasible = (~result.feasible.any(axis=1)).sum() - failed
     troubles = []
@@ -125,9 +125,8 @@ def warn_of_trouble(result: Result, problem: Problem) -> None:
         troubles.append(f"every evaluation failed in {failed} of {runs} runs")
     if result.failures.any():
         share = f"{result.failures.sum():,} of {result.evaluations.sum():,}"
-        causes = "a timeout, " * bool(problem.timeout) + "a repair that was not legal, " * bool(
-            problem.repair
-        )
+        causes = "a timeout, " if problem.timeout else ""
+        causes += "a repair that was not legal, " if problem.repair else ""
         troubles.append(
             f"{share} evaluations failed ({causes}NaN, infinity or an exception); see result.failures"
         )
@@ -135,3 +134,4 @@ def warn_of_trouble(result: Result, problem: Problem) -> None:
         troubles.append(f"{infeasible} of {runs} runs found no feasible solution; see result.violation")
     if troubles:
         warnings.warn("; ".join(troubles), RuntimeWarning, stacklevel=3)
+    resolution.warn(problem, result, stacklevel=4)

@@ -142,18 +142,15 @@ class Optimizer:
         elif not points and self._last != []:
             raise ValueError("tell needs points to belong to; call ask first, or give x")
         rows = self._x(points) if x is None else x
-        if not len(rows) and not np.size(
-            objectives.objectives if isinstance(objectives, Evaluation) else objectives
-        ):
+        f = objectives.objectives if isinstance(objectives, Evaluation) else objectives
+        if not len(rows) and not np.size(f):
             return
         parts = starts.told(plan.problem, plan.form, objectives, len(rows), "the values told")
         if self._log is not None:
             self._log.append(Entry(0, row, row_of(parts, i)) for i, row in enumerate(rows))
             self._n_logged += len(rows)
-        before, values = (
-            self._stepper.run,
-            packed(untraced.summed_up(plan.problem, parts), plan.problem.signs),
-        )
+        before = self._stepper.run
+        values = packed(untraced.summed_up(plan.problem, parts), plan.problem.signs)
         for point, row, own in zip(points, rows, values, strict=True):
             self._pass_on(point, row, own)
         if self._stepper.run is not before or plan.algorithm.anytime:
@@ -183,9 +180,8 @@ class Optimizer:
     def _pass_on(self, point: Point | None, x: np.ndarray, values: np.ndarray) -> None:
         if point is None:
             assert isinstance(self._stepper, stream.Stream)
-            return self._stepper.adopt(
-                np.clip(x, self._plan.problem.space.lower, self._plan.problem.space.upper), values
-            )
+            space = self._plan.problem.space
+            return self._stepper.adopt(np.clip(x, space.lower, space.upper), values)
         self._out[key := key_of(x)].remove(point)
         if not self._out[key]:
             del self._out[key]

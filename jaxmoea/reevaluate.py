@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmoea.core import checks, untraced
 from jaxmoea.core.evaluation import Evaluation, violation
-from jaxmoea.core.problem import Problem
+from jaxmoea.core.problem import Problem, evaluated_points
 from jaxmoea.results.front import Front, labels_of
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
 
@@ -64,9 +64,6 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
     )
 
 
-_traced = jax.jit(Problem._traced)
-
-
 def _means(problem: Problem, x: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each point's mean objectives, the violation of its mean constraints, and how many evaluations count."""
     sums: dict[str, np.ndarray] = {"objectives": np.zeros((len(x), problem.n_obj))}
@@ -74,7 +71,7 @@ def _means(problem: Problem, x: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarr
     for seed in seeds:
         calls: list[tuple[Any, Evaluation]]
         if problem.traceable:
-            calls = [(slice(None), jax.device_get(_traced(problem, x, seed)))]
+            calls = [(slice(None), jax.device_get(evaluated_points(problem, x, seed)))]
         else:
             calls = untraced.evaluations(problem, x, seed, errors, form)
         for place, parts in calls:

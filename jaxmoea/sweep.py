@@ -14,7 +14,7 @@ from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
 from jaxmoea.core.problem import Problem
 from jaxmoea.core.pytree import Pytree
-from jaxmoea.engine import pure, resolution
+from jaxmoea.engine import pure
 from jaxmoea.engine.loop import Loop
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.minimize import warn_of_trouble
@@ -126,7 +126,6 @@ def sweep(
                 raise
             break
         warn_of_trouble(together, problem)
-        resolution.warn(problem, together)
         for place, i in enumerate(rows):
             share = together._runs(slice(place * runs, (place + 1) * runs))
             swept.results[i] = dataclasses.replace(share, seconds=together.seconds / len(rows))

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.engine import memory
+from jaxmoea.engine.plan import checked_plan
 from jaxmoea.operators import archive
 from jaxmoea.operators.stability import Tracker
 from tests.oracles import hfidea
@@ -190,6 +192,16 @@ def test_memory_of_a_large_run_is_far_below_all_pairs_of_objectives():
     state = jax.eval_shape(lambda key: jm.init(problem, algorithm, key), jax.random.key(0))
     program = jax.jit(jm.step).lower(problem, algorithm, state).compile()
     assert program.memory_analysis().temp_size_in_bytes < 10_000**2 * 10 / 4
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"), [("moea-lapco", "n_rays"), ("mo-cma-es", "n_rays"), ("sms-emoa", "samples")]
+)
+def test_rays_and_samples_count_towards_the_memory_of_a_run(name, setting):
+    problem, algorithm = jm.problems.get("dtlz2", n_obj=4), jm.algorithms.get(name, **{setting: 10**6})
+    assert memory.working_bytes(checked_plan(problem, [jm.algorithms.get(name)])) < 1e7
+    with pytest.raises(ValueError, match="needs about"):
+        jm.minimize(problem, algorithm, memory=1e7)
 
 
 def test_fresh_processes_give_equal_bits_and_importing_starts_nothing(tmp_path):

@@ -15,7 +15,7 @@ from jax import lax
 from jaxmoea_kernels import tiles
 from jaxmoea_kernels.bits import reinterpreted, unsigned
 from jaxmoea_kernels.reductions import least, minima
-from jaxmoea_kernels.sequential import as_one_kernel, total
+from jaxmoea_kernels.sequential import as_one_kernel, get_column, total
 
 # Added to each squared distance, so that a measured room is never 0.
 _TOUCHING = 1e-24
@@ -93,7 +93,7 @@ def _remove_crowded(table: jax.Array, room: jax.Array, excess: jax.Array, s: Any
     def examine(progress: _Progress) -> _Progress:
         room = progress.room
         suspect = least(jnp.where(room == least(room), index, n - 1))
-        point = lax.dynamic_index_in_dim(table, suspect, 1, keepdims=False, allow_negative_indices=False)
+        point = get_column(table, suspect)
         others = jnp.where(index == suspect, jnp.inf, room)
         squared = jnp.where(others < jnp.inf, _squared_distances(table, point), jnp.inf)
         bits = minima(unsigned(squared), unsigned(others))

@@ -12,7 +12,7 @@ from jaxmoea.algorithms import _greedy, _hypervolume
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.pytree import optional, static
+from jaxmoea.core.pytree import optional, static, tree_where
 from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
 from jaxmoea_kernels import draws
@@ -120,8 +120,8 @@ class HypE(Algorithm):
     def select(
         self, f: jax.Array, mask: jax.Array, memory: Reference | None, turn: Turn
     ) -> tuple[Selection, Reference | None]:
-        if (known := memory) is not None:
-            memory = jax.tree.map(lambda *pair: jnp.where(known.settled, *pair), known, self._beyond(f, mask))
+        if memory is not None:
+            memory = tree_where(memory.settled, memory, self._beyond(f, mask))
         rank, last = peel_fronts(f, mask, self.size)
         places = self.size - (rank < last).sum(dtype=jnp.int32)
         if self._is_conditional(f):

@@ -114,9 +114,8 @@ class MOCMAES(Algorithm):
             )
         assert isinstance(self.variation, Gaussian)
         strategies = jax.vmap(Strategy.first, (0, None))(x, self.variation.step_size)
-        return population._replace(
-            notes=(strategies, Overhang(jnp.zeros_like(x), jnp.zeros_like(x[:, 0])))
-        ), rays
+        inside = Overhang(jnp.zeros_like(x), jnp.zeros_like(x[:, 0]))
+        return population._replace(notes=(strategies, inside)), rays
 
     def propose(self, population: Population, memory: Any, space: Space, turn: Turn) -> jax.Array | Offspring:
         if not self._adapts:

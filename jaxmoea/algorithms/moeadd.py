@@ -22,6 +22,7 @@ from jaxmoea_kernels.sequential import (
     first_marked,
     gathered,
     get,
+    get_column,
     greatest_marked,
     least_marked,
     rows_of,
@@ -133,7 +134,7 @@ class MOEADD(NeighbourhoodAlgorithm):
 
         _, across = _along_and_across(children.f.T, ideal, memory.axes)
         region = first_marked(least_marked(across, regions >= 0))
-        newcomer = Members(children.f[0], _column(memory.axes, region), region, spare + 1)
+        newcomer = Members(children.f[0], get_column(memory.axes, region), region, spare + 1)
         members = _with_column(memory.members, spare, newcomer)
         rank = rank_after_insertion(members.f.T, members.rank, feasible, spare)
         sizes = memory.sizes + (regions == region)
@@ -202,10 +203,6 @@ def _random_marked(mask: jax.Array, seed: jax.Array) -> jax.Array:
     """A random marked row, or any row if none is marked."""
     lots = draws.words(seed, mask.shape) >> 1 | (~mask).astype(jnp.uint32) << 31
     return first_marked(least_marked(lots, lots >= 0))
-
-
-def _column(table: jax.Array, column: jax.Array) -> jax.Array:
-    return lax.dynamic_index_in_dim(table, column, 1, keepdims=False, allow_negative_indices=False)
 
 
 def _with_column(members: Members, column: jax.Array, values: Members) -> Members:

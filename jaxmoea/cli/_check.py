@@ -37,9 +37,8 @@ def check(options: Namespace) -> int:
     cpu = _cpu_beside(device)
     if cpu is None:
         print("There is no second kind of device, so each result is compared only with its own repeat.")
-    print(
-        "", _ROW.format("", f"{device.platform}, ms", "" if cpu is None else "cpu, ms", "").rstrip(), sep="\n"
-    )
+    header = _ROW.format("", f"{device.platform}, ms", "" if cpu is None else "cpu, ms", "")
+    print(f"\n{header.rstrip()}")
     passed = [_report(trial, device, cpu) for trial in _trials()]
     print("```")
     return int(bool(idle) or not all(passed))

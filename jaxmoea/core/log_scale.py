@@ -19,10 +19,7 @@ class LogScale(Pytree):
 
     @classmethod
     def of(cls, space: Space, marked: np.ndarray, names: tuple[str, ...], dtype: Any) -> "LogScale":
-        whole, labelled = (
-            np.zeros_like(marked) if marks is None else np.asarray(marks)
-            for marks in (space.discrete, space.unordered)
-        )
+        whole, labelled = space._marks()
         for i in np.flatnonzero(marked & (labelled | np.isin(np.arange(len(marked)), space.order or ()))):
             raise ValueError(f"log_scale has {names[i]}, whose values are labels or part of a permutation")
         for i in np.flatnonzero(marked & (space.lower <= 0)):

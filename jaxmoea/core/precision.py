@@ -36,6 +36,11 @@ def unshared(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, tree)
 
 
+def dot(a: Any, b: Any) -> jax.Array:
+    """`jnp.dot` with all its digits on any device."""
+    return jnp.dot(a, b, precision="highest")
+
+
 def in_full() -> Any:
     """A context in which matrix products keep all their digits, unless the user has chosen a precision.
 

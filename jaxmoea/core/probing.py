@@ -5,13 +5,12 @@ import warnings
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core import checks, precision, programs
 from jaxmoea.core import repair as repairs
 from jaxmoea.core.evaluation import Model
-from jaxmoea.core.traced import advice_on_tracing, call_model
+from jaxmoea.core.traced import ANY_SEED, advice_on_tracing, any_points, call_model
 from jaxmoea_kernels.draws import as_key
 
 _REPAIR_PROBES = 32
@@ -30,7 +29,7 @@ def points(problem: Any, count: int) -> np.ndarray:
 
 
 def _scattered(problem: Any, count: int) -> np.ndarray:
-    return problem._to_user(problem.searched.probes(count), np)
+    return problem._to_user(problem.searched._probes(count), np)
 
 
 def _repaired(problem: Any, x: np.ndarray) -> np.ndarray:
@@ -49,12 +48,12 @@ def warn_of_host_randomness(problem: Any, state_before_tracing: bytes) -> None:
             "same draw. Give noisy=True and draw with jax.random from the key that it is passed, or give "
             "traceable=False",
             RuntimeWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
 def _varies(problem: Any) -> bool:
-    x = jax.ShapeDtypeStruct((3,) * problem.batched + (problem.n_var,), jnp.result_type(float))
-    key = jax.eval_shape(as_key, jax.ShapeDtypeStruct((2,), jnp.uint32)) if problem.noisy else None
+    x = any_points(3, problem.n_var) if problem.batched else any_points(problem.n_var)
+    key = jax.eval_shape(as_key, ANY_SEED) if problem.noisy else None
     model = Model(*map(programs.unjitted, vars(problem.model).values()))
     return programs.varies(functools.partial(programs.unjitted(call_model), model), x, problem.data, key)

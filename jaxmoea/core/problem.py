@@ -10,16 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import (
-    checks,
-    from_pymoo,
-    names,
-    precision,
-    probing,
-    programs,
-    untraced,
-    variables,
-)
+from jaxmoea.core import checks, from_pymoo, names, precision, probing, programs, untraced, variables
 from jaxmoea.core import data as problem_data
 from jaxmoea.core import repair as repairs
 from jaxmoea.core.evaluation import (
@@ -38,7 +29,7 @@ from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, optional, static
 from jaxmoea.core.space import Space
 from jaxmoea.core.time_limit import checked_timeout
-from jaxmoea.core.traced import Keys, advice_on_tracing, call_model
+from jaxmoea.core.traced import ANY_SEED, Keys, advice_on_tracing, any_points, call_model
 from jaxmoea.core.variable_tree import OnTree, VariableTree
 from jaxmoea_kernels.draws import as_key
 from jaxmoea_kernels.forms import for_any_device
@@ -46,7 +37,6 @@ from jaxmoea_kernels.tiles import computed, stored
 
 # The kernels unroll over the objectives, so compile time grows with their number.
 MAX_OBJECTIVES = 50
-_SEED = jax.ShapeDtypeStruct((2,), jnp.uint32)
 
 
 class Problem(Pytree):
@@ -172,30 +162,9 @@ class Problem(Pytree):
             tolerance=checks.number("tolerance", tolerance, 0),
             data=problem_data.checked(data) if traceable else data,
         )
-        if traceable:
-            count, keys = self._first_trace(data)
-            probing.points(self, 0)  # to try the repair
-        else:
-            probes = probing.points(self, untraced.PROBES)
-            count, keys = untraced.count_objectives(self, probes) if n_obj is None else (n_obj, None)
-        if n_obj is not None and checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES) != count:
-            raise ValueError(f"n_obj is {n_obj}, but fn returns {count} objectives")
-        if not 2 <= count <= MAX_OBJECTIVES:
-            raise ValueError(
-                f"fn must return 2 to {MAX_OBJECTIVES} objectives, but returns shape ({count},)"
-                + "; at least two objectives are needed" * (count < 2)
-            )
-        objective_names = names.checked(
-            "objective_names", keys if objective_names is None else objective_names, "f", count
-        )
-        if (fn := self.model.objectives) is not None and traceable and keys not in (None, objective_names):
-            names.places("fn's result", keys or (), objective_names)
-            self._set(model=dataclasses.replace(self.model, objectives=Reordered(fn, objective_names)))
-        self._set(
-            n_obj=int(count),
-            maximize=tuple(variables.marked("maximize", maximize, objective_names).tolist()),
-            objective_names=objective_names,
-        )
+        count, keys = self._count_objectives(n_obj, data)
+        self._name_objectives(keys if objective_names is None else objective_names, count, keys)
+        self._set(maximize=tuple(variables.marked("maximize", maximize, self.objective_names).tolist()))
 
     @staticmethod
     def from_pymoo(problem: Any, **options: Any) -> "Problem":
@@ -205,8 +174,32 @@ class Problem(Pytree):
         """
         return Problem(**from_pymoo.arguments(problem, options))
 
-    def _first_trace(self, data: Any) -> tuple[int, tuple[str, ...] | None]:
+    def _count_objectives(self, stated: int | None, data: Any) -> tuple[int, tuple[str, ...] | None]:
         """M, and any names that the objectives come with."""
+        if self.traceable:
+            count, keys = self._first_trace(data)
+            probing.points(self, 0)  # to try the repair
+        else:
+            probes = probing.points(self, untraced.PROBES)
+            count, keys = untraced.count_objectives(self, probes) if stated is None else (stated, None)
+        if stated is not None and checks.integer("n_obj", stated, 2, MAX_OBJECTIVES) != count:
+            raise ValueError(f"n_obj is {stated}, but fn returns {count} objectives")
+        if not 2 <= count <= MAX_OBJECTIVES:
+            raise ValueError(
+                f"fn must return 2 to {MAX_OBJECTIVES} objectives, but returns shape ({count},)"
+                + "; at least two objectives are needed" * (count < 2)
+            )
+        return int(count), keys
+
+    def _name_objectives(self, given: Sequence[str] | None, count: int, keys: tuple[str, ...] | None) -> None:
+        """A traced function that returns these names in another order is wrapped to follow theirs."""
+        labels, fn = names.checked("objective_names", given, "f", count), self.model.objectives
+        if fn is not None and self.traceable and keys is not None and keys != labels:
+            names.places("fn's result", keys, labels)
+            self._set(model=dataclasses.replace(self.model, objectives=Reordered(fn, labels)))
+        self._set(n_obj=count, objective_names=labels)
+
+    def _first_trace(self, data: Any) -> tuple[int, tuple[str, ...] | None]:
         before = programs.host_random_state()
         try:
             parts, keys = self._shapes()
@@ -220,9 +213,9 @@ class Problem(Pytree):
 
     def _shapes(self) -> tuple[Evaluation, Keys]:
         # Three points, or four, so that a row per point cannot be taken for a row per variable.
-        points = jax.ShapeDtypeStruct((3 + (self.n_var == 3), self.n_var), jnp.result_type(float))
+        points = any_points(3 + (self.n_var == 3), self.n_var)
         with advice_on_tracing("this function"):
-            return jax.eval_shape(lambda *given: self._called(*given), points, _SEED)
+            return jax.eval_shape(lambda *given: self._called(*given), points, ANY_SEED)
 
     def _form(self, is_told: bool = False) -> Form:
         """What is known, before any come, of values that are given for this problem."""
@@ -235,7 +228,7 @@ class Problem(Pytree):
     def _for_a_run(self, traceable: bool) -> Self:
         """With the box in the run's precision, which need not be the one that the problem was built in."""
         box = self.space if traceable else self
-        space, scale = self.space.rounded(box.lower, box.upper, precision.dtype(traceable)), self.log_scale
+        space, scale = self.space._rounded(box.lower, box.upper, precision.dtype(traceable)), self.log_scale
         if scale is not None:
             scale = LogScale.of(space, scale.marked, self.variable_names, precision.dtype(traceable))
         return self._replace(traceable=traceable, space=space, log_scale=scale)
@@ -310,8 +303,7 @@ class Problem(Pytree):
 
     def _program(self, count: int) -> Any:
         """`_traced` of so many points, as JAX traces it."""
-        points = jax.ShapeDtypeStruct((count, self.n_var), jnp.result_type(float))
-        return evaluated_points.trace(self._unlabelled(), points, _SEED)
+        return evaluated_points.trace(self._unlabelled(), any_points(count, self.n_var), ANY_SEED)
 
     def _called(self, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
         with precision.in_full(), for_any_device():

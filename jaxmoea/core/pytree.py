@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any, Self, dataclass_transform
 
 import jax
+import jax.numpy as jnp
 
 
 def static(*, default: Any = dataclasses.MISSING) -> Any:
@@ -20,6 +21,11 @@ def present_fields(node: Any) -> list[tuple[str, Any]]:
     """The names and values of a dataclass's fields, but for `optional` ones that are None."""
     pairs = ((field, getattr(node, field.name, None)) for field in dataclasses.fields(node))
     return [(one.name, value) for one, value in pairs if value is not None or "optional" not in one.metadata]
+
+
+def tree_where(condition: Any, chosen: Any, other: Any) -> Any:
+    """`jnp.where` on each pair of leaves."""
+    return jax.tree.map(lambda *either: jnp.where(condition, *either), chosen, other)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(static,))

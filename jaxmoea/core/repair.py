@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import jax
@@ -26,18 +26,20 @@ class Repair:
     tree: VariableTree | None
     batched: bool
 
+    def _identity(self) -> Hashable:
+        return by_value_or_id(self.fn), self.tree, self.batched
+
     def __hash__(self) -> int:
-        return hash((by_value_or_id(self.fn), self.tree, self.batched))
+        return hash(self._identity())
 
     def __eq__(self, other: object) -> bool:
-        is_alike = isinstance(other, Repair) and (self.tree, self.batched) == (other.tree, other.batched)
-        return is_alike and by_value_or_id(self.fn) == by_value_or_id(other.fn)  # type: ignore[attr-defined]
+        return isinstance(other, Repair) and self._identity() == other._identity()
 
     def traced(self, x: jax.Array, data: Any, space: Space) -> tuple[jax.Array, jax.Array]:
         """The repaired points (n, D), and whether each is legal. A compiled run cannot raise."""
         call = functools.partial(self._called, data=data, xp=jnp)
         repaired = call(x) if self.batched else jax.vmap(call)(x)
-        return repaired, ~space.faults(repaired, _slack(space), jnp).any(axis=1)
+        return repaired, ~space._faults(repaired, _slack(space), jnp).any(axis=1)
 
     def on_host(self, x: np.ndarray, data: Any, space: Space, names: Sequence[str]) -> np.ndarray:
         """The repaired points (n, D), with NaN in a row that it could not mend."""
@@ -63,9 +65,9 @@ compiled = jax.jit(Repair.traced, static_argnums=0)
 def checked(repaired: np.ndarray, space: Space, names: Sequence[str]) -> np.ndarray:
     """Inside the box exactly. A row that is not finite is no error, but becomes NaN."""
     is_finite = np.isfinite(repaired).all(axis=1, keepdims=True)
-    for row, i in np.argwhere(is_finite & space.faults(repaired, _slack(space))):
+    for row, i in np.argwhere(is_finite & space._faults(repaired, _slack(space))):
         raise ValueError(
-            f"repair returned {repaired[row, i]} for {names[i]}, which must be {space.demand(i)}"
+            f"repair returned {repaired[row, i]} for {names[i]}, which must be {space._demand(i)}"
         )
     return np.where(is_finite, np.clip(repaired, space.lower, space.upper), np.nan)
 

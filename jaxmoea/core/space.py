@@ -106,12 +106,15 @@ class Space(Pytree):
             unordered=unordered if unordered.any() else None,
         )
 
-    def rounded(self, lower: Any, upper: Any, dtype: Any) -> "Space":
+    def _marks(self) -> tuple[np.ndarray, np.ndarray]:
+        """`discrete` and `unordered` as NumPy masks, also where they mark nothing."""
+        nothing = np.zeros(len(self.lower), bool)
+        whole, labelled = (nothing if marks is None else marks for marks in (self.discrete, self.unordered))
+        return np.asarray(whole), np.asarray(labelled)
+
+    def _rounded(self, lower: Any, upper: Any, dtype: Any) -> "Space":
         """The same kinds of variable in another precision. Only continuous ones take the new bounds."""
-        whole, labelled = (
-            np.zeros(len(lower), bool) if marks is None else np.asarray(marks)
-            for marks in (self.discrete, self.unordered)
-        )
+        whole, labelled = self._marks()
         lower, upper = np.where(whole, self.lower, lower), np.where(whole, self.upper, upper)
         return Space.inside(lower, upper, whole & ~labelled, None, labelled, dtype)._replace(order=self.order)
 
@@ -170,7 +173,7 @@ class Space(Pytree):
             return whole
         return self.with_orders(whole, permutations.ranks(draws.fraction(word[:, self.order])))
 
-    def probes(self, count: int) -> np.ndarray:
+    def _probes(self, count: int) -> np.ndarray:
         """(count, D) scattered legal points for trying a function on, always the same, made without JAX."""
         share = np.random.default_rng(0).random((count, len(self.lower)))
         x = np.asarray(self.lower + share * (self.upper - self.lower))
@@ -178,7 +181,7 @@ class Space(Pytree):
             x[:, self.order] = self.lower[self.order[0]] + share[:, self.order].argsort(axis=1)
         return x if self.discrete is None else np.where(self.discrete, np.round(x), x)
 
-    def faults(self, x: Any, slack: Any, xp: Any = np) -> Any:
+    def _faults(self, x: Any, slack: Any, xp: Any = np) -> Any:
         """Marks the entries of `x` (n, D) that are not legal. A continuous one may be `slack` outside."""
         faults = ~((self.lower - slack <= x) & (x <= self.upper + slack))
         if self.discrete is not None:
@@ -188,7 +191,7 @@ class Space(Pytree):
             faults |= repeats & np.isin(np.arange(x.shape[1]), self.order)
         return faults
 
-    def demand(self, i: int) -> str:
+    def _demand(self, i: int) -> str:
         """What variable i must be, in words."""
         span = f"from {self.lower[i]:g} to {self.upper[i]:g}"
         if i in (self.order or ()):

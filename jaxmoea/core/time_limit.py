@@ -30,14 +30,10 @@ def checked_timeout(seconds: Any, traceable: bool) -> float | None:
 def within(seconds: float | None, call: Callable[[], Any]) -> Any:
     if seconds is None:
         return call()
-    owns_its_process = (
-        multiprocessing.parent_process() and threading.current_thread() is threading.main_thread()
-    )
-    return (
-        _with_alarm(seconds, call)
-        if owns_its_process and hasattr(signal, "setitimer")
-        else _aside(seconds, call)
-    )
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if multiprocessing.parent_process() and is_main_thread and hasattr(signal, "setitimer"):
+        return _with_alarm(seconds, call)
+    return _aside(seconds, call)
 
 
 def _with_alarm(seconds: float, call: Callable[[], Any]) -> Any:

@@ -5,9 +5,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 
 from jaxmoea.core.evaluation import Evaluation, Model, as_arrays, keys_of
 from jaxmoea.core.pytree import Pytree, static
+
+ANY_SEED = jax.ShapeDtypeStruct((2,), jnp.uint32)
+
+
+def any_points(*shape: int) -> jax.ShapeDtypeStruct:
+    """Stands for points while a function is traced."""
+    return jax.ShapeDtypeStruct(shape, jnp.result_type(float))
 
 
 class Keys(Pytree):

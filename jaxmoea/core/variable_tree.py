@@ -112,11 +112,9 @@ class VariableTree:
         """(..., D) -> the tree, whose leaves have the same leading axes."""
 
         def leaf(slot: Any) -> Any:
-            return (
-                x[..., slot.span].reshape((*x.shape[:-1], *slot.shape))[()]
-                if isinstance(slot, Slot)
-                else slot
-            )
+            if not isinstance(slot, Slot):
+                return slot
+            return x[..., slot.span].reshape((*x.shape[:-1], *slot.shape))[()]
 
         return jax.tree.unflatten(self.structure, map(leaf, self.leaves))
 

@@ -47,13 +47,8 @@ def restore(path: Path, plan: Plan, template: Run) -> Saved:
     result = from_stored(path, description, arrays)
     if "job" not in description:
         raise ValueError(f"{path} is a saved result, not a checkpoint; jm.load opens it")
-    job, theirs = _job(plan), description["job"].get("settings", {})
-    # Release 0.1.0 did not record these violations, and it rounded values from outside JAX.
-    theirs.setdefault("start_violations", job["settings"]["start_violations"])
-    # Nor did it have a choice of estimator, so its runs go on under either.
-    description["job"].get("algorithm", {}).setdefault("estimator", job["algorithm"].get("estimator"))
-    if not plan.problem.traceable:
-        theirs["precision"] = job["settings"]["precision"]
+    job = _job(plan)
+    _complete(description["job"], job, plan.problem.traceable)
     for subject, ours in job.items():
         if (difference := _difference(description["job"].get(subject), ours, subject)) is not None:
             raise _foreign(path, subject, difference)
@@ -114,6 +109,15 @@ def _job(plan: Plan) -> dict[str, Any]:
     }
 
 
+def _complete(theirs: dict[str, Any], ours: dict[str, Any], traceable: bool) -> None:
+    """Where release 0.1.0 recorded nothing or had no choice, the stored job takes this one's settings."""
+    settings = theirs.get("settings", {})
+    settings.setdefault("start_violations", ours["settings"]["start_violations"])
+    theirs.get("algorithm", {}).setdefault("estimator", ours["algorithm"].get("estimator"))
+    if not traceable:
+        settings["precision"] = ours["settings"]["precision"]
+
+
 def _difference(theirs: Any, ours: Any, name: str) -> str | None:
     if isinstance(theirs, dict) and isinstance(ours, dict):
         return next(filter(None, (_difference(theirs.get(key), ours[key], key) for key in ours)), None)
@@ -126,27 +130,16 @@ def _check_function(path: Path, plan: Plan, result: Result) -> None:
     if not problem.traceable or problem.noisy:
         return
     # Values that the user supplied need not be the function's own.
-    told = (
-        (
-            result.x[run][:, None]
-            == plan.to_user(plan.start.x[: plan.start.n_evaluated]).astype(result.x.dtype)
-        )
-        .all(2)
-        .any(1)
-    )
-    present = result.mask[run] & ~told
+    told = plan.to_user(plan.start.x[: plan.start.n_evaluated]).astype(result.x.dtype)
+    present = result.mask[run] & ~(result.x[run][:, None] == told).all(axis=2).any(axis=1)
     if not present.any():
         return
     f, violation = problem._values(result.x[run], None)
-    for name, stored, fresh in (
-        ("objectives", result.f[run], f),
-        ("violations", result.violation[run], violation),
-    ):
+    compared = {"objectives": (result.f[run], f, 0), "violations": (result.violation[run], violation, 1e-6)}
+    for name, (stored, fresh, slack) in compared.items():
         if fresh is not None:
             stored, fresh = stored[present], np.asarray(fresh)[present]
-            agree = np.abs(fresh - stored) <= 1e-4 * np.abs(stored).max(axis=0) + 1e-6 * (
-                name == "violations"
-            )
+            agree = np.abs(fresh - stored) <= 1e-4 * np.abs(stored).max(axis=0) + slack
             # Most, not all: compiled another way, a function may round differently at a few steep places.
             if agree.mean(axis=0).min() < 0.75:
                 raise _foreign(path, "problem", f"this function gives other {name} for its solutions")

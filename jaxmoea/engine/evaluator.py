@@ -32,9 +32,8 @@ class Evaluator:
         self._ready: list[tuple[int, Point]] = []
         self.busy, self.n_logged = 0, 0 if log is None else len(log.rows.x)
         # One run of an anytime algorithm repeats no point, and so needs no values kept.
-        self._remembers = not problem.noisy and (
-            log is not None or (plan.algorithm.anytime and plan.runs > 1)
-        )
+        shares_points = plan.algorithm.anytime and plan.runs > 1
+        self._remembers = not problem.noisy and (log is not None or shares_points)
         self._known: dict[bytes, np.ndarray] = {}
         self._waiting: dict[bytes, list[tuple[int, Point]]] = {}
         if self._remembers and log is not None:
@@ -72,17 +71,17 @@ class Evaluator:
         parts = untraced.returned(problem, self._plan.form, outcome.value, call.x.shape[:-1])
         if self._log is not None:
             cause = outcome.failure and outcome.failure.summary
+            rows = [row_of(parts, i) for i in range(len(call.points))] if problem.batched else [parts]
             self._log.append(
-                Entry(
-                    call.run, point.x, row_of(parts, i) if problem.batched else parts, cause, outcome.seconds
-                )
-                for i, point in enumerate(call.points)
+                Entry(call.run, point.x, row, cause, outcome.seconds)
+                for point, row in zip(call.points, rows, strict=True)
             )
-        values = (
-            None if parts is None else np.atleast_2d(packed(untraced.summed_up(problem, parts), self._signs))
-        )
-        for i, point in enumerate(call.points):
-            point.values = failure(problem.n_obj) if values is None else values[i]
+        if parts is None:
+            values = np.tile(failure(problem.n_obj), (len(call.points), 1))
+        else:
+            values = np.atleast_2d(packed(untraced.summed_up(problem, parts), self._signs))
+        for point, own in zip(call.points, values, strict=True):
+            point.values = own
         return call, outcome.failure
 
     def finished(self, wait: float) -> list[tuple[int, Point]]:

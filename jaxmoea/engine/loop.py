@@ -100,9 +100,8 @@ class Loop:
             runs.advance(goal, self._farthest(), plan.seconds - self._seconds)
             took = runs.agreed(time.perf_counter() - began)
             self._seconds += took
-            affordable = (
-                max(goal.generation - now, 1) * min(pace, plan.seconds - self._seconds) / max(took, 1e-6)
-            )
+            per_second = max(goal.generation - now, 1) / max(took, 1e-6)
+            affordable = per_second * min(pace, plan.seconds - self._seconds)
             stride = max(1, min(int(affordable), 16 * stride, MAX_GENERATIONS))
 
     def _farthest(self, generation: int | None = None) -> Goal:

@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 
 from jaxmoea.core import precision, programs
 from jaxmoea.core.problem import Problem
+from jaxmoea.core.traced import ANY_SEED, any_points
 from jaxmoea.engine.machine import host_bytes
 from jaxmoea.engine.plan import Plan
 from jaxmoea_kernels import tiles
@@ -17,6 +17,8 @@ from jaxmoea_kernels.forms import FEW_PAIRS
 _COPIES = 6
 # The bytes assumed for an accelerator that does not state its own.
 _SMALL_DEVICE = 4e9
+
+_repaired_and_evaluated = jax.jit(Problem._population)
 
 
 def budget(plan: Plan, device: Any) -> float:
@@ -80,11 +82,7 @@ def _largest_array(problem: Problem, count: int) -> int:
     """The bytes of the largest value that the user's function makes for `count` points."""
     if not problem.traceable:
         return 0
-    points = jax.ShapeDtypeStruct((count, problem.n_var), jnp.result_type(float))
-    program = _traced(problem, points, jax.ShapeDtypeStruct((2,), jnp.uint32)).jaxpr
+    program = _repaired_and_evaluated.trace(problem, any_points(count, problem.n_var), ANY_SEED).jaxpr
     values = (variable.aval for step in programs.steps(program) for variable in step.outvars)
     largest = max((math.prod(getattr(value, "shape", ())) for value in values), default=0)
     return largest * _float_bytes(problem)
-
-
-_traced = jax.jit(Problem._population).trace

@@ -9,7 +9,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.core.problem import Problem
+from jaxmoea.core.pytree import tree_where
 from jaxmoea.core.space import Space
+from jaxmoea.operators.orders import reversal
 from jaxmoea_kernels import bloom, draws, permutations
 from jaxmoea_kernels.fingerprints import fingerprints
 from jaxmoea_kernels.sequential import first_marked, put, total
@@ -91,12 +93,9 @@ def _one_variable_moved(x: jax.Array, space: Space, seed: jax.Array) -> jax.Arra
     if space.order is None:
         return moved
     orders = space.orders(x)
-    turned = permutations.reversed_between(
-        orders, *permutations.two_places(orders, draws.fold_in(seed, jnp.int32(0)))
-    )
-    return space.with_orders(
-        moved, jnp.where(chosen[:, space.order].any(axis=1, keepdims=True), turned, orders)
-    )
+    turned = reversal(orders, draws.fold_in(seed, jnp.int32(0)))
+    is_in_order = chosen[:, space.order].any(axis=1, keepdims=True)
+    return space.with_orders(moved, jnp.where(is_in_order, turned, orders))
 
 
 def _enumerated(x: jax.Array, stale: jax.Array, visited: Visited, space: Space, first: Any) -> jax.Array:
@@ -150,10 +149,7 @@ def _places(x: jax.Array, space: Space) -> bloom.Places:
         return hashed
     digits = (x - space.lower).astype(jnp.int32)
     if space.order is not None:
-        digits = (
-            digits.at[:, space.order].set(0).at[:, space.order[0]].set(permutations.numbers(space.orders(x)))
-        )
+        digits = digits.at[:, space.order].set(0)
+        digits = digits.at[:, space.order[0]].set(permutations.numbers(space.orders(x)))
     numbers = (digits * _radix(space)[1]).sum(axis=1, dtype=jnp.int32)
-    return jax.tree.map(
-        lambda *either: jnp.where(_is_enumerable(space), *either), bloom.numbered(numbers), hashed
-    )
+    return tree_where(_is_enumerable(space), bloom.numbered(numbers), hashed)

@@ -28,7 +28,7 @@ _MEMBERS, _PROBES = 128, 32
 _SEED = np.zeros(2, np.uint32)
 
 
-def warn(problem: Problem, result: Result | None = None) -> None:
+def warn(problem: Problem, result: Result | None = None, stacklevel: int = 3) -> None:
     """Without a result, only the box and the data are checked."""
     if precision.dtype(problem.traceable) != np.float32 or isinstance(problem, Benchmark):
         return
@@ -41,7 +41,7 @@ def warn(problem: Problem, result: Result | None = None) -> None:
         # Sorted, constraints come before objectives and variables, which may be many.
         listed = "; ".join(f"{what} ({why})" for what, why in sorted(found.items())[:6])
         message = f"float32 cannot resolve {listed}. Shift or scale that towards 1, or {precision.X64}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warnings.warn(message, RuntimeWarning, stacklevel=stacklevel)
 
 
 def is_coarse(problem: Problem, result: Result) -> bool:
@@ -143,7 +143,7 @@ def _is_suspect(problem: Problem, traced: Any, x: np.ndarray, f: np.ndarray) -> 
 
 def _points(problem: Problem, x: np.ndarray) -> np.ndarray:
     """Random legal points, then some of the members."""
-    probes = problem._to_user(problem.searched.probes(_PROBES), np)
+    probes = problem._to_user(problem.searched._probes(_PROBES), np)
     return np.concatenate([probes.astype(np.float32), x[:: len(x) // _MEMBERS + 1].astype(np.float32)])
 
 
@@ -181,12 +181,8 @@ def _compared(
                 elif is_feasible:
                     why = _beyond_the_limit(rough, exact, problem.tolerance)
             if why:
-                yield (
-                    f"the objective {problem.objective_names[i]!r}"
-                    if kind == "objectives"
-                    else f"{kind}[{i}]",
-                    why,
-                )
+                is_named = kind == "objectives"
+                yield f"the objective {problem.objective_names[i]!r}" if is_named else f"{kind}[{i}]", why
 
 
 def _error(rough: np.ndarray, exact: np.ndarray) -> float:
@@ -216,9 +212,10 @@ def _beside_the_tolerance(
     rough: np.ndarray, exact: np.ndarray, tolerance: float, is_feasible: bool
 ) -> str | None:
     error = np.abs(rough - exact)
-    error = (
-        np.maximum(error, np.abs(exact) - tolerance).max() if is_feasible else error[np.abs(rough).argmin()]
-    )
+    if is_feasible:
+        error = np.maximum(error, np.abs(exact) - tolerance).max()
+    else:
+        error = error[np.abs(rough).argmin()]
     if error > tolerance / 10:
         return f"errors of {error:.2g} beside a tolerance of {tolerance:.2g}, so feasibility is not known"
     return None

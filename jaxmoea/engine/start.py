@@ -96,7 +96,7 @@ def check_legal(problem: Problem, x: np.ndarray, name: str) -> None:
     wider = {"lower": low - slack[0], "upper": high + slack[1]}
     if space.discrete is not None:
         wider = {side: np.where(space.discrete, getattr(space, side), wider[side]) for side in wider}
-    for row, i in np.argwhere(space._replace(**wider).faults(x, 0)):
+    for row, i in np.argwhere(space._replace(**wider)._faults(x, 0)):
         raise ValueError(
-            f"{name}[{row}, {i}] is {x[row, i]}, but {problem.variable_names[i]} must be {space.demand(i)}"
+            f"{name}[{row}, {i}] is {x[row, i]}, but {problem.variable_names[i]} must be {space._demand(i)}"
         )

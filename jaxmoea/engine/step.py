@@ -12,6 +12,7 @@ from jax import lax
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core.population import Offspring, Population
 from jaxmoea.core.problem import Problem
+from jaxmoea.core.pytree import tree_where
 from jaxmoea.core.space import Space
 from jaxmoea.engine.novelty import Kept, kept_by, unvisited
 from jaxmoea.engine.state import State, learns
@@ -170,9 +171,7 @@ def end_generation(space: Space, algorithm: Algorithm, state: State, children: P
     if state.partial is None or state.visited is None:
         return state._replace(generation=state.generation + 1)
     whole, partial = jnp.divmod(state.partial, algorithm.per_generation)
-    visited = jax.tree.map(
-        functools.partial(jnp.where, whole > 0), state.visited.renewed(space), state.visited
-    )
+    visited = tree_where(whole > 0, state.visited.renewed(space), state.visited)
     return state._replace(generation=state.generation + whole, partial=partial, visited=visited)
 
 

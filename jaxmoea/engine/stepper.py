@@ -98,10 +98,14 @@ class Stepper:
     def _look_up(self, point: Point) -> bool:
         if not self._logged or (key := key_of(point.x)) not in self._logged:
             return False
-        point.values = self._logged[key].pop(0)[1]
+        _, point.values = self._take_logged(key)
+        return True
+
+    def _take_logged(self, key: bytes) -> tuple[np.ndarray, np.ndarray]:
+        row = self._logged[key].pop(0)
         if not self._logged[key]:
             del self._logged[key]
-        return True
+        return row
 
     @property
     def _room(self) -> int:
@@ -163,7 +167,7 @@ class Stepper:
         problem = self._plan.problem
         self._held.sort(key=lambda point: point.number)
         rows = np.full((count, problem.n_var + problem.n_obj + 1 + MARGINS), np.nan)
-        rows[:, : problem.n_var] = self._held[0].kept if self._held else problem.searched.probes(1)
+        rows[:, : problem.n_var] = self._held[0].kept if self._held else problem.searched._probes(1)
         if held := self._held:
             rows[: len(held), : problem.n_var] = [point.kept for point in held]
             rows[: len(held), problem.n_var :] = [point.values for point in held]

@@ -1,6 +1,5 @@
 """One run with its stopping rule: the unit that is compiled, batched and stored."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +10,7 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.core.problem import Problem
+from jaxmoea.core.pytree import tree_where
 from jaxmoea.engine.state import State
 from jaxmoea.engine.step import next_state
 from jaxmoea.operators import direction_sets, stability
@@ -77,7 +77,7 @@ def tracked(algorithm: Algorithm, stop: Stabilized | None, run: Run, state: Stat
         moved = jnp.where(before.feasible.any(), moved, jnp.nan_to_num(approach, nan=1.0))
     tracker = stop.record(run.tracker, moved)
     if state.partial is not None:
-        tracker = jax.tree.map(functools.partial(jnp.where, state.partial > 0), run.tracker, tracker)
+        tracker = tree_where(state.partial > 0, run.tracker, tracker)
     return Run(state, tracker)
 
 

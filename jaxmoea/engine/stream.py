@@ -69,11 +69,8 @@ class Stream(Stepper):
 
     def _has_more(self, limit: Goal) -> bool:
         allowed = self._n_first + limit.generation * self._per_generation + limit.partial
-        if (
-            self.n_asked >= allowed
-            or self._stuck_at == self.n_told
-            or (self.is_stabilized and not self._logged)
-        ):
+        has_stopped = self.is_stabilized and not self._logged
+        if self.n_asked >= allowed or self._stuck_at == self.n_told or has_stopped:
             return False
         self._is_adopting |= len(self._logged) > _REPLAYED and self.run is not None
         if self._logged and self._is_adopting:
@@ -103,11 +100,7 @@ class Stream(Stepper):
             n_given = len(self._plan.start.x) - self._plan.start.n_evaluated
             while self._unasked and self._unasked[-1].number >= n_given:
                 self._seen.discard(_digest(self._unasked.pop().x))
-        key, rows = next(iter(self._logged.items()))
-        x, values = rows.pop(0)
-        if not rows:
-            del self._logged[key]
-        return self._foreign(x, values)
+        return self._foreign(*self._take_logged(next(iter(self._logged))))
 
     def _is_new(self, point: Point) -> bool:
         before = len(self._seen)

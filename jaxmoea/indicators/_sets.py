@@ -78,9 +78,8 @@ class Sets:
         """A sample of the true front, in the same units as `f`."""
         if names.is_labelled(value):
             theirs = self._by_name("front", dataclasses.replace(value, f=value.signs))
-            if np.shape(theirs) == (self.n_obj,) and np.any(
-                theirs != (1 if self._signs is None else self._signs)
-            ):
+            ours = 1 if self._signs is None else self._signs
+            if np.shape(theirs) == (self.n_obj,) and np.any(theirs != ours):
                 raise ValueError(
                     "f and front differ in which objectives are maximised, and an array's are all minimised; "
                     "give f as a Front or a result of the same problem, or give front.f * front.signs"

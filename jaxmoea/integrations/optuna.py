@@ -128,11 +128,9 @@ class _Variable(NamedTuple):
     @property
     def bounds(self) -> tuple[float, float]:
         given = self.distribution
-        return (
-            (0, len(given.choices) - 1)
-            if self.is_categorical
-            else (self.ours(given.low), self.ours(given.high))
-        )
+        if self.is_categorical:
+            return 0, len(given.choices) - 1
+        return self.ours(given.low), self.ours(given.high)
 
     def ours(self, value: Any) -> float:
         given = self.distribution

@@ -11,6 +11,7 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.evaluation import signs_of
 from jaxmoea.core.extras import required
+from jaxmoea.core.names import numbered
 from jaxmoea.core.text import csv_text
 from jaxmoea.core.variable_tree import VariableTree
 
@@ -250,8 +251,8 @@ def _named(source: Front | Solution, name: str) -> np.ndarray:
         return source.x[..., variables.index(name)]
     # Numbered names always work, since release 0.1.0 had no others where names now come with the values.
     for letter, values in (("f", source.f), ("x", source.x)):
-        if name in (numbered := [f"{letter}{i + 1}" for i in range(values.shape[-1])]):
-            return values[..., numbered.index(name)]
+        if name in (by_number := numbered(letter, values.shape[-1])):
+            return values[..., by_number.index(name)]
     known = objectives + variables
     listed = ", ".join(known[:60]) + ", ..." * (len(known) > 60)
     raise KeyError(f"no objective or variable is named {name!r}; there are {listed}")

@@ -21,6 +21,7 @@ from jaxmoea.algorithms.sms_emoa import SMSEMOA
 from jaxmoea.core import programs, reach
 from jaxmoea.core.problem import Problem
 from jaxmoea.core.pytree import present_fields
+from jaxmoea.core.traced import ANY_SEED, any_points
 from jaxmoea.operators.variation import Variation
 from jaxmoea.problems import Benchmark
 
@@ -58,9 +59,8 @@ def problem_digest(problem: Problem) -> str:
     """A user's traceable function is known by the program that it lowers to, constants included."""
     parts = {name: part for name, part in present_fields(problem) if name not in ("executor", "_front")}
     if problem.traceable and not isinstance(problem, Benchmark):
-        points = jax.ShapeDtypeStruct((2, problem.n_var), jnp.result_type(float))
-        seed = jax.ShapeDtypeStruct((2,), jnp.uint32)
-        traced = jax.jit(lambda *given: problem._called_as_written(*given)[0]).trace(points, seed)
+        points = any_points(2, problem.n_var)
+        traced = jax.jit(lambda *given: problem._called_as_written(*given)[0]).trace(points, ANY_SEED)
         parts["model"] = (
             traced.lower(lowering_platforms=("cpu",)).as_text(),
             list(programs.constants(traced.jaxpr)),
@@ -68,7 +68,7 @@ def problem_digest(problem: Problem) -> str:
     if not problem.traceable:
         # As release 0.1.0 had it, so that its costly cells are found.
         with contextlib.suppress(ValueError), np.errstate(over="ignore"):
-            parts["space"] = problem.space.rounded(problem.lower, problem.upper, jnp.result_type(float))
+            parts["space"] = problem.space._rounded(problem.lower, problem.upper, jnp.result_type(float))
     return digest(parts)
 
 

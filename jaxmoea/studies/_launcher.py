@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 import jax
 
 from jaxmoea.core.problem import Problem
-from jaxmoea.engine import machine, resolution
+from jaxmoea.engine import machine
 from jaxmoea.engine.device_runs import DeviceRuns
 from jaxmoea.engine.loop import Loop
 from jaxmoea.engine.plan import Plan, checked_plan
@@ -55,8 +55,7 @@ class Launcher:
         if plan is None or any(program.exception() for program in compiling):
             plan = _plan(cell)
         result = Loop(plan).run(progress=False)
-        warn_of_trouble(result, cell.problem)
-        resolution.warn(cell.problem._for_a_run(cell.problem.traceable), result)
+        warn_of_trouble(result, cell.problem._for_a_run(cell.problem.traceable))
         return result
 
     def close(self) -> None:

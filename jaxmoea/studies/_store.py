@@ -54,13 +54,8 @@ class Store:
         if cell in self.paths:
             with contextlib.suppress(OSError, ValueError):
                 found = load(self.paths[cell])
-            is_outside = not cell.problem.traceable
-            if (
-                found
-                and is_outside
-                and found.f.dtype == np.float32
-                and resolution.is_coarse(cell.problem, found)
-            ):
+            was_rounded = found and not cell.problem.traceable and found.f.dtype == np.float32
+            if found and was_rounded and resolution.is_coarse(cell.problem, found):
                 found = None
             if jax.process_count() > 1:
                 from jax.experimental import multihost_utils

@@ -114,9 +114,8 @@ def _flip_path(matching: Matching, parent: Array, end: Array) -> Matching:
     def flip(state: tuple[Matching, Array]) -> tuple[Matching, Array]:
         (column, owner, price, steps), end = state
         row = get(parent, end)
-        return Matching(put(column, row, end), put(owner, end, row), price, steps + 1), get(
-            matching.column, row
-        )
+        flipped = Matching(put(column, row, end), put(owner, end, row), price, steps + 1)
+        return flipped, get(matching.column, row)
 
     start = matching, end
     return lax.while_loop(lambda state: (state[1] != FREE) & (state[0].steps < limit), flip, start)[0]

@@ -8,7 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels.sequential import as_one_kernel, first_marked, least_marked, put, rows_of, total
+from jaxmoea_kernels.sequential import (
+    as_one_kernel,
+    first_marked,
+    get_column,
+    least_marked,
+    put,
+    rows_of,
+    total,
+)
 from jaxmoea_kernels.sorting import order_by
 
 
@@ -20,16 +28,13 @@ class _Side(NamedTuple):
     end: jax.Array
 
 
-def _column(table: jax.Array, row: jax.Array) -> jax.Array:
-    return lax.dynamic_index_in_dim(table, row, axis=1, allow_negative_indices=False)
-
-
 def _without(side: _Side, opposite: _Side, row: jax.Array) -> _Side:
-    beyond, is_beside = _column(side.row, row), side.row == row
+    column = functools.partial(get_column, column=row, keepdims=True)
+    beyond, is_beside = column(side.row), side.row == row
     return _Side(
         jnp.where(is_beside, beyond, side.row),
-        jnp.where(is_beside, _column(side.value, row), side.value),
-        jnp.where(beyond < 0, _column(opposite.value, row), side.end),
+        jnp.where(is_beside, column(side.value), side.value),
+        jnp.where(beyond < 0, column(opposite.value), side.end),
     )
 
 

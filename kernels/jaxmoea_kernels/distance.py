@@ -12,6 +12,7 @@ from jaxmoea_kernels.bits import as_integer, reinterpreted
 from jaxmoea_kernels.forms import by_all_pairs_if_few
 from jaxmoea_kernels.ordering import fold_marked
 from jaxmoea_kernels.sequential import (
+    Pair,
     as_one_kernel,
     first_marked,
     for_each_marked,
@@ -19,8 +20,6 @@ from jaxmoea_kernels.sequential import (
     least_marked,
     rows_of,
 )
-
-Pair = tuple[jax.Array, jax.Array]
 
 
 class Association(NamedTuple):

@@ -90,9 +90,8 @@ def as_key(seed: jax.Array) -> jax.Array:
 
 def below(word: jax.Array, limit: jax.Array | int) -> jax.Array:
     """An integer in [0, limit); 0 if the limit is not positive."""
-    return lax.rem(word, jnp.broadcast_to(jnp.maximum(limit, 1), word.shape).astype(jnp.uint32)).astype(
-        jnp.int32
-    )
+    divisor = jnp.broadcast_to(jnp.maximum(limit, 1), word.shape).astype(jnp.uint32)
+    return lax.rem(word, divisor).astype(jnp.int32)
 
 
 def evenly_below(seed: jax.Array, shape: tuple[int, ...], limit: jax.Array) -> jax.Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels.sequential import as_one_kernel, first_marked, greatest_marked, put, total
+from jaxmoea_kernels.sequential import as_one_kernel, first_marked, get_column, greatest_marked, put, total
 from jaxmoea_kernels.tiles import stored
 
 
@@ -50,8 +50,7 @@ def spread_scores(f: jax.Array, p: jax.Array, front: jax.Array, seeds: jax.Array
         merit = (nearest + second) / jnp.where(norm > 0, norm, 1)
         merit = jnp.where(seeds, jnp.inf, jnp.minimum(merit, jnp.finfo(f.dtype).max))
         row = first_marked(greatest_marked(merit, waiting))
-        point = lax.dynamic_index_in_dim(table, row, axis=1, allow_negative_indices=False)
-        distance = _geodesic(table, point, p)
+        distance = _geodesic(table, get_column(table, row, keepdims=True), p)
         second = jnp.minimum(second, jnp.maximum(nearest, distance))
         scores = jnp.where(waiting, merit, scores)
         return put(waiting, row, False), jnp.minimum(nearest, distance), second, scores

@@ -14,6 +14,7 @@ from jax import lax
 
 from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.reductions import least
+from jaxmoea_kernels.sequential import get, get_column
 
 
 def rank_after_insertion(f: jax.Array, rank: jax.Array, mask: jax.Array, row: jax.Array | int) -> jax.Array:
@@ -25,7 +26,7 @@ def rank_after_insertion(f: jax.Array, rank: jax.Array, mask: jax.Array, row: ja
     """
     is_new = jnp.arange(len(f)) == row
     rank = jnp.where(is_new, jnp.where(mask, _rank_of(f.T, rank, mask, row), len(f)), rank)
-    inserted = lax.dynamic_index_in_dim(mask, row, keepdims=False, allow_negative_indices=False)
+    inserted = get(mask, row)
     return _refreshed(f.T, rank, mask, inserted & mask & _dominance(f.T, row)[1])
 
 
@@ -44,7 +45,7 @@ def rank_after_removal(f: jax.Array, rank: jax.Array, mask: jax.Array, row: jax.
 
 def _dominance(table: jax.Array, row: jax.Array | int) -> tuple[jax.Array, jax.Array]:
     """Marks the rows that dominate `row`, and those that it dominates. `table` is f transposed."""
-    point = lax.dynamic_index_in_dim(table, row, 1, keepdims=False, allow_negative_indices=False)
+    point = get_column(table, row)
     objectives = list(zip(jnp.unstack(table), jnp.unstack(point), strict=True))
     better = functools.reduce(operator.or_, (theirs < ours for theirs, ours in objectives))
     worse = functools.reduce(operator.or_, (theirs > ours for theirs, ours in objectives))

@@ -131,11 +131,8 @@ def random_neighbours(
     """
     reach_seed, sieve_seed = draws.split(seed, 2)
     squared = sum(jnp.square(column - column[rows][:, None]) for column in stored(f.T))
-    passes = (
-        draws.uniform(sieve_seed, (len(rows), len(f)))
-        * draws.log_uniform(reach_seed, (len(rows), 1), 1, reach)
-        < 1
-    )
-    return first_least(
-        jnp.where(mask, jnp.where(squared > 0, jnp.where(passes, squared, 1e3 - squared), 2e3), jnp.inf)
-    )
+    k = draws.log_uniform(reach_seed, (len(rows), 1), 1, reach)
+    passes = draws.uniform(sieve_seed, (len(rows), len(f))) * k < 1
+    # If no row passes the sieve, the farthest is taken. Copies come last.
+    cost = jnp.where(squared > 0, jnp.where(passes, squared, 1e3 - squared), 2e3)
+    return first_least(jnp.where(mask, cost, jnp.inf))

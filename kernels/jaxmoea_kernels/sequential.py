@@ -17,6 +17,7 @@ from jaxmoea_kernels.reductions import least
 from jaxmoea_kernels.tiles import LANES, MOST_AT_ONCE, ONE_KERNEL, computed_on_cpu
 
 Carry = TypeVar("Carry")
+Pair = tuple[jax.Array, jax.Array]
 
 
 def as_one_kernel(compute: Callable[[], Carry]) -> Carry:
@@ -48,9 +49,14 @@ def as_one_kernel(compute: Callable[[], Carry]) -> Carry:
     return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
 
 
-def get(array: jax.Array, row: jax.Array) -> jax.Array:
+def get(array: jax.Array, row: jax.Array | int) -> jax.Array:
     """`array[row]`, for a row that is not negative."""
     return lax.dynamic_index_in_dim(array, row, keepdims=False, allow_negative_indices=False)
+
+
+def get_column(table: jax.Array, column: jax.Array | int, keepdims: bool = False) -> jax.Array:
+    """`table[:, column]`, for a column that is not negative."""
+    return lax.dynamic_index_in_dim(table, column, 1, keepdims=keepdims, allow_negative_indices=False)
 
 
 def gathered(table: jax.Array, rows: jax.Array) -> jax.Array:

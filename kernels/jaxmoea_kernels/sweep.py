@@ -6,7 +6,7 @@ Both sweeps take one row at a time, which suits only a CPU.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +15,8 @@ from jax import lax
 from jaxmoea_kernels.bits import sortable
 from jaxmoea_kernels.counting_sort import digits, order_by_digits
 from jaxmoea_kernels.ordering import inverse
-from jaxmoea_kernels.sequential import as_one_kernel, for_each_row, gathered, get, put
+from jaxmoea_kernels.sequential import Carry, Pair, as_one_kernel, for_each_row, gathered, get, put
 from jaxmoea_kernels.tiles import computed
-
-Carry = TypeVar("Carry")
-Pair = tuple[jax.Array, jax.Array]
 
 
 def swept_ranks(f: jax.Array, mask: jax.Array) -> jax.Array:

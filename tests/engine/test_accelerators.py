@@ -11,6 +11,7 @@ import jaxmoea as jm
 from jaxmoea.core import programs
 from jaxmoea.engine import memory
 from jaxmoea.engine.plan import checked_plan
+from jaxmoea_kernels import forms
 from tests.accelerator import as_an_accelerator
 from tests.samples import BOWL, SMALL
 
@@ -70,3 +71,19 @@ def test_a_users_matrix_product_is_in_full_precision_unless_they_choose():
 def test_a_device_that_does_not_state_its_memory_is_taken_to_be_small():
     device = types.SimpleNamespace(platform="gpu", memory_stats=lambda: None)
     assert memory.budget(checked_plan(BOWL, [SMALL]), device) <= 2e9
+
+
+@pytest.mark.skipif(not hasattr(jax, "make_user_context"), reason="this JAX always traces both forms")
+def test_a_run_on_a_cpu_traces_no_accelerators_form():
+    traced = []
+
+    class Watched(jm.algorithms.Algorithm):
+        def select(self, f, mask, memory, turn):
+            forms.by_device(cpu=lambda: traced.append("cpu"), default=lambda: traced.append("default"))
+            return jm.operators.keep_best(self.size, mask, f[:, 0]), memory
+
+    jm.minimize(BOWL, Watched(pop_size=4), generations=1)
+    assert traced == ["cpu"]
+    state = jax.eval_shape(lambda: jm.init(BOWL, Watched(pop_size=4), jax.random.key(0)))
+    jax.eval_shape(jm.step, BOWL, Watched(pop_size=4), state)
+    assert "default" in traced

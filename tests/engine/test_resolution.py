@@ -49,8 +49,9 @@ def test_every_way_in_warns_and_x64_mends_it(tmp_path):
     expected = pytest.warns(
         RuntimeWarning, match=r"float32 cannot resolve the objective 'f1' \([^;]*jax_enable_x64"
     )
-    with expected:
+    with expected as caught:
         result = jm.minimize(problem, SMALL, generations=20)
+    assert [warning.filename for warning in caught] == [__file__]
     with expected:
         jm.polish(problem, result, steps=1)
     with expected:

@@ -11,7 +11,7 @@ from jaxmoea.algorithms.auto.search import Relaxed
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import static
+from jaxmoea.core.pytree import static, tree_where
 from jaxmoea.core.space import Space
 from jaxmoea.operators.adaptive import Adaptive
 from jaxmoea.operators.mating import breed
@@ -117,13 +117,10 @@ class Auto(Algorithm):
             size = self._searching_size(spent, slots)
             searching = search.selected(padded(slots, False).joined(population), slots, size, 0)
             front, _ = Front.of(padded(self.size, False)).updated(population, searching)
-        relaxed = (
-            None if population.violation is None else Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
-        )
-        memory = Memory(
-            searching, relaxed, front, Ring.of_zeros(population, self.per_generation), spent, zero
-        )
-        return front.members._replace(notes=None), memory
+        relaxed, newcomers = None, Ring.of_zeros(population, self.per_generation)
+        if population.violation is not None:
+            relaxed = Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
+        return front.members._replace(notes=None), Memory(searching, relaxed, front, newcomers, spent, zero)
 
     def breeders(self, population: Population, memory: Memory) -> Population:
         members = memory.searching._replace(notes=None)
@@ -142,9 +139,8 @@ class Auto(Algorithm):
             ends = front.mask & front.notes
             chances = self._from_front * front.mask / (front.mask.sum() + 1e-9)
             chances += self._from_ends * ends / (ends.sum() + 1e-9)
-            parents = jnp.where(
-                luck[0] < chances.sum(), front.x[draws.weighted(front_seed, n, chances)], parents
-            )
+            drawn = front.x[draws.weighted(front_seed, n, chances)]
+            parents = jnp.where(luck[0] < chances.sum(), drawn, parents)
         if memory.relaxed is not None:
             relaxed = memory.relaxed.members
             is_chosen = (luck[1] < self._from_relaxed) & relaxed.mask.any()
@@ -170,7 +166,7 @@ class Auto(Algorithm):
         # Within a generation the memory stays, so that a run which goes on is as if it had not stopped.
         is_whole = memory.newcomers.next == 0
         return front.members._replace(notes=None), memory._replace(
-            front=jax.tree.map(lambda *either: jnp.where(is_whole, *either), front, memory.front),
+            front=tree_where(is_whole, front, memory.front),
             newcomers=memory.newcomers._replace(rows=newcomers._replace(mask=newcomers.mask & ~is_whole)),
             gain=gain,
         )

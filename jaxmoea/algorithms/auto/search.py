@@ -35,9 +35,8 @@ def selected(candidates: Population, slots: int, size: jax.Array, tolerance: jax
         rows = true_first(kept)[:slots]
         return candidates._replace(notes=cost).take(rows, kept[rows])
     cost = jnp.where(admitted | ~candidates.mask, cost, len(f) + 1000 + jnp.log(violation))
-    rows, filled = smallest(
-        jnp.where(admitted, 0, violation), slots, kept | (candidates.mask & ~admitted), size
-    )
+    eligible = kept | (candidates.mask & ~admitted)
+    rows, filled = smallest(jnp.where(admitted, 0, violation), slots, eligible, size)
     return candidates._replace(notes=cost).take(rows, filled)
 
 
@@ -46,10 +45,9 @@ def winners(members: Population, count: int, seed: jax.Array) -> jax.Array:
     entrant_seed, size_seed = draws.split(seed, 2)
     words = draws.words(entrant_seed, (count, _LARGEST_TOURNAMENT))
     rows = true_first(members.mask)[draws.below(words, total(members.mask))]
-    enters = jnp.arange(_LARGEST_TOURNAMENT) < draws.log_uniform(
-        size_seed, (count, 1), 1, _LARGEST_TOURNAMENT
-    )
-    return members.x[rows[jnp.arange(count), jnp.where(enters, members.notes[rows], jnp.inf).argmin(axis=1)]]
+    size = draws.log_uniform(size_seed, (count, 1), 1, _LARGEST_TOURNAMENT)
+    costs = jnp.where(jnp.arange(_LARGEST_TOURNAMENT) < size, members.notes[rows], jnp.inf)
+    return members.x[rows[jnp.arange(count), costs.argmin(axis=1)]]
 
 
 class Relaxed(NamedTuple):

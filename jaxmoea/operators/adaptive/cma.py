@@ -1,18 +1,16 @@
 """The (μ/μ_w, λ)-CMA-ES of Hansen, "The CMA evolution strategy: a tutorial", 2016, with λ free to vary."""
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
+from jaxmoea.core.precision import dot
 from jaxmoea_kernels import draws
 
 # With more variables, only the diagonal of the covariance is learnt.
 _FULL_UP_TO = 64
-
-_dot = functools.partial(jnp.dot, precision="highest")
 
 
 class Strategy(NamedTuple):
@@ -32,7 +30,7 @@ class Strategy(NamedTuple):
     def sample(self, count: int, seed: jax.Array) -> jax.Array:
         noise = draws.normal(seed, (count, len(self.mean)))
         return self.mean + self.sigma * (
-            _dot(noise, self.factor.T) if self.factor.ndim == 2 else noise * self.factor
+            dot(noise, self.factor.T) if self.factor.ndim == 2 else noise * self.factor
         )
 
     def updated(self, ranked: jax.Array, count: jax.Array) -> "Strategy":
@@ -48,14 +46,14 @@ class Strategy(NamedTuple):
         damping = 1 + c_sigma + 2 * jnp.maximum(0, jnp.sqrt((mu - 1) / (n + 1)) - 1)
 
         steps = jnp.where(w[:, None] > 0, (ranked - self.mean) / self.sigma, 0)
-        step = _dot(w, steps)
+        step = dot(w, steps)
         white = solve_triangular(self.factor, step, lower=True) if is_full else step / self.factor
         sigma_path = (1 - c_sigma) * self.sigma_path + jnp.sqrt(c_sigma * (2 - c_sigma) * mu) * white
         path = (1 - c_path) * self.path + jnp.sqrt(c_path * (2 - c_path) * mu) * step
         if is_full:
-            old, one, many = _dot(self.factor, self.factor.T), jnp.outer(path, path), _dot(steps.T * w, steps)
+            old, one, many = dot(self.factor, self.factor.T), jnp.outer(path, path), dot(steps.T * w, steps)
         else:
-            old, one, many = self.factor**2, path**2, _dot(w, steps**2)
+            old, one, many = self.factor**2, path**2, dot(w, steps**2)
         covariance = (1 - c_one - c_mu) * old + c_one * one + c_mu * many
         growth = jnp.minimum(c_sigma / damping / 2 * (jnp.square(sigma_path).mean() - 1), 1)
         factor = jnp.linalg.cholesky(covariance) if is_full else jnp.sqrt(covariance)

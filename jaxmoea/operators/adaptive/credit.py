@@ -13,6 +13,8 @@ from jaxmoea_kernels.points import highest, lowest, scaled
 BY_GAIN = 0.7
 # A mean gain far below this is only polishing, and the operators that explore take over.
 _SLIGHT_GAIN = 3e-5
+# Gains count to this power, which keeps one lucky child from deciding everything.
+_DAMPING = 0.7
 
 
 def gains(children: Population, survived: jax.Array, population: Population) -> jax.Array:
@@ -20,32 +22,30 @@ def gains(children: Population, survived: jax.Array, population: Population) -> 
 
     While no member is feasible, it is the share by which the child lowers the least violation.
     """
-    low = lowest(population.f, population.mask)
-    span = highest(population.f, population.mask) - low
+    low, span = _extent(population)
     theirs, ours = (scaled(side.f, side.mask, low, span) for side in (population, children))
     lead = jnp.minimum(theirs - ours[:, None], 1)
-    beats = (
-        population.mask
-        & (lead >= 0).all(axis=2)
-        & (children.infeasibility[:, None] <= population.infeasibility)
-    )
+    violates_no_more = children.infeasibility[:, None] <= population.infeasibility
+    beats = population.mask & (lead >= 0).all(axis=2) & violates_no_more
     gain = jnp.where(beats, lead.mean(axis=2), 0).max(axis=1)
     if children.violation is not None:
         least = population.infeasibility.min()
-        gain = jnp.where(
-            (least > 0) & (least < jnp.inf), jnp.maximum(1 - children.violation / least, 0), gain
-        )
-    # The power keeps one lucky child from deciding everything.
-    return jnp.where(survived, gain, 0) ** 0.7
+        relief = jnp.maximum(1 - children.violation / least, 0)
+        gain = jnp.where((least > 0) & (least < jnp.inf), relief, gain)
+    return jnp.where(survived, gain, 0) ** _DAMPING
 
 
 def leads(children: Population, parents_f: jax.Array, population: Population) -> jax.Array:
     """Like `gains`, but over each child's own parent, so that a move along the front has none."""
-    low = lowest(population.f, population.mask)
-    span = highest(population.f, population.mask) - low
+    low, span = _extent(population)
     theirs, ours = (scaled(f, children.mask, low, span) for f in (parents_f, children.f))
     lead = jnp.minimum(theirs - ours, 1)
-    return jnp.where((lead >= 0).all(axis=1), lead.mean(axis=1), 0) ** 0.7
+    return jnp.where((lead >= 0).all(axis=1), lead.mean(axis=1), 0) ** _DAMPING
+
+
+def _extent(population: Population) -> tuple[jax.Array, jax.Array]:
+    low = lowest(population.f, population.mask)
+    return low, highest(population.f, population.mask) - low
 
 
 class Credit(NamedTuple):
@@ -63,10 +63,8 @@ class Credit(NamedTuple):
 
     def after(self, operator: jax.Array, survived: jax.Array, gain: jax.Array, spent: jax.Array) -> "Credit":
         used = operator[:, None] == jnp.arange(len(self.gains))
-        quick, slow = (
-            jnp.exp(-len(operator) * jnp.maximum(0.003, 2 / (spent + 50))),
-            fading(len(operator), spent),
-        )
+        quick = jnp.exp(-len(operator) * jnp.maximum(0.003, 2 / (spent + 50)))
+        slow = fading(len(operator), spent)
         return Credit(
             self.recent_children * quick + used.sum(axis=0),
             self.survivors * quick + (used & survived[:, None]).sum(axis=0),

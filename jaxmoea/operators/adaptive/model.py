@@ -1,6 +1,5 @@
 """Steps to the minimum of a local quadratic model of the objectives, and onto models of the constraints."""
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -8,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_solve
 
+from jaxmoea.core.precision import dot
 from jaxmoea_kernels import draws
 from jaxmoea_kernels.ordering import smallest
 
@@ -17,8 +17,6 @@ _SHAPED_UP_TO = 40
 _DESCENT_STEPS, _NEWTON_STEPS = 8, 4
 # A step's length, where the fitted points lie at about 1.
 _TRUST = 0.4, 2.0
-
-_dot = functools.partial(jnp.dot, precision="highest")
 
 
 class Quadratic(NamedTuple):
@@ -37,22 +35,22 @@ class Quadratic(NamedTuple):
     metric: jax.Array
 
     def projections(self, z: jax.Array) -> jax.Array:
-        return _dot(z - self.centre, self.anchors.T)
+        return dot(z - self.centre, self.anchors.T)
 
     def predicted(self, z: jax.Array) -> jax.Array:
         s = self.projections(z)
-        return self.mean + _dot(1 + s + s * s, self.weights)
+        return self.mean + dot(1 + s + s * s, self.weights)
 
     def downhill(
         self, z: jax.Array, weights: jax.Array, box: "Box"
     ) -> tuple[jax.Array, jax.Array, jax.Array]:
         """For each row's own weights: the gradient, the steepest way down, and the variables free to move."""
-        gradient = _dot(weights * (1 + 2 * self.projections(z)), self.anchors)
+        gradient = dot(weights * (1 + 2 * self.projections(z)), self.anchors)
         free = ~(((z <= box.lower) & (gradient > 0)) | ((z >= box.upper) & (gradient < 0)))
-        return gradient, -_dot(gradient * free, self.shape) * free, free
+        return gradient, -dot(gradient * free, self.shape) * free, free
 
     def length(self, step: jax.Array) -> jax.Array:
-        return jnp.sqrt(_inner(step, _dot(step, self.metric))) + 1e-30
+        return jnp.sqrt(_inner(step, dot(step, self.metric))) + 1e-30
 
 
 class Box(NamedTuple):
@@ -72,16 +70,16 @@ def fitted(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array)
     share /= share.sum()
 
     shape, metric = _shape(offsets, share, present.sum())
-    anchors = _dot(offsets, metric)
-    s = _dot(anchors, offsets.T)
+    anchors = dot(offsets, metric)
+    s = dot(anchors, offsets.T)
     gram = jnp.where(present & present[:, None], 1 + s + s * s, 0)
     # A quadratic's error grows with distance. The second term keeps float32 from losing definiteness.
     ridge = 1e-3 * (0.1 + remoteness) ** 1.5 + 1e-5 * jnp.diag(gram)
     factor = lax.linalg.cholesky(gram + jnp.diag(jnp.where(present, ridge, 1)), symmetrize_input=False)
 
-    mean = _dot(share, outputs[rows])
+    mean = dot(share, outputs[rows])
     deviations = jnp.where(present[:, None], outputs[rows] - mean, 0)
-    spread = _dot(share, jnp.abs(deviations))
+    spread = dot(share, jnp.abs(deviations))
     unit = jnp.where(spread > 0, spread, 1)
     weights = cho_solve((factor, True), deviations / unit)
     return Quadratic(
@@ -92,10 +90,10 @@ def fitted(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array)
 def _shape(offsets: jax.Array, share: jax.Array, count: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The points' covariance and its inverse: rounder if they are few, and sized to put them at length 1."""
     n_var = offsets.shape[1]
-    size = _dot(share, jnp.square(offsets).sum(axis=1))
+    size = dot(share, jnp.square(offsets).sum(axis=1))
     if n_var > _SHAPED_UP_TO:
         return size, 1 / size
-    shape = n_var * _dot(offsets.T * share, offsets) + (0.05 + n_var / count) * size * jnp.eye(n_var)
+    shape = n_var * dot(offsets.T * share, offsets) + (0.05 + n_var / count) * size * jnp.eye(n_var)
     return shape, cho_solve((jnp.linalg.cholesky(shape), True), jnp.eye(n_var))
 
 
@@ -104,7 +102,7 @@ def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.
     weight_seed, radius_seed = draws.split(seed, 2)
     # The power favours lopsided weightings, which reach for the ends of the front.
     mix = (-jnp.log(draws.uniform(weight_seed, (len(starts), n_obj)))) ** 1.8
-    weights = _dot(mix / mix.sum(axis=1, keepdims=True), model.weights[:, :n_obj].T)
+    weights = dot(mix / mix.sum(axis=1, keepdims=True), model.weights[:, :n_obj].T)
     radius = draws.log_uniform(radius_seed, (len(starts), 1), *_TRUST)
 
     def descend(_: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
@@ -113,7 +111,7 @@ def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.
         slope = -_inner(steepest, gradient)
         direction = steepest + slope / last_slope * direction * free
         fall = -_inner(direction, gradient)
-        curvature = 2 * _inner(weights, jnp.square(_dot(direction, model.anchors.T)))
+        curvature = 2 * _inner(weights, jnp.square(dot(direction, model.anchors.T)))
         farthest = radius / model.length(direction)
         has_minimum = jnp.abs(fall) < farthest * curvature
         distance = jnp.where(has_minimum, fall / curvature, jnp.sign(fall) * farthest)

@@ -47,9 +47,8 @@ class Lengths(NamedTuple):
         """(count, 1): any length of an octave, or about its best, which may be a gap between optima."""
         octave_seed, size_seed = draws.split(seed, 2)
         learnt = jnp.sqrt(self.gains) + self.record
-        octave = draws.weighted(
-            octave_seed, count, 0.7 * learnt / (learnt.sum() + 1e-30) + jnp.array(_PRIOR)
-        )[:, None]
+        chances = 0.7 * learnt / (learnt.sum() + 1e-30) + jnp.array(_PRIOR)
+        octave = draws.weighted(octave_seed, count, chances)[:, None]
         u, repeats, _ = draws.uniform_and_coins(size_seed, (count, 1))
         return jnp.where(repeats, self.best[octave] * jnp.exp(0.1 * (2 * u - 1) ** 3), jnp.exp2(-octave - u))
 
@@ -70,13 +69,10 @@ def mutated(x: jax.Array, lengths: Lengths, space: Space, seed: jax.Array) -> ja
     if space.unordered is not None:
         other = space.lower + jnp.floor(u * width)
         moved = jnp.where(space.unordered & ~together, other + (other >= x), moved)
-    low, high = (
-        jnp.where(together, 0.03, 0.03 / n_var),
-        jnp.where(together, 1, max(math.sqrt(n_var) / 3, 1) / n_var),
-    )
-    return jnp.where(
-        some_variables(x.shape, draws.log_uniform(rate_seed, (n, 1), low, high), which_seed), moved, x
-    )
+    low = jnp.where(together, 0.03, 0.03 / n_var)
+    high = jnp.where(together, 1, max(math.sqrt(n_var) / 3, 1) / n_var)
+    rate = draws.log_uniform(rate_seed, (n, 1), low, high)
+    return jnp.where(some_variables(x.shape, rate, which_seed), moved, x)
 
 
 class Changes(NamedTuple):

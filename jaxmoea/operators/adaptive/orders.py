@@ -81,10 +81,8 @@ class WithOrder(LearningVariation):
         move = draws.weighted(choice_seed, len(parents), (worth + least) * (least > 0)).astype(jnp.int32)
         u, is_near, _ = draws.uniform_and_coins(coin_seed, (len(parents), 1))
         drawn = moves.mates(population, moves.rows_of(parents, population), mates_seed)
-        orders, mates = (
-            space.orders(parents),
-            space.orders(jnp.where(is_near, drawn.nearby[0], drawn.anywhere[0])),
-        )
+        orders = space.orders(parents)
+        mates = space.orders(jnp.where(is_near, drawn.nearby[0], drawn.anywhere[0]))
         orders = lax.select_n(
             jnp.broadcast_to(move[:, None], orders.shape),
             *(one(orders, mates, seeds.pop()) for one in _WITH_A_MATE),
@@ -106,9 +104,8 @@ class WithOrder(LearningVariation):
         is_proposed, move, notes = children.notes
         gain, others = credit.gains(children, survived, population), None
         if len(space.others):
-            theirs, members = (
-                _without_order(part, space) for part in (children._replace(notes=notes), population)
-            )
+            theirs = _without_order(children._replace(notes=notes), space)
+            members = _without_order(population, space)
             others = self.others.learn(theirs, survived, members, memory.others, space.without_order())
         after = memory.credit.after(jnp.where(is_proposed, move, -1), survived, gain, memory.spent)
         return Memory(after, memory.spent + len(move), others)

@@ -123,25 +123,18 @@ class Adaptive(LearningVariation):
         )
         if space.discrete is not None:
             # At random, so that a short step still moves a whole variable now and then.
-            x = jnp.where(
-                space.discrete, parents + jnp.floor(x - parents + draws.uniform(rounding_seed, x.shape)), x
-            )
+            rounded = parents + jnp.floor(x - parents + draws.uniform(rounding_seed, x.shape))
+            x = jnp.where(space.discrete, rounded, x)
 
         def with_model_steps() -> tuple[jax.Array, jax.Array]:
             modelled = (operator == _MODEL)[:, None]
-            starts, ends = _model_steps(
-                population, rows[modelled.argmax()], memory, len(x), space, model_seed
-            )
+            centre = rows[modelled.argmax()]
+            starts, ends = _model_steps(population, centre, memory, len(x), space, model_seed)
             return jnp.where(modelled, ends, x), jnp.where(modelled, starts, parents)
 
         x, parents = lax.cond((operator == _MODEL).any(), with_model_steps, lambda: (x, parents))
-        origin = Origin(
-            jnp.ones(len(x), bool),
-            jnp.full(len(x), memory.scout.trips),
-            operator,
-            parents,
-            population.f[rows],
-        )
+        is_proposed, trip = jnp.ones(len(x), bool), jnp.full(len(x), memory.scout.trips)
+        origin = Origin(is_proposed, trip, operator, parents, population.f[rows])
         return Offspring(space.legal(jnp.where(jnp.isfinite(x), x, parents)), origin)
 
     def _operators(self, memory: Memory, count: int, n_var: int, seed: jax.Array) -> jax.Array:
@@ -155,9 +148,8 @@ class Adaptive(LearningVariation):
         scouting = jnp.minimum(SCOUTING[0] + gain[_SCOUT] / 2, min(SCOUTING[1], MOST_SAMPLES / count))
         scouting *= (memory.scout.trip.size > 0) & allowed[_SCOUT]
         # One fit serves most of a round. It is costly, so in a long run most rounds have none.
-        often = jnp.clip(200 * n_var / memory.spent, 0.35, 1) * jnp.clip(
-            5 * simple.sum() * worth[_MODEL], 0.1, 1
-        )
+        often = jnp.clip(200 * n_var / memory.spent, 0.35, 1)
+        often *= jnp.clip(5 * simple.sum() * worth[_MODEL], 0.1, 1)
         modelling = 0.8 * (1 - scouting) * ((coin < often) & allowed[_MODEL])
         weights = jnp.cumsum(((worth + least) * simple)[:_MODEL])
         edges = jnp.append(weights / weights[-1] * (1 - scouting - modelling), 1 - scouting)
@@ -173,9 +165,8 @@ class Adaptive(LearningVariation):
         is_proposed, trip, operator, parents, parents_f = children.notes
         operator = jnp.where(is_proposed, operator, -1)
         gain, steps = credit.gains(children, survived, population), children.x - parents
-        lead = jnp.where(
-            population.feasible.any(), (gain > 0) * credit.leads(children, parents_f, population), gain
-        )
+        over_parent = (gain > 0) * credit.leads(children, parents_f, population)
+        lead = jnp.where(population.feasible.any(), over_parent, gain)
         sparse_gain = jnp.where((operator == _MUTATION) | (operator == _SPARSE), lead, 0)
         changes = mutation.Changes(children.x, steps, jnp.where(is_proposed & (operator != _SCOUT), gain, 0))
         spent, is_sample = memory.spent + len(operator), (operator == _SCOUT) & (trip == memory.scout.trips)

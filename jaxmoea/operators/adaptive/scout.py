@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import tree_where
 from jaxmoea.core.space import Space
 from jaxmoea.operators.adaptive.cma import Strategy
 from jaxmoea_kernels import draws
@@ -39,7 +40,7 @@ class Trip(NamedTuple):
 
 
 class Scout(NamedTuple):
-    """The trip, whose size is 0 before the first, and the samples `held` for its next step, and a count."""
+    """The trip, whose size is 0 before the first, the samples `held` for its next step, and its number."""
 
     trip: Trip
     points: jax.Array
@@ -71,7 +72,7 @@ class Scout(NamedTuple):
         def advanced() -> tuple[Trip, jax.Array]:
             trip, is_promising = _stepped(self.trip, points, costs, count)
             fresh = _new_trip(population, space, spent, seed)
-            return jax.tree.map(lambda *either: jnp.where(is_promising, *either), trip, fresh), ~is_promising
+            return tree_where(is_promising, trip, fresh), ~is_promising
 
         is_due = (count >= self.trip.size) & (spent >= DELAY * min(points.shape[1], 10))
         trip, is_new = lax.cond(is_due, advanced, lambda: (self.trip, jnp.array(False)))
@@ -113,11 +114,5 @@ def _new_trip(population: Population, space: Space, spent: jax.Array, seed: jax.
     sigma = jnp.where(from_anywhere, 0.2, draws.log_uniform(sigma_seed, (), 0.03, 0.3))
     origin = jnp.where(from_anywhere, space.sample(place_seed, 1)[0], population.x[row])
     strategy = Strategy.around(origin / space.unit, sigma)
-    return Trip(
-        strategy,
-        size.astype(jnp.int32),
-        population.f[row],
-        ranges,
-        jnp.full_like(sigma, _FAILED),
-        jnp.int32(0),
-    )
+    best, idle = jnp.full_like(sigma, _FAILED), jnp.int32(0)
+    return Trip(strategy, size.astype(jnp.int32), population.f[row], ranges, best, idle)

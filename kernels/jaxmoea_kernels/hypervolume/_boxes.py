@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +11,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels.points import checked
+from jaxmoea_kernels.sequential import Carry
 
-Carry = TypeVar("Carry")
 _UNROLL = 8
 
 

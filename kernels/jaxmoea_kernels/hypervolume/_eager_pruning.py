@@ -6,10 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea_kernels.hypervolume._boxes import (
-    credited,
-    ray_lengths,
-)
+from jaxmoea_kernels.hypervolume._boxes import credited, ray_lengths
 from jaxmoea_kernels.reductions import greatest, least
 from jaxmoea_kernels.segments import niche_sums
 from jaxmoea_kernels.tiles import computed, stored

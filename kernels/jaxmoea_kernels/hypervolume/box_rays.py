@@ -22,9 +22,8 @@ def _rays(n_obj: int, count: int) -> np.ndarray:
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / n_obj)
     spread = (0.5 + np.arange(-(-count // n_obj))[:, None] * ratio ** -np.arange(1.0, n_obj)) % 1
-    return np.stack([np.insert(spread, m, 1, axis=1) for m in range(n_obj)], axis=1).reshape(-1, n_obj)[
-        :count
-    ]
+    on_each_face = np.stack([np.insert(spread, m, 1, axis=1) for m in range(n_obj)], axis=1)
+    return on_each_face.reshape(-1, n_obj)[:count]
 
 
 def _present(sides: jax.Array, mask: jax.Array) -> jax.Array:

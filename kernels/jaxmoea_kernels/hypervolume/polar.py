@@ -14,6 +14,7 @@ from jaxmoea_kernels.hypervolume._boxes import (
     Estimate,
     box_sides,
     count,
+    credited,
     fold_boxes,
     larger,
     longest,
@@ -132,8 +133,7 @@ def _contributions(sides: Array, key: Array, samples: int) -> Estimate:
         inverse_rays, zeros = _box_rays(sides, points), jnp.zeros_like(points[0])
         density = fold_boxes(lambda total, _, lengths: total + lengths**n_obj, zeros, sides, inverse_rays)
         weight = jnp.where(density > 0, sides.prod(axis=1).sum() / density, 0) / len(density)
-        owner, best, second = two_longest(sides, inverse_rays)
-        gain = jnp.where(best > second, best**n_obj - second**n_obj, 0)
+        owner, _, gain = credited(two_longest(sides, inverse_rays), n_obj)
         return niche_sums(weight * gain, owner, n)
 
     if not n:
