@@ -7,8 +7,8 @@ import importlib
 import inspect
 import json
 import pickle
-import pkgutil
 import platform
+import re
 import sys
 from pathlib import Path
 
@@ -20,9 +20,10 @@ import jaxmoea as jm
 from jaxmoea.cli._arguments import parser
 
 PUBLIC = ("", ".algorithms", ".cli", ".directions", ".indicators", ".kernels", ".plot", ".problems", ".stats")
-PUBLIC += (".studies", ".variation")
+PUBLIC += (".studies", ".variation", ".operators", ".testing", ".integrations.optuna")
 RUN = {"runs": 2, "seed": 3}
 EXTRAS = {"history": 1, "archive": 6, "stop": jm.Stabilized(), "start": [[0.5, 0.5, 1]]}
+LOGGED = 30
 STUDY = {"runs": 2, "generations": 2, "indicators": "hypervolume"}
 
 
@@ -34,12 +35,23 @@ def simulator(x):
     return x[0], 1 - x[0] + x[1]
 
 
+def design(x):
+    return {"cost": x["rate"] + x["order"][0], "time": x["size"] / x["rate"] + x["order"][1]}
+
+
 def problems():
     kinds = {"integer": [2], "maximize": [1], "objective_names": ["cost", "yield"]}
     return {
         "benchmark": jm.problems.get("zdt1", n_var=3),
         "traced": jm.Problem(model, [0, 0, 0], [1, 1, 4], data={"least": 0.1}, **kinds),
         "outside": jm.Problem(simulator, [0, 0], 1, traceable=False),
+        "tree": jm.Problem(
+            design,
+            {"rate": 0.01, "size": 1, "order": np.zeros(3)},
+            {"rate": 10, "size": 2, "order": np.full(3, 2)},
+            log_scale=["rate"],
+            permutation=["order"],
+        ),
     }
 
 
@@ -53,9 +65,13 @@ def environment():
     return {"jax": jax.__version__, "python": platform.python_version_tuple()[1]}
 
 
+def _shown(value):
+    return re.sub(r" at 0x\w+", "", repr(value))
+
+
 def parameters(function):
     return [
-        [name, one.kind.name, None if one.default is one.empty else repr(one.default)]
+        [name, one.kind.name, None if one.default is one.empty else _shown(one.default)]
         for name, one in inspect.signature(function).parameters.items()
     ]
 
@@ -73,25 +89,6 @@ def signatures():
     return found
 
 
-def modules():
-    """The classes, functions and constants that each module defines under a name with no underscore."""
-    found = {}
-    for _, name, _ in pkgutil.walk_packages(jm.__path__, "jaxmoea."):
-        if not name.endswith("__main__"):
-            found[name] = [
-                key
-                for key, value in vars(importlib.import_module(name)).items()
-                if not key.startswith("_")
-                and (getattr(value, "__module__", None) == name or (key.isupper() and key in _assigned(name)))
-            ]
-    return found
-
-
-def _assigned(module):
-    lines = inspect.getsource(sys.modules[module]).splitlines()
-    return {line.split()[0].rstrip(":,") for line in lines if line[:1].isupper()}
-
-
 def flags():
     (commands,) = (action.choices for action in parser()._actions if action.dest == "command")
     return {
@@ -104,7 +101,7 @@ def record(folder):
     (folder / "checkpoints").mkdir(parents=True)
     names, given = jm.algorithms.names(), problems()
     promised = {"algorithms": names, "problems": jm.problems.names(), "environment": environment()}
-    promised |= {"flags": flags(), "modules": modules(), "signatures": signatures()}
+    promised |= {"flags": flags(), "signatures": signatures()}
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in promised.items())
     (folder / "promised.json").write_text("{" + ",\n".join(lines) + "}\n")
 
@@ -119,8 +116,11 @@ def record(folder):
     for name in names:
         checkpoint(name, given["benchmark"], name)
     checkpoint("outside", given["outside"], "nsga2")
+    checkpoint("tree", given["tree"], "nsga2")
     result = checkpoint("extras", given["traced"], "hfidea", **EXTRAS)
     np.savez_compressed(folder / "continued.npz", **continued)
+
+    jm.minimize(given["outside"], "auto", evaluations=LOGGED, log=folder / "log.csv")
 
     jm.study(given["benchmark"], {name: small(name) for name in names}, directory=folder / "study", **STUDY)
     for label in ("traced", "outside"):
