@@ -87,6 +87,7 @@ def test_progress_bar_and_repr(capsys):
     shown = capsys.readouterr().err
     assert "260/260" in shown
     assert f"0 failed, front of {len(result.front())}" in shown
+    assert max(map(len, shown.splitlines())) <= 80
     jm.minimize(BOWL, SMALL, generations=12)
     assert capsys.readouterr() == ("", "")
     assert "NSGA3 on bowl: 2 runs" in repr(result)

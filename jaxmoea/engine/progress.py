@@ -12,6 +12,9 @@ from jaxmoea.engine.plan import Plan
 from jaxmoea.results import storage
 
 _REFRESH_SECONDS = 0.25
+# Without tqdm's rate, which would push the failures and the front out of 80 columns.
+_BOUNDED = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
+_ENDLESS = "{desc}: {n_fmt} evaluations [{elapsed}{postfix}]"
 
 
 def bar(shown: bool | None, **options: Any) -> Any:
@@ -31,7 +34,7 @@ class RunBar:
     def __init__(self, shown: bool | None, plan: Plan, runs: Any) -> None:
         total = None if plan.last is None else plan.runs * int(plan.evaluations(plan.last, plan.partial))
         title = f"{type(plan.algorithm).__name__} on {plan.problem.name}"
-        self._bar = bar(shown, total=total, desc=title, unit=" evaluations")
+        self._bar = bar(shown, total=total, desc=title, bar_format=_ENDLESS if total is None else _BOUNDED)
         self._runs, self._refreshed = runs, -math.inf
 
     def refresh(self, at_once: bool = False) -> None:
