@@ -1,6 +1,7 @@
 """The sampler, in real studies. They have one search space, and so share a compiled program."""
 
 import math
+import gc
 import pickle
 
 import optuna
@@ -69,7 +70,8 @@ def test_keeps_constraints_among_failed_and_pruned_trials_in_threads(by_function
 
 
 def test_goes_on_from_a_stored_study(tmp_path):
-    stored = {"storage": f"sqlite:///{tmp_path}/study.db", "study_name": "tuning"}
+    storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db")
+    stored = {"storage": storage, "study_name": "tuning"}
     earlier = optuna.create_study(directions=DIRECTIONS, sampler=Sampler(seed=0))
     earlier.optimize(objective, 150)
     optuna.create_study(directions=DIRECTIONS, **stored).add_trials(earlier.trials[-60:])
@@ -78,7 +80,8 @@ def test_goes_on_from_a_stored_study(tmp_path):
     assert len({repr(sorted(trial.params.items())) for trial in study.trials}) == 80
     # At random, fewer than one trial in a hundred comes so near.
     assert sum(trial.values[0] - trial.values[1] < 2 for trial in study.trials[60:]) >= 6
-    study._storage._backend.engine.dispose()
+    storage.engine.dispose()
+    gc.collect()  # a connection left open warns when it is collected, which must not be in another test
 
 
 def test_one_objective():
