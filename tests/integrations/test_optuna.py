@@ -1,7 +1,7 @@
 """The sampler, in real studies. They have one search space, and so share a compiled program."""
 
-import math
 import gc
+import math
 import pickle
 
 import optuna
