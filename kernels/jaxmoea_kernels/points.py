@@ -41,7 +41,8 @@ def scaled(f: jax.Array, mask: jax.Array, origin: jax.Array, span: ArrayLike) ->
     return jnp.where(mask[:, None], jnp.clip(ratio, -FAR, FAR), 0)
 
 
-def min_max_scaled(f: jax.Array, mask: jax.Array) -> jax.Array:
+def min_max_scaled(f: ArrayLike, mask: jax.Array) -> jax.Array:
     """`f` scaled so that the marked rows span [0, 1] in each objective that varies."""
+    f = jnp.asarray(f)
     low = lowest(f, mask)
     return scaled(f, mask, low, highest(f, mask) - low)
