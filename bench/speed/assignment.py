@@ -35,7 +35,7 @@ def weight_set(n_obj: int, name: str) -> np.ndarray:
 
 
 def matrices(n_obj: int, weights: str, method: str) -> np.ndarray:
-    """The costs that HDE meets: of its population, followed by the children."""
+    """The costs that HDE meets: a row for each weight, and columns for its population and the children."""
     problem, directions = jm.problems.get("dtlz2", n_obj), weight_set(n_obj, weights)
     optimizer = jm.Optimizer(problem, jm.algorithms.HDE(directions=directions, scalarizer=method))
     optimizer.tell(problem.evaluate(optimizer.ask()))
@@ -45,7 +45,7 @@ def matrices(n_obj: int, weights: str, method: str) -> np.ndarray:
         if generation % (GENERATIONS // BATCH) == 0:
             f = np.vstack([optimizer.result().f[0], children])
             scaled = jm.operators.min_max_scaled(f, np.ones(len(f), bool))
-            batch.append(jm.kernels.scalarize(scaled, directions, method))
+            batch.append(jm.kernels.scalarize(scaled, directions, method).T)
         optimizer.tell(children)
     return np.array(batch, np.float32)
 
