@@ -3,10 +3,14 @@
 The folders beside this file were made so, and never change.
 """
 
+import ast
+import gzip
 import importlib
 import inspect
 import json
+import operator
 import pickle
+import pkgutil
 import platform
 import re
 import sys
@@ -17,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxmoea as jm
+import jaxmoea_kernels
 from jaxmoea.cli._arguments import parser
 
 PUBLIC = ("", ".algorithms", ".cli", ".directions", ".indicators", ".kernels", ".plot", ".problems", ".stats")
@@ -33,6 +38,10 @@ def model(x, data):
 
 def simulator(x):
     return x[0], 1 - x[0] + x[1]
+
+
+def halved(x):
+    return x / 2
 
 
 def design(x):
@@ -76,6 +85,15 @@ def parameters(function):
     ]
 
 
+def assert_binds(function, released, where):
+    """Any call that fitted the released parameters fits today's, with the same defaults."""
+    today = parameters(function)
+    by_position = [one for one in released if one[1] != "KEYWORD_ONLY" and one[1] != "VAR_KEYWORD"]
+    assert today[: len(by_position)] == by_position, where
+    assert [one for one in released if one not in today] == [], where
+    assert [one for one in today if one not in released and one[2] is None] == [], where
+
+
 def signatures():
     """Each public function's, class's and method's parameters, and None for any other public attribute."""
     found = {}
@@ -87,6 +105,41 @@ def signatures():
                 if not member.startswith("_"):
                     found[f"{path}.{member}"] = parameters(part) if inspect.isfunction(part) else None
     return found
+
+
+def modules():
+    """Every module with the names that it defines. A pickle may name any class or function among them."""
+    found = {}
+    for package in (jm, jaxmoea_kernels):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            tree = ast.parse(Path(importlib.util.find_spec(module.name).origin).read_text())
+            targets = [one for node in tree.body for one in getattr(node, "targets", [node])]
+            names = [getattr(one, "name", None) or getattr(one, "id", None) for one in targets]
+            found[module.name] = [name for name in names if name and not name.startswith("_")]
+    return found
+
+
+def methods():
+    """Like `signatures`, for class methods, fields, and classes that users are handed but do not import."""
+    result = jm.minimize("zdt1", small("nsga2"), generations=0, history=1, archive=4)
+    key = jax.random.key(0)
+    handed = [result.history, result.archive, jm.problems.get("zdt1").space]
+    handed += [small("auto").default_stop(2), jm.kernels.polar_hypervolume(np.eye(2), 2.0, key)]
+    public = (operator.attrgetter(name)(importlib.import_module(module)) for module, name in _exported())
+    found = {}
+    for kind in [*filter(inspect.isclass, public), *map(type, handed)]:
+        members = dict(inspect.getmembers(kind)) | getattr(kind, "__dataclass_fields__", {})
+        found[f"{kind.__module__}:{kind.__qualname__}"] = {
+            name: parameters(member) if inspect.isfunction(member) or inspect.ismethod(member) else None
+            for name, member in members.items()
+            if not name.startswith("_") or name in ("__len__", "__iter__", "__getitem__", "__array__")
+        }
+    return found
+
+
+def _exported():
+    for module in (importlib.import_module(f"jaxmoea{name}") for name in PUBLIC):
+        yield from ((module.__name__, name) for name in module.__all__)
 
 
 def flags():
@@ -140,6 +193,55 @@ def record(folder):
         "stop": jm.Stabilized(),
     }
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+    record_campaigns(folder)
+
+
+def told(optimizer, count):
+    x = optimizer.ask(count)
+    optimizer.tell([simulator(one) for one in x])
+    return x
+
+
+def record_campaigns(folder):
+    """What a release keeps of work that is under way, and pickles of every class and function."""
+    import optuna
+    import pymoo.problems
+
+    from jaxmoea.integrations.optuna import Sampler
+
+    given, auto = problems(), small("auto")
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in (modules() | methods()).items())
+    (folder / "names.json").write_text("{" + ",\n".join(lines) + "}\n")
+    (files := folder / "campaigns").mkdir()
+    for label in ("traced", "tree"):
+        jm.minimize(given[label], auto, evaluations=LOGGED + 3, checkpoint=files / f"{label}.npz", **RUN)
+    optimizers = {}
+    for name in ("auto", "nsga2"):
+        both = {"checkpoint": files / f"{name}.npz", "log": files / f"{name}.csv"}
+        jm.minimize(given["outside"], small(name), evaluations=LOGGED + 3, **both, **RUN)
+        both = {"checkpoint": files / f"told-{name}.npz", "log": files / f"told-{name}.csv"}
+        on_file, optimizers[name] = (jm.Optimizer(given["outside"], small(name), **one) for one in (both, {}))
+        for count in (4, 4, 4, 4, 3):
+            told(on_file, count), told(optimizers[name], count)
+
+    public = {pair: getattr(importlib.import_module(pair[0]), pair[1]) for pair in _exported()}
+    front = jm.load(files / "tree.npz").front()
+    objects = {
+        "public": {pair: value for pair, value in public.items() if callable(value)},
+        "benchmarks": [jm.problems.get(name) for name in jm.problems.names()],
+        "problems": given | {"repaired": jm.Problem(simulator, [0, 0], 1, repair=halved)},
+        "pymoo": jm.Problem.from_pymoo(pymoo.problems.get_problem("zdt1", n_var=3)),
+        "methods": [given["traced"].evaluate, front.knee],
+        "states": {
+            label: jax.tree.map(np.asarray, jm.init(given[label], auto, jax.random.key(0)))
+            for label in ("traced", "tree")
+        },
+        "stop": auto.default_stop(2),
+        "optimizers": optimizers,
+        "study": optuna.create_study(directions=["minimize"] * 2, sampler=Sampler(seed=1)),
+    }
+    with gzip.open(files / "objects.pickle.gz", "wb") as file:
+        pickle.dump(objects, file)
 
 
 if __name__ == "__main__":

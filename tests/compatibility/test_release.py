@@ -54,13 +54,8 @@ def test_every_call_still_binds_with_the_same_defaults(release):
     for path, released in PROMISED[release]["signatures"].items():
         module, name = path.split(":")
         value = operator.attrgetter(name)(importlib.import_module(module))
-        if released is None:
-            continue
-        today = record.parameters(value)
-        by_position = [one for one in released if one[1] != "KEYWORD_ONLY" and one[1] != "VAR_KEYWORD"]
-        assert today[: len(by_position)] == by_position, path
-        assert [one for one in released if one not in today] == [], path
-        assert [one for one in today if one not in released and one[2] is None] == [], path
+        if released is not None:
+            record.assert_binds(value, released, path)
 
 
 def assert_resumes(release, file, problem, name, folder, **settings):

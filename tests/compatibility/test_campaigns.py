@@ -1,0 +1,165 @@
+"""Work that was under way with release 0.2.0 goes on, and all that a pickle may name is still there."""
+
+import gzip
+import importlib
+import json
+import operator
+import pickle
+import shutil
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import jax
+import moocore
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from tests.compatibility import record
+
+FOLDER = Path(__file__).parent / "0.2.0"
+NAMES = json.loads((FOLDER / "names.json").read_text())
+PROBLEMS = record.problems()
+SPENT = record.LOGGED + 3
+
+
+@pytest.fixture
+def files(tmp_path):
+    return Path(shutil.copytree(FOLDER / "campaigns", tmp_path / "campaigns"))
+
+
+@pytest.fixture(scope="module")
+def objects():
+    # JAX opens an Optimizer's float64 arrays in float32.
+    with warnings.catch_warnings(), gzip.open(FOLDER / "campaigns" / "objects.pickle.gz") as file:
+        warnings.filterwarnings("ignore", "overflow encountered in cast")
+        return pickle.load(file)
+
+
+def test_every_module_imports_with_its_names():
+    for path, names in NAMES.items():
+        if ":" not in path and not path.endswith("__main__"):
+            module = importlib.import_module(path)
+            assert [name for name in names if not hasattr(module, name)] == [], path
+
+
+def test_a_new_process_reaches_old_modules_as_attributes_and_by_kernels_alone():
+    code = "from jaxmoea_kernels.dominance import dominates; import jaxmoea as jm; "
+    code += "assert jm.core.problem.Problem is jm.Problem and jm.engine.pure.step is jm.step; "
+    code += "assert jm.problems.dtlz.dtlz(2).n_obj == 3 and dominates is jm.kernels.dominates"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+
+
+def test_classes_keep_their_fields_and_methods():
+    for path, members in NAMES.items():
+        if ":" in path:
+            module, name = path.split(":")
+            kind = operator.attrgetter(name)(importlib.import_module(module))
+            for member, released in members.items():
+                assert hasattr(kind, member) or member in kind.__dataclass_fields__, (path, member)
+                if released is not None:
+                    record.assert_binds(getattr(kind, member), released, (path, member))
+
+
+def test_pickled_classes_and_functions_are_todays(objects):
+    for (module, name), value in objects["public"].items():
+        assert value is getattr(importlib.import_module(module), name)
+    evaluate, knee = objects["methods"]
+    assert evaluate([[1, 0, 2]]).tolist() == [[1, -1]]
+    assert sorted(knee().variables["order"]) == [0, 1, 2]
+    assert type(objects["stop"]) is type(record.small("auto").default_stop(2))
+
+
+def test_pickled_problems_are_todays(objects):
+    for benchmark in objects["benchmarks"]:
+        today = jm.problems.get(benchmark.name)
+        assert (benchmark.name, benchmark.n_var, benchmark.n_obj) == (today.name, today.n_var, today.n_obj)
+        middle = (today.lower + today.upper)[None] / 2
+        programs = (jax.make_jaxpr(one.evaluate)(middle) for one in (benchmark, today))
+        assert len(set(map(str, programs))) == 1, today.name
+    for label, problem in PROBLEMS.items():
+        x = problem.lower[None] + (label == "tree") * (np.array(problem.variable_names) == "order[1]")
+        np.testing.assert_array_equal(objects["problems"][label].evaluate(x), problem.evaluate(x))
+    assert objects["problems"]["repaired"].repair.fn is record.halved
+    assert objects["pymoo"].evaluate([[1, 0, 0]]).tolist() == [[1, 0]]
+
+
+@pytest.mark.parametrize("label", ["traced", "tree"])
+def test_a_pickled_state_of_auto_takes_a_step(objects, label):
+    state = objects["states"][label]
+    after = jax.eval_shape(lambda state: jm.step(PROBLEMS[label], record.small("auto"), state), state)
+    assert after.population.x.shape == state.population.x.shape
+
+
+def test_a_pickled_optimizer_goes_on(objects):
+    """That of "auto" never did, once JAX had narrowed its arrays."""
+    optimizer = objects["optimizers"]["nsga2"]
+    for _ in range(4):
+        record.told(optimizer, 4)
+    assert optimizer.evaluations == 32
+    front = optimizer.result().front()
+    np.testing.assert_allclose(front.f, [record.simulator(x) for x in front.x], atol=1e-6)
+
+
+def test_a_pickled_optuna_study_goes_on(objects):
+    objects["study"].optimize(lambda trial: (trial.suggest_float("a", 0, 1), 0), n_trials=1)
+    assert len(objects["study"].best_trials) == 1
+
+
+def points_in(log):
+    return np.loadtxt(log, delimiter=",", skiprows=1, usecols=(3, 4))
+
+
+def assert_no_worse(later, earlier):
+    reference = (earlier.f * earlier.signs).max(axis=(0, 1)) + 1
+    for run in range(len(earlier.f)):
+        volumes = [
+            moocore.hypervolume(one.front(run).f * one.signs, ref=reference) for one in (later, earlier)
+        ]
+        assert volumes[0] > 0.95 * volumes[1]
+
+
+@pytest.mark.parametrize("label", ["traced", "tree"])
+def test_auto_goes_on_within_a_generation(files, label):
+    settings = record.RUN | {"checkpoint": files / f"{label}.npz"}
+    stored = jm.load(settings["checkpoint"])
+    reopened = jm.minimize(PROBLEMS[label], record.small("auto"), evaluations=SPENT, **settings)
+    np.testing.assert_array_equal(reopened.x, stored.x)
+    later = jm.minimize(PROBLEMS[label], record.small("auto"), evaluations=SPENT + 25, **settings)
+    assert later.evaluations.tolist() == [SPENT + 25] * 2
+    assert_no_worse(later, stored)
+
+
+@pytest.mark.parametrize("has_checkpoint", [True, False])
+@pytest.mark.parametrize(("name", "spent"), [("auto", SPENT), ("nsga2", 32)])
+def test_a_log_goes_on_and_is_not_paid_for_again(files, name, spent, has_checkpoint):
+    log, calls = files / f"{name}.csv", []
+    stored, before = jm.load(files / f"{name}.npz"), log.read_bytes()
+    logged = points_in(log)
+
+    def simulator(x):
+        calls.append(x)
+        return record.simulator(x)
+
+    problem = jm.Problem(simulator, [0, 0], 1, traceable=False, n_obj=2)
+    settings = record.RUN | {"log": log, "checkpoint": files / f"{name}.npz" if has_checkpoint else None}
+    assert_no_worse(jm.minimize(problem, record.small(name), evaluations=spent, **settings), stored)
+    later = jm.minimize(problem, record.small(name), evaluations=spent + 8, **settings)
+    assert later.evaluations.tolist() == [spent + 8] * 2
+    assert 0 < len(calls) <= 2 * (spent + 8) - len(logged)
+    assert not (np.array(calls)[:, None] == logged).all(axis=2).any()
+    assert log.read_bytes().startswith(before)
+
+
+@pytest.mark.parametrize("has_checkpoint", [True, False])
+@pytest.mark.parametrize(("name", "counted"), [("auto", 19), ("nsga2", 16)])
+def test_an_optimizer_goes_on_from_its_files(files, name, counted, has_checkpoint):
+    checkpoint, log = files / f"told-{name}.npz", files / f"told-{name}.csv"
+    stored, logged = jm.load(checkpoint), points_in(log)
+    settings = {"log": log, "checkpoint": checkpoint if has_checkpoint else None}
+    optimizer = jm.Optimizer(PROBLEMS["outside"], record.small(name), **settings)
+    assert optimizer.evaluations == counted
+    assert_no_worse(optimizer.result(), stored)
+    assert not (record.told(optimizer, 4)[:, None] == logged).all(axis=2).any()
