@@ -1,7 +1,6 @@
 """Many-objective evolutionary optimisation in JAX."""
 
 from jaxmoea import (
-    _moved,
     algorithms,
     directions,
     indicators,
@@ -13,15 +12,16 @@ from jaxmoea import (
     testing,
     variation,
 )
-from jaxmoea.core.evaluation import Evaluation
-from jaxmoea.core.problem import Problem
-from jaxmoea.engine.cache import enable_compilation_cache
-from jaxmoea.engine.pure import init, step
-from jaxmoea.engine.state import State
+from jaxmoea._moved import keep_old_paths as _keep_old_paths
+from jaxmoea.engine.device.compiling import enable_compilation_cache
+from jaxmoea.engine.functional import init, step
+from jaxmoea.engine.generation.state import State
 from jaxmoea.minimize import minimize
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.optimizer import Optimizer
 from jaxmoea.polish import polish
+from jaxmoea.problem.evaluation import Evaluation
+from jaxmoea.problem.problem import Problem
 from jaxmoea.reevaluate import reevaluate
 from jaxmoea.results.front import Front, Solution
 from jaxmoea.results.result import Result, load
@@ -61,4 +61,4 @@ __all__ = [
     "variation",
 ]
 
-__getattr__ = _moved.attribute
+_keep_old_paths()

@@ -1,78 +1,54 @@
-"""Module paths of release 0.1.0, which deep imports and pickles still name."""
+"""Where the modules of earlier releases went. `jaxmoea_kernels._moved` explains the table."""
 
-import importlib
-import importlib.abc
-import importlib.util
-import sys
-import types
-from importlib.machinery import ModuleSpec
-from typing import Any
+from jaxmoea_kernels._moved import OldPaths
 
-MODULES = {
-    "_checks": "core.checks",
-    "_descent": "engine.descent",
-    "_direction_sets": "operators.direction_sets",
-    "_progress": "engine.progress",
-    "_pytree": "core.pytree",
-    "_text": "core.text",
-    "algorithm": "algorithms.base",
-    "archive": "operators.archive",
-    "batch": "engine.device_runs",
-    "cache": "engine.cache",
-    "checkpoint": "engine.checkpoint",
-    "course": "engine.loop",
-    "driver": "minimize",
-    "evaluation": "core.evaluation",
-    "front": "results.front",
-    "generation": "engine.state engine.step engine.pure",
-    "job": "engine.plan",
-    "mating": "operators.mating",
-    "memory": "engine.memory",
-    "normalization": "operators.normalization",
-    "outside": "core.untraced",
-    "population": "core.population",
-    "problem": "core.problem",
-    "result": "results.result",
-    "run": "engine.stopping",
-    "space": "core.space",
-    "stability": "operators.stability",
-    "starting": "engine.start",
-    "stepwise": "engine.stepper engine.host_runs",
-    "storage": "results.storage",
-    "studies._extras": "core.extras",
-    "sweeps": "sweep",
+_MOVES = {
+    # Release 0.1.0
+    ("", ""): "driver=minimize sweeps=sweep",
+    ("", "algorithms"): "algorithm=base",
+    (
+        "",
+        "core",
+    ): "_checks=checks _pytree=pytree _text=text evaluation outside=untraced population problem space",
+    (
+        "",
+        "engine",
+    ): "_descent=descent _progress=progress batch=device_runs cache checkpoint course=loop job=plan "
+    "generation=state generation=step generation=pure memory run=stopping starting=start stepwise=stepper "
+    "stepwise=host_runs",
+    ("", "operators"): "_direction_sets=direction_sets archive mating normalization stability",
+    ("", "results"): "front result storage",
+    ("studies", "core"): "_extras=extras",
+    # Release 0.2.0
+    ("", "polish"): "polish=polishing",
+    ("core", "core"): "extras=dependencies reach=references evaluation=pytree",
+    ("core", "tables"): "names csv_table text=csv_text",
+    ("core", "workers"): "workers=calls time_limit process_pool",
+    ("core", "variables"): "variables=declaration space variable_tree=trees log_scale repair",
+    ("core", "problem"): "problem problem=probing problem=traced evaluation traced untraced untraced=probing "
+    "probing data from_pymoo cancellation form=value_form programs=jaxprs",
+    ("engine", "problem"): "resolution=float32_check",
+    ("engine", "polish"): "descent",
+    ("engine", "engine"): "pure=functional",
+    ("engine", "engine.generation"): "start state step novelty stopping=run",
+    ("engine", "engine.device"): "device_runs machine memory bundle cache=compiling",
+    ("engine", "engine.host"): "host_runs evaluator log point stepper=ask_tell stream=anytime "
+    "host_steps=compiled_steps",
+    ("problems", "problems.fronts"): "_fronts=shapes _sampling=sampling _search=search",
+    ("problems", "problems.unconstrained"): "dtlz wfg zdt _dtlz_fronts=dtlz_fronts _wfg_fronts=wfg_fronts",
+    ("problems", "problems.constrained"): "constrained_dtlz das_cmop mw _mw_curves=mw_curves "
+    "_mw_fronts=mw_fronts _constrained_fronts=grid_fronts",
+    ("problems", "problems.real_world"): "engineering",
 }
-_RENAMED = {
-    "batch": {"Batch": "DeviceRuns"},
-    "course": {"Course": "Loop"},
-    "generation": {"absorb": "end_round", "conclude": "end_generation"},
-    "job": {"Job": "Plan", "checked_job": "checked_plan"},
-    "outside": {"measured": "summed_up"},
-    "stepwise": {"OutsideBatch": "HostRuns"},
+_RENAMED = {"Batch": "DeviceRuns", "OutsideBatch": "HostRuns", "Course": "Loop", "measured": "summed_up"}
+_RENAMED |= {
+    "absorb": "end_round",
+    "conclude": "end_generation",
+    "Job": "Plan",
+    "checked_job": "checked_plan",
 }
-_PREFIX = "jaxmoea."
+_RENAMED |= {"Source": "Definition"}
 
 
-class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        is_moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MODULES
-        return importlib.util.spec_from_loader(name, self) if is_moved else None
-
-    def exec_module(self, module: types.ModuleType) -> None:
-        old = module.__name__.removeprefix(_PREFIX)
-        names: dict[str, Any] = {}
-        for new in MODULES[old].split():
-            names |= vars(importlib.import_module(_PREFIX + new))
-        vars(module).update({name: value for name, value in names.items() if not name.startswith("__")})
-        vars(module).update({name: names[new] for name, new in _RENAMED.get(old, {}).items()})
-
-
-def attribute(name: str) -> types.ModuleType:
-    """`jaxmoea.result` and its like were attributes of the package, with no import of their own."""
-    if name not in MODULES:
-        raise AttributeError(f"module 'jaxmoea' has no attribute {name!r}")
-    return importlib.import_module(_PREFIX + name)
-
-
-# First, so that a file left by an earlier installation is not found instead.
-sys.meta_path.insert(0, _Importer())
+def keep_old_paths() -> None:
+    OldPaths("jaxmoea", _MOVES, _RENAMED)

@@ -1,19 +1,14 @@
 """Array functions that the algorithms are built from. All take masks and work under `jit` and `vmap`."""
 
-from jaxmoea_kernels.assignment import assign
-from jaxmoea_kernels.distance import associate, perpendicular_distance
-from jaxmoea_kernels.dominance import dominates, nondominated_rank
-from jaxmoea_kernels.hypervolume import (
-    monte_carlo_contributions,
-    monte_carlo_hypervolume,
-    polar_contributions,
-    polar_hypervolume,
-    polar_prune,
-    polar_rays,
-)
-from jaxmoea_kernels.isde import isde_plus
-from jaxmoea_kernels.scalarize import scalarize
-from jaxmoea_kernels.segments import best_per_niche
+from jaxmoea_kernels.assignment.solver import assign
+from jaxmoea_kernels.geometry.distance import associate, perpendicular_distance
+from jaxmoea_kernels.geometry.scalarize import scalarize
+from jaxmoea_kernels.hypervolume.monte_carlo import monte_carlo_contributions, monte_carlo_hypervolume
+from jaxmoea_kernels.hypervolume.polar import polar_contributions, polar_hypervolume
+from jaxmoea_kernels.hypervolume.pruning import polar_prune, polar_rays
+from jaxmoea_kernels.ranking.dominance import dominates, nondominated_rank
+from jaxmoea_kernels.ranking.isde import isde_plus
+from jaxmoea_kernels.ranking.niches import best_per_niche
 
 __all__ = [
     "assign",

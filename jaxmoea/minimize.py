@@ -8,13 +8,13 @@ from typing import Any
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
-from jaxmoea.core.problem import Problem
-from jaxmoea.engine import resolution
-from jaxmoea.engine.host_runs import MAX_WORKERS
-from jaxmoea.engine.log import checked_log_path
+from jaxmoea.engine.host.host_runs import MAX_WORKERS
+from jaxmoea.engine.host.log import checked_log_path
 from jaxmoea.engine.loop import Callback, Loop
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.operators.stability import Stabilized
+from jaxmoea.problem import float32_check
+from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
@@ -77,21 +77,10 @@ def minimize(
     >>> result.f.shape, result.evaluations.tolist()
     ((2, 8, 2), [48, 48])
     """
-    plan = checked_plan(
-        given_problem(problem),
-        [given(algorithm)],
-        generations=generations,
-        evaluations=evaluations,
-        seconds=seconds,
-        stop=stop,
-        runs=runs,
-        seed=seed,
-        start=start,
-        start_values=start_values,
-        history=history,
-        archive=archive,
-        memory=memory,
-    )
+    rules: dict[str, Any] = {"generations": generations, "evaluations": evaluations, "seconds": seconds}
+    rules |= {"stop": stop, "runs": runs, "seed": seed, "history": history, "archive": archive}
+    rules |= {"start": start, "start_values": start_values, "memory": memory}
+    plan = checked_plan(given_problem(problem), [given(algorithm)], **rules)
     path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
     for name, value in (("workers", workers), ("log", log)):
         if value is not None and plan.problem.traceable:
@@ -134,4 +123,4 @@ def warn_of_trouble(result: Result, problem: Problem) -> None:
         troubles.append(f"{infeasible} of {runs} runs found no feasible solution; see result.violation")
     if troubles:
         warnings.warn("; ".join(troubles), RuntimeWarning, stacklevel=3)
-    resolution.warn(problem, result, stacklevel=4)
+    float32_check.warn(problem, result, stacklevel=4)

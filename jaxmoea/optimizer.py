@@ -10,17 +10,18 @@ import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
-from jaxmoea.core import checks, untraced
-from jaxmoea.core.evaluation import Evaluation
-from jaxmoea.core.problem import Problem
+from jaxmoea.core import checks
 from jaxmoea.engine import checkpoint as checkpoints
-from jaxmoea.engine import start as starts
-from jaxmoea.engine import stream
-from jaxmoea.engine.evaluator import row_of
-from jaxmoea.engine.log import Entry, Log, checked_log_path
+from jaxmoea.engine.generation import start as starts
+from jaxmoea.engine.generation.run import Goal, Run
+from jaxmoea.engine.host import anytime
+from jaxmoea.engine.host.evaluator import row_of
+from jaxmoea.engine.host.log import Entry, Log, checked_log_path
+from jaxmoea.engine.host.point import Point, key_of, packed
 from jaxmoea.engine.plan import MAX_GENERATIONS, checked_plan
-from jaxmoea.engine.point import Point, key_of, packed
-from jaxmoea.engine.stopping import Goal, Run
+from jaxmoea.problem import untraced
+from jaxmoea.problem.evaluation import Evaluation
+from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
@@ -59,18 +60,11 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
         log: str | os.PathLike[str] | None = None,
     ) -> None:
-        plan = checked_plan(
-            given_problem(problem),
-            [given(algorithm)],
-            generations=generations,
-            seed=seed,
-            start=start,
-            start_values=start_values,
-            archive=archive,
-            is_told=True,
-        )
+        rules: dict[str, Any] = {"generations": generations, "seed": seed, "archive": archive}
+        rules |= {"start": start, "start_values": start_values}
+        plan = checked_plan(given_problem(problem), [given(algorithm)], is_told=True, **rules)
         self._plan = plan = dataclasses.replace(plan, stop=None)
-        self._stepper = stream.stepper(plan, plan.algorithm, plan.seeds()[0])
+        self._stepper = anytime.stepper(plan, plan.algorithm, plan.seeds()[0])
         # The points that await their values: all by their keys, and those of the last `ask`.
         self._out: dict[bytes, list[Point]] = {}
         self._last: list[Point] | None = None
@@ -84,7 +78,7 @@ class Optimizer:
         self._log = None if log_path is None else Log(log_path, plan)
         self._n_logged = 0 if self._log is None else len(self._log.rows.x)
         if self._log is not None:
-            stream.resume(self._stepper, self._log.rows, 0, n_logged)
+            anytime.resume(self._stepper, self._log.rows, 0, n_logged)
         if self._n_logged or not plan.n_first:
             self._stepper.replay(_ENDLESS)
         if not plan.n_first:
@@ -179,7 +173,7 @@ class Optimizer:
 
     def _pass_on(self, point: Point | None, x: np.ndarray, values: np.ndarray) -> None:
         if point is None:
-            assert isinstance(self._stepper, stream.Stream)
+            assert isinstance(self._stepper, anytime.Stream)
             space = self._plan.problem.space
             return self._stepper.adopt(np.clip(x, space.lower, space.upper), values)
         self._out[key := key_of(x)].remove(point)

@@ -6,9 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea.core import checks, untraced
-from jaxmoea.core.evaluation import Evaluation, violation
-from jaxmoea.core.problem import Problem, evaluated_points
+from jaxmoea.core import checks
+from jaxmoea.problem import untraced
+from jaxmoea.problem.evaluation import Evaluation, violation
+from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.traced import evaluated_points
+from jaxmoea.problem.value_form import Form
 from jaxmoea.results.front import Front, labels_of
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
 
@@ -67,7 +70,7 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
 def _means(problem: Problem, x: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each point's mean objectives, the violation of its mean constraints, and how many evaluations count."""
     sums: dict[str, np.ndarray] = {"objectives": np.zeros((len(x), problem.n_obj))}
-    successes, errors, form = np.zeros(len(x), int), untraced.Errors(), problem._form()
+    successes, errors, form = np.zeros(len(x), int), untraced.Errors(), Form.of(problem)
     for seed in seeds:
         calls: list[tuple[Any, Evaluation]]
         if problem.traceable:

@@ -12,13 +12,12 @@ import numpy as np
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
-from jaxmoea.core.problem import Problem
 from jaxmoea.core.pytree import Pytree
-from jaxmoea.engine import pure
 from jaxmoea.engine.loop import Loop
-from jaxmoea.engine.plan import checked_plan
+from jaxmoea.engine.plan import checked_plan, resolved
 from jaxmoea.minimize import warn_of_trouble
 from jaxmoea.operators.stability import Stabilized
+from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.result import Result
 
@@ -107,11 +106,11 @@ def sweep(
     """
     swept, base = Sweep(_checked_grid(grid), []), given(algorithm)
     problem = given_problem(problem)
-    pure.resolved(problem, base)
+    resolved(problem, base)
     variants = [_changed(base, setting) for setting in swept.settings]
     programs: dict[Any, list[int]] = {}
     for i, variant in enumerate(variants):
-        leaves, structure = jax.tree.flatten(pure.resolved(problem, variant))
+        leaves, structure = jax.tree.flatten(resolved(problem, variant))
         programs.setdefault((structure, *map(np.shape, leaves)), []).append(i)
     rules: dict[str, Any] = {"generations": generations, "evaluations": evaluations, "stop": stop}
     rules |= {"runs": runs, "seed": seed, "history": history, "archive": archive, "memory": memory}

@@ -5,8 +5,8 @@ from unittest import mock
 
 import jax
 
-from jaxmoea.engine import device_runs
-from jaxmoea_kernels import forms
+from jaxmoea.engine.device import device_runs
+from jaxmoea_kernels.xla import forms
 
 
 def _accelerators_form(*given, default, **others):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine import memory
+from jaxmoea.engine.device import memory
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.operators import archive
 from jaxmoea.operators.stability import Tracker

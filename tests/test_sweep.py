@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jaxmoea as jm
-from jaxmoea.engine import device_runs
+from jaxmoea.engine.device import device_runs
 from tests.samples import BOWL, SMALL, bowl
 
 GRID = {"variation.crossover_eta": [2, 10, 30, 200], "variation.mutation_eta": np.array([2, 10, 30, 2000])}

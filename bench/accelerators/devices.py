@@ -9,7 +9,7 @@ from unittest import mock
 import jax
 from jax.experimental import topologies
 
-from jaxmoea_kernels import _block_trial, assignment
+from jaxmoea_kernels.assignment import block_trial, solver
 
 
 class Card(NamedTuple):
@@ -83,7 +83,7 @@ def lowered(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         )
         seen.platform = "gpu"
     with (
-        mock.patch.object(_block_trial, "_devices", return_value=[seen]),
-        mock.patch.object(assignment, "_blocks_work", return_value=True),
+        mock.patch.object(block_trial, "_devices", return_value=[seen]),
+        mock.patch.object(solver, "_blocks_work", return_value=True),
     ):
         return jax.jit(function).lower(*shapes)

@@ -16,7 +16,7 @@ from bench.accelerators import devices, turns
 from bench.accelerators.kernels import Kernel, kernels, launches
 from bench.harness import header, row
 from jaxmoea.core.precision import enable_x64
-from jaxmoea.engine import memory
+from jaxmoea.engine.device import memory
 from jaxmoea.engine.plan import checked_plan
 
 RUNS, GENERATIONS = 30, 10

@@ -21,7 +21,7 @@ from scipy.optimize import linear_sum_assignment
 
 import jaxmoea as jm
 from bench.harness import pin
-from jaxmoea_kernels.assignment import assign
+from jaxmoea_kernels.assignment.solver import assign
 
 BATCH, GENERATIONS = 30, 300
 

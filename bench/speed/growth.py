@@ -4,7 +4,7 @@ import numpy as np
 
 import jaxmoea as jm
 from bench.harness import header, in_fresh_process, own_peak_megabytes, row, timed
-from jaxmoea.engine import memory
+from jaxmoea.engine.device import memory
 from jaxmoea.engine.plan import checked_plan
 
 

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmoea_kernels.hypervolume import polar_prune, polar_rays
 from jaxmoea_kernels.hypervolume._boxes import reciprocal, two_longest
+from jaxmoea_kernels.hypervolume.pruning import polar_prune, polar_rays
 
 RAYS, SETS, REF = 10_000, 20, 1.5
 

@@ -14,7 +14,7 @@ import numpy as np
 import jaxmoea as jm
 from bench import peers
 from bench.harness import device, header, in_fresh_process, row, timed
-from jaxmoea_kernels.dominance import first_front
+from jaxmoea_kernels.ranking.dominance import first_front
 
 POINTS, POP_SIZE, GENERATIONS = 20_000, 10_000, 20
 

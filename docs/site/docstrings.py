@@ -13,17 +13,7 @@ _DOCTEST = re.compile(r"^>>>.*(?:\n.+)*", re.MULTILINE)
 _EXAMPLE_SECTION = re.compile(r"^Example:\n((?:    .*\n?)+)", re.MULTILINE)
 _BASES = Algorithm, DirectedAlgorithm, Variation, LearningVariation
 _INTERFACE = {name for base in _BASES for name in vars(base) if not name.startswith("_")}
-_INTERNAL = {
-    "searched",
-    "others",
-    "demand",
-    "faults",
-    "inside",
-    "orders",
-    "probes",
-    "rounded",
-    "without_order",
-}
+_INTERNAL = {"searched", "others", "inside", "orders", "without_order"}
 
 
 class ForTheReference(griffe.Extension):

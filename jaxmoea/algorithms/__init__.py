@@ -29,7 +29,7 @@ from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NNSGA3, NSGA3
 from jaxmoea.algorithms.one_by_one import OneByOneEA
 from jaxmoea.algorithms.pmea_like import PMEALike
-from jaxmoea.algorithms.registry import get, names, register
+from jaxmoea.algorithms.registry import BUILT_IN, REGISTRY, get, names, register
 from jaxmoea.algorithms.rvea import RVEA
 from jaxmoea.algorithms.sms_emoa import SMSEMOA
 from jaxmoea.algorithms.spea2_sde import SPEA2SDE
@@ -38,7 +38,7 @@ from jaxmoea.algorithms.theta_dea import ThetaDEA
 from jaxmoea.algorithms.vaea import VaEA
 from jaxmoea.core.population import Offspring, Population, Selection
 from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
+from jaxmoea.variables.space import Space
 
 __all__ = [
     "AGEMOEA2",
@@ -87,3 +87,41 @@ __all__ = [
     "register",
     "static",
 ]
+
+REGISTRY |= {
+    "auto": Auto,
+    "hfidea": HFiDEA,
+    "leaf": LEAF,
+    "hs-moea": HSMOEA,
+    "hde": HDE,
+    "moea-laps": MOEALAPS,
+    "gs-nsga3": GSNSGA3,
+    "esw": ESW,
+    "moea-lapco": MOEALAPCO,
+    "igd-plus-assignment": IGDPlusAssignment,
+    "nsga2": NSGA2,
+    "nsga3": NSGA3,
+    "nnsga3": NNSGA3,
+    "moead": MOEAD,
+    "moead-generational": GenerationalMOEAD,
+    "moead-lws": MOEADLWS,
+    "moeadd": MOEADD,
+    "rvea": RVEA,
+    "theta-dea": ThetaDEA,
+    "isde-plus": ISDEPlus,
+    "1by1ea": OneByOneEA,
+    "spea2-sde": SPEA2SDE,
+    "spea-r": SPEAR,
+    "vaea": VaEA,
+    "grea": GrEA,
+    "ibea": IBEA,
+    "sms-emoa": SMSEMOA,
+    "hype": HypE,
+    "gde3": GDE3,
+    "age-moea2": AGEMOEA2,
+    "mo-cma-es": MOCMAES,
+    "pmea-like": PMEALike,
+    "lapso-like": LAPSOLike,
+    "igd-plus-emoa-like": IGDPlusEMOALike,
+}
+BUILT_IN |= REGISTRY.keys()

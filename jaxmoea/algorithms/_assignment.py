@@ -1,20 +1,18 @@
 """What the assignment-based algorithms share: sizes, weights, and the step from costs to survivors."""
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks
 from jaxmoea.core.population import Selection
 from jaxmoea.operators import direction_sets, directions
-from jaxmoea_kernels import tiles
-from jaxmoea_kernels.assignment import assign
-from jaxmoea_kernels.dominance import first_front
-from jaxmoea_kernels.points import highest, lowest, scaled
-from jaxmoea_kernels.reductions import least
+from jaxmoea_kernels.assignment.solver import assign
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.ranking.dominance import first_front
+from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.reductions import least
 
 # An N × 2N matrix of costs takes 200 MB at this size, and a solve may take N³ steps.
 MAX_POP_SIZE = 5_000
@@ -33,14 +31,6 @@ def udh(n_obj: int, count: int) -> np.ndarray:
     axes = np.where(np.eye(n_obj, dtype=bool), 1, 0.001)
     axes /= axes.sum(axis=1, keepdims=True)
     return axes if count == n_obj else np.vstack([axes, directions.hammersley(n_obj, count - n_obj)])
-
-
-def checked_parameters(theta: Any, alpha: Any) -> dict[str, Any]:
-    """The parameters of the scalarising functions."""
-    return {
-        "theta": checks.number("theta", theta, 0),
-        "alpha": None if alpha is None else checks.number("alpha", alpha, 0),
-    }
 
 
 def over_greatest(f: jax.Array, mask: jax.Array) -> jax.Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea_kernels.cholesky import rank_one_update
+from jaxmoea_kernels.geometry.cholesky import rank_one_update
 
 TARGET_RATE = 2 / 11
 RATE_SMOOTHING = TARGET_RATE / (2 + TARGET_RATE)

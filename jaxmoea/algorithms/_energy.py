@@ -12,10 +12,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels import tiles
-from jaxmoea_kernels.bits import reinterpreted, unsigned
-from jaxmoea_kernels.reductions import least, minima
-from jaxmoea_kernels.sequential import as_one_kernel, get_column, total
+from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.bits import reinterpreted, unsigned
+from jaxmoea_kernels.xla.indexing import get_column
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.reductions import least, minima
 
 # Added to each squared distance, so that a measured room is never 0.
 _TOUCHING = 1e-24

@@ -7,8 +7,9 @@ import jax
 from jax import lax
 
 from jaxmoea.core.population import Selection
-from jaxmoea_kernels.ordering import true_first
-from jaxmoea_kernels.sequential import put, total
+from jaxmoea_kernels.xla.indexing import put
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.ordering import true_first
 
 # These algorithms keep a few (2N, 2N) matrices, and sum vectors of 2N entries within one kernel.
 MAX_POP_SIZE = 2_000
@@ -26,7 +27,7 @@ def thin(
     """Unmark rows of `alive` until at most `keep` are left. Returns those, and their scores.
 
     `worst(scores, alive)` names the row to go. `without(scores, alive, row)` brings the scores up to date
-    once it is unmarked. If the steps are small, call this inside `sequential.as_one_kernel`.
+    once it is unmarked. If the steps are small, call this inside `loops.as_one_kernel`.
     """
 
     def delete(_: jax.Array, state: tuple[jax.Array, Scores]) -> tuple[jax.Array, Scores]:

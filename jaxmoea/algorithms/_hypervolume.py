@@ -9,18 +9,16 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.core import checks
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.points import lowest, min_max_scaled, scaled
-from jaxmoea_kernels.sequential import first_marked, get, least_marked, put
+from jaxmoea_kernels.geometry.points import lowest, min_max_scaled, scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.indexing import get, put
+from jaxmoea_kernels.xla.marks import first_marked, least_marked
+
+MAX_SAMPLES = 2**24  # the most that float32 counts exactly
 
 
-def checked_samples(samples: Any) -> int:
-    """Up to the most that float32 counts exactly."""
-    return checks.integer("samples", samples, 1, 2**24)
-
-
-def checked_estimator(estimator: Any) -> str | None:
-    return None if estimator is None else checks.choice("estimator", estimator, ("conditional", "uniform"))
+def checked_estimator(name: str, estimator: Any) -> str | None:
+    return None if estimator is None else checks.choice(name, estimator, ("conditional", "uniform"))
 
 
 def conditional_count(samples: int, n_obj: int) -> int:
@@ -31,10 +29,6 @@ def conditional_count(samples: int, n_obj: int) -> int:
 def uniform_floats(samples: int, n: int, n_obj: int) -> int:
     """About how many floats uniform samples take: copies of each, and a bit for each solution over it."""
     return samples * (3 * n_obj + n // 10)
-
-
-def checked_offset(offset: Any) -> Any:
-    return None if offset is None else checks.number("reference_offset", offset, 0, 1000, above=True)
 
 
 def resolved_offset(offset: Any, n_obj: int, size: int, *, is_coarse: bool) -> Any:

@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core.population import Population, Selection
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.ordering import smallest, true_first, with_ties_broken
-from jaxmoea_kernels.segments import place_in_niche
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.niches import place_in_niche
+from jaxmoea_kernels.xla.ordering import smallest, true_first, with_ties_broken
 
 
 def matings_of_each(population: Population, n_parents: int, seed: jax.Array) -> jax.Array:

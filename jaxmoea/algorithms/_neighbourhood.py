@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jaxmoea.algorithms.base import DirectedAlgorithm
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.sequential import gathered, put
+from jaxmoea.core.pytree import setting, static
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.indexing import gathered, put
 
 
 class NeighbourhoodAlgorithm(DirectedAlgorithm):
@@ -21,11 +21,10 @@ class NeighbourhoodAlgorithm(DirectedAlgorithm):
     _own_neighbour: ClassVar[bool] = True
 
     n_neighbours: int | None = static(default=None)
-    neighbour_rate: Any = 1.0
+    neighbour_rate: Any = setting(1.0, checks.number, 0, 1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(neighbour_rate=checks.number("neighbour_rate", self.neighbour_rate, 0, 1))
         if self.n_neighbours is not None:
             self._set(
                 n_neighbours=checks.integer("n_neighbours", self.n_neighbours, self.variation.n_parents)

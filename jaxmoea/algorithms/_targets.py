@@ -4,11 +4,12 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core.population import Population
-from jaxmoea.core.space import Space
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.ordering import true_first
-from jaxmoea_kernels.sequential import gathered, gathered_points, rows_of, total
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.indexing import gathered, gathered_points, rows_of
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.ordering import true_first
 
 
 def _places(mask: jax.Array) -> jax.Array:

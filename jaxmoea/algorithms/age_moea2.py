@@ -7,13 +7,13 @@ from jax import lax
 from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
-from jaxmoea_kernels import hyperplane
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.geodesic import p_norm, spread_scores
-from jaxmoea_kernels.ordering import first_least, smallest
-from jaxmoea_kernels.points import highest, lowest, scaled
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry import hyperplane
+from jaxmoea_kernels.geometry.geodesic import p_norm, spread_scores
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.ordering import first_least, smallest
 
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 100, 1e-3
 _LEAST_P, _GREATEST_P = 0.1, 20.0

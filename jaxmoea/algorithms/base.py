@@ -8,15 +8,15 @@ import jax.numpy as jnp
 from jaxmoea.core import checks
 from jaxmoea.core.population import Offspring, Population, Selection
 from jaxmoea.core.pytree import Pytree, static
-from jaxmoea.core.space import Space
 from jaxmoea.operators import direction_sets
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.mating import breed
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.distance import unit
-from jaxmoea_kernels.draws import as_key
-from jaxmoea_kernels.ordering import smallest
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.distance import unit
+from jaxmoea_kernels.random.draws import as_key
+from jaxmoea_kernels.xla.ordering import smallest
 
 MAX_POP_SIZE = 20_000
 # For an algorithm that holds no table of all pairs.
@@ -70,6 +70,7 @@ class Algorithm(Pytree):
     variation: Variation = Genetic()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.variation, Variation):
             raise TypeError(
                 f"variation must be an operator such as jm.variation.Genetic(), got {self.variation!r}"

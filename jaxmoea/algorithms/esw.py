@@ -14,15 +14,15 @@ from jaxmoea.algorithms._greedy import marked
 from jaxmoea.algorithms.base import Algorithm, Turn, survivors
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import Pytree, static
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import Pytree, setting, static
 from jaxmoea.operators import direction_sets
 from jaxmoea.operators.differential import Differential
 from jaxmoea.operators.mating import breed
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.scalarize import SCALARIZERS, scalarize_pairs
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.geometry.scalarize import SCALARIZERS, scalarize_pairs
+from jaxmoea_kernels.random import draws
 
 # The subpopulations' lattices. Table 4.3 has M = 3, 5, 7 and 10; from 10 on, the customary ones serve.
 _DIVISIONS = {2: 49, 3: 9, 4: 5, 5: 4, 6: 3, 7: 3, 8: 3, 9: 3}
@@ -76,9 +76,9 @@ class ESW(Algorithm):
     variation: Variation = Differential()
     pairs: Any = (("agsf2", "lattice"), ("agsf2", "udh"), ("aasf", "lattice"), ("aasf", "udh"))
     subpop_size: int | None = static(default=None)
-    s: Any = None
-    theta: Any = 5.0
-    alpha: Any = None
+    s: Any = setting(None, checks.number, 1, 1000)
+    theta: Any = setting(5.0, checks.number, 0)
+    alpha: Any = setting(None, checks.number, 0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -87,9 +87,6 @@ class ESW(Algorithm):
         if not self.pairs:
             raise ValueError("pairs is empty; give at least one, such as [('aasf', 'udh')]")
         self._set(pairs=tuple(_checked_pair(f"pairs[{i}]", pair) for i, pair in enumerate(self.pairs)))
-        self._set(**_assignment.checked_parameters(self.theta, self.alpha))
-        if self.s is not None:
-            self._set(s=checks.number("s", self.s, 1, 1000))
 
         sizes = {len(pair.weights) for pair in self.pairs if pair.weights is not None}
         if self.subpop_size is not None:

@@ -7,11 +7,11 @@ from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms._targets import breed_each
 from jaxmoea.algorithms.base import Algorithm, Turn, survivors
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
 from jaxmoea.operators.differential import Differential
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.crowding import crowding_prune
-from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.ranking.crowding import crowding_prune
+from jaxmoea_kernels.ranking.dominance import peel_fronts
 
 
 class GDE3(Algorithm):

@@ -11,14 +11,16 @@ from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators.mating import breed
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.forms import by_device
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.sequential import as_one_kernel, first_marked, for_each_marked, get, least_marked, total
-from jaxmoea_kernels.tiles import stored
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import get
+from jaxmoea_kernels.xla.loops import as_one_kernel, for_each_marked
+from jaxmoea_kernels.xla.marks import first_marked, least_marked, total
+from jaxmoea_kernels.xla.tiles import stored
 
 _DIVISIONS = {2: 45, 3: 15, 4: 10, 5: 9, 6: 9, 7: 8, 8: 8, 9: 10}
 
@@ -58,12 +60,7 @@ class GrEA(Algorithm):
     max_pop_size = _greedy.MAX_POP_SIZE
     floats_per_pair = 1.25
 
-    divisions: int | None = static(default=None)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.divisions is not None:
-            self._set(divisions=checks.integer("divisions", self.divisions, 1, 10_000))
+    divisions: int | None = setting(None, checks.integer, 1, 10_000, is_static=True)
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         return super().resolve(n_obj)._replace(divisions=self.divisions or _DIVISIONS.get(n_obj, 12))

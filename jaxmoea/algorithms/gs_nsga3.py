@@ -9,9 +9,9 @@ from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import HyperplaneScale
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.reductions import greatest, least
-from jaxmoea_kernels.tiles import stored
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.reductions import greatest, least
+from jaxmoea_kernels.xla.tiles import stored
 
 
 class GSNSGA3(DirectedAlgorithm):

@@ -8,11 +8,11 @@ from jaxmoea.algorithms import _assignment
 from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Selection
-from jaxmoea.core.pytree import static
+from jaxmoea.core.pytree import setting, static
 from jaxmoea.operators.differential import Differential
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.scalarize import SCALARIZERS, scalarize_pairs
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.geometry.scalarize import SCALARIZERS, scalarize_pairs
 
 
 class HDE(DirectedAlgorithm):
@@ -43,14 +43,9 @@ class HDE(DirectedAlgorithm):
     floats_per_pair = 1.5
 
     variation: Variation = Differential()
-    scalarizer: str = static(default="tch")
-    theta: Any = 5.0
-    alpha: Any = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(scalarizer=checks.choice("scalarizer", self.scalarizer, SCALARIZERS))
-        self._set(**_assignment.checked_parameters(self.theta, self.alpha))
+    scalarizer: str = setting("tch", checks.choice, SCALARIZERS, is_static=True)
+    theta: Any = setting(5.0, checks.number, 0)
+    alpha: Any = setting(None, checks.number, 0)
 
     def default_directions(self, n_obj: int) -> Any:
         return _assignment.udh(n_obj, self.pop_size or _assignment.default_size(n_obj))

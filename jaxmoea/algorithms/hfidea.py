@@ -10,15 +10,16 @@ from jax import lax
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators import direction_sets, stability
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import Extremes
 from jaxmoea.operators.stability import Stabilized, Tracker
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.distance import Association, nearest_axis, nearest_point
-from jaxmoea_kernels.dominance import first_front
-from jaxmoea_kernels.points import checked, lowest, min_max_scaled, scaled
-from jaxmoea_kernels.segments import best_per_niche, is_best, niche_sums
+from jaxmoea_kernels.geometry.distance import Association, nearest_axis, nearest_point
+from jaxmoea_kernels.geometry.points import checked, lowest, min_max_scaled, scaled
+from jaxmoea_kernels.ranking.dominance import first_front
+from jaxmoea_kernels.ranking.niches import best_per_niche, is_best, niche_sums
 
 _LEAST_WEIGHT = 1e-6
 
@@ -73,12 +74,11 @@ class HFiDEA(DirectedAlgorithm):
 
     variation: Variation = Genetic(crossover_rate=0.9)
     preferences: Any = None
-    resolution: Any = 1e-6
+    resolution: Any = setting(1e-6, checks.number, 0)
     nadir_timing: Stabilized = Stabilized(decimals=2, window=20)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(resolution=checks.number("resolution", self.resolution, 0))
         if not isinstance(self.nadir_timing, Stabilized):
             raise TypeError(f"nadir_timing must be jm.Stabilized(...), got {self.nadir_timing!r}")
         if (weights := self.preferences) is not None:

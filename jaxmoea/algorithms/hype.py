@@ -12,17 +12,19 @@ from jaxmoea.algorithms import _greedy, _hypervolume
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.pytree import optional, static, tree_where
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import optional, setting, tree_where
 from jaxmoea.operators.mating import breed
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.forms import by_device
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import highest, lowest
 from jaxmoea_kernels.hypervolume import conditional
 from jaxmoea_kernels.hypervolume.coverage import shared_hits
 from jaxmoea_kernels.hypervolume.sweeps import shared_areas
-from jaxmoea_kernels.points import highest, lowest
-from jaxmoea_kernels.sequential import as_one_kernel, put, total, with_marked_rows
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import put
+from jaxmoea_kernels.xla.loops import as_one_kernel, with_marked_rows
+from jaxmoea_kernels.xla.marks import total
 
 _MARGIN = 0.2
 
@@ -71,15 +73,11 @@ class HypE(Algorithm):
     floats_per_pair = 2  # for an accelerator's exact sweeps
 
     reference: Any = None
-    samples: int = static(default=10_000)
-    estimator: str | None = optional(is_static=True)
+    samples: int = setting(10_000, checks.integer, 1, _hypervolume.MAX_SAMPLES, is_static=True)
+    estimator: str | None = optional(is_static=True, check=_hypervolume.checked_estimator)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(
-            samples=_hypervolume.checked_samples(self.samples),
-            estimator=_hypervolume.checked_estimator(self.estimator),
-        )
         if self.reference is None or checks.is_traced(self.reference):
             return
         point = checks.numbers("reference", self.reference)

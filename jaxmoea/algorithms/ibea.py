@@ -11,12 +11,15 @@ from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators.mating import breed
-from jaxmoea_kernels import tiles
-from jaxmoea_kernels.forms import by_device
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.sequential import as_one_kernel, first_marked, get, greatest_marked, rows_of
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import get, rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import first_marked, greatest_marked
 
 # Subtracting a large term leaves a sum with few good digits. Once the largest sum has shrunk to this share of
 # what it was, all are added up anew.
@@ -53,11 +56,7 @@ class IBEA(Algorithm):
     max_pop_size = _greedy.MAX_POP_SIZE
     floats_per_pair = 1
 
-    kappa: Any = 0.05
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(kappa=checks.number("kappa", self.kappa, 1e-6))
+    kappa: Any = setting(0.05, checks.number, 1e-6)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, None]:
         exponents, mask = self._exponents(population.f, population.feasible), population.feasible

@@ -10,7 +10,7 @@ from jaxmoea.algorithms import _assignment
 from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Selection
-from jaxmoea_kernels.points import FAR
+from jaxmoea_kernels.geometry.points import FAR
 
 
 class IGDPlusAssignment(DirectedAlgorithm):

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jaxmoea.algorithms import _assignment
 from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
 from jaxmoea.core.population import Selection
-from jaxmoea_kernels.dominance import first_front
-from jaxmoea_kernels.geodesic import p_norm
-from jaxmoea_kernels.ordering import first_least
-from jaxmoea_kernels.points import highest, scaled
-from jaxmoea_kernels.tiles import stored
+from jaxmoea_kernels.geometry.geodesic import p_norm
+from jaxmoea_kernels.geometry.points import highest, scaled
+from jaxmoea_kernels.ranking.dominance import first_front
+from jaxmoea_kernels.xla.ordering import first_least
+from jaxmoea_kernels.xla.tiles import stored
 
 # From 1/4 to 4. The flattest come first, and so win a tie.
 _EXPONENTS = tuple(2 ** (step / 4) for step in sorted(range(-8, 9), key=abs))

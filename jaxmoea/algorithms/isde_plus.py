@@ -7,10 +7,10 @@ import jax.numpy as jnp
 
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
-from jaxmoea_kernels.isde import isde_plus
-from jaxmoea_kernels.ordering import smallest
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.ranking.isde import isde_plus
+from jaxmoea_kernels.xla.ordering import smallest
 
 _PUBLISHED_SIZES = {2: 100, 4: 120, 6: 132, 8: 156, 10: 276}
 

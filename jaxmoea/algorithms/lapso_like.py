@@ -10,13 +10,13 @@ from jaxmoea.algorithms.base import Turn, survivors
 from jaxmoea.algorithms.hde import HDE
 from jaxmoea.core import checks
 from jaxmoea.core.population import Offspring, Population
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting, static
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.scalarize import scalarize_pairs
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.geometry.scalarize import scalarize_pairs
+from jaxmoea_kernels.random import draws
 
 
 class LAPSOLike(HDE):
@@ -48,17 +48,9 @@ class LAPSOLike(HDE):
 
     variation: Variation = Genetic(crossover_rate=0)
     scalarizer: str = static(default="aasf")
-    inertia: Any = 0.1
-    acceleration: Any = 2.0
-    turbulence: Any = 1 / 6
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(
-            inertia=checks.number("inertia", self.inertia, 0, 1),
-            acceleration=checks.number("acceleration", self.acceleration, 0, 4),
-            turbulence=checks.number("turbulence", self.turbulence, 0, 1),
-        )
+    inertia: Any = setting(0.1, checks.number, 0, 1)
+    acceleration: Any = setting(2.0, checks.number, 0, 4)
+    turbulence: Any = setting(1 / 6, checks.number, 0, 1)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, None]:
         """A particle's notes are its velocity."""

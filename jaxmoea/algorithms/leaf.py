@@ -11,10 +11,10 @@ from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import LeafScale
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.distance import nearest_axis, nearest_open_axis
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.ordering import smallest
-from jaxmoea_kernels.segments import best_per_niche, is_best, least_in_niche
+from jaxmoea_kernels.geometry.distance import nearest_axis, nearest_open_axis
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.ranking.niches import best_per_niche, is_best, least_in_niche
+from jaxmoea_kernels.xla.ordering import smallest
 
 
 class _Progress(NamedTuple):

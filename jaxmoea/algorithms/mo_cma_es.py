@@ -11,18 +11,19 @@ from jaxmoea.algorithms._targets import breed_each, targets
 from jaxmoea.algorithms.base import Algorithm, Turn, survivors
 from jaxmoea.core import checks
 from jaxmoea.core.population import Offspring, Population, Selection
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators.gaussian import Gaussian, widths
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.distance import unit
-from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.distance import unit
+from jaxmoea_kernels.geometry.points import min_max_scaled
 from jaxmoea_kernels.hypervolume.pruning import polar_prune, pruning_floats
 from jaxmoea_kernels.hypervolume.sweeps import exclusive_volumes, neighbour_areas
-from jaxmoea_kernels.ordering import first_least
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.sequential import first_marked, least_marked, rows_of
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.indexing import rows_of
+from jaxmoea_kernels.xla.marks import first_marked, least_marked
+from jaxmoea_kernels.xla.ordering import first_least
 
 # Several copies are alive at once, so this is beyond any one device.
 _MOST_ENTRIES = 2**31
@@ -72,17 +73,9 @@ class MOCMAES(Algorithm):
     floats_per_pair = 4  # for an accelerator's exact sweeps
 
     variation: Variation = Gaussian()
-    penalty: Any = 1e-6
-    reference_offset: Any = None
-    n_rays: int = static(default=10_000)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(
-            penalty=checks.number("penalty", self.penalty, 0),
-            n_rays=checks.integer("n_rays", self.n_rays, 1, 1_000_000),
-            reference_offset=_hypervolume.checked_offset(self.reference_offset),
-        )
+    penalty: Any = setting(1e-6, checks.number, 0)
+    reference_offset: Any = setting(None, checks.number, 0, 1000, above=True)
+    n_rays: int = setting(10_000, checks.integer, 1, 1_000_000, is_static=True)
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         resolved = super().resolve(n_obj)

@@ -12,15 +12,14 @@ from jaxmoea.algorithms.base import Turn
 from jaxmoea.algorithms.hde import HDE
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.pytree import static
+from jaxmoea.core.pytree import setting, static
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.assignment import assign
-from jaxmoea_kernels.distance import unit
-from jaxmoea_kernels.hypervolume import polar_prune
-from jaxmoea_kernels.hypervolume.pruning import pruning_floats
-from jaxmoea_kernels.points import highest, lowest, scaled
+from jaxmoea_kernels.assignment.solver import assign
+from jaxmoea_kernels.geometry.distance import unit
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.hypervolume.pruning import polar_prune, pruning_floats
+from jaxmoea_kernels.random import draws
 
 
 class MOEALAPCO(HDE):
@@ -54,19 +53,14 @@ class MOEALAPCO(HDE):
 
     variation: Variation = Genetic(crossover_rate=0.9)
     scalarizer: str = static(default="aasf")
-    discard: float = static(default=0.25)
-    n_rays: int = static(default=10_000)
-    reference_factor: Any = 1.5
+    discard: float = setting(0.25, checks.number, 0, 0.5, is_static=True)
+    n_rays: int = setting(10_000, checks.integer, 1, 1_000_000, is_static=True)
+    reference_factor: Any = setting(1.5, checks.number, 1, above=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if checks.is_traced(self.discard):
             raise TypeError("discard sets the size of an array, so it cannot be traced; give a plain number")
-        self._set(
-            discard=checks.number("discard", self.discard, 0, 0.5),
-            n_rays=checks.integer("n_rays", self.n_rays, 1, 1_000_000),
-            reference_factor=checks.number("reference_factor", self.reference_factor, 1, above=True),
-        )
 
     def memory_floats(self, n_var: int, n_obj: int) -> int:
         return pruning_floats(2 * self.size, self.n_rays, n_obj)

@@ -9,14 +9,15 @@ from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
-from jaxmoea_kernels.forms import by_device
-from jaxmoea_kernels.points import lowest, scaled
-from jaxmoea_kernels.scalarize import scalarize_pairs
-from jaxmoea_kernels.segments import best_per_niche, least_in_niche
-from jaxmoea_kernels.sequential import for_each_marked, gathered, get
-from jaxmoea_kernels.spacing import neighbourhoods
+from jaxmoea.core.pytree import setting
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import lowest, scaled
+from jaxmoea_kernels.geometry.scalarize import scalarize_pairs
+from jaxmoea_kernels.geometry.spacing import neighbourhoods
+from jaxmoea_kernels.ranking.niches import best_per_niche, least_in_niche
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import gathered, get
+from jaxmoea_kernels.xla.loops import for_each_marked
 
 
 class Memory(NamedTuple):
@@ -30,15 +31,8 @@ class _Decomposition(NeighbourhoodAlgorithm):
     max_pop_size = LARGE_POP_SIZE
     floats_per_pair = 0
 
-    scalarizer: str = static(default="pbi")
-    theta: Any = 5.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(
-            scalarizer=checks.choice("scalarizer", self.scalarizer, ("pbi", "tch", "asf")),
-            theta=checks.number("theta", self.theta, 0),
-        )
+    scalarizer: str = setting("pbi", checks.choice, ("pbi", "tch", "asf"), is_static=True)
+    theta: Any = setting(5.0, checks.number, 0)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
         neighbours, _ = neighbourhoods(jnp.asarray(self.directions), self._width)

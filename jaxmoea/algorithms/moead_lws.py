@@ -8,15 +8,15 @@ import jax.numpy as jnp
 from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm
 from jaxmoea.algorithms.base import Turn
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import tiles
-from jaxmoea_kernels.bits import as_integer
-from jaxmoea_kernels.distance import unit
-from jaxmoea_kernels.ordering import first_least
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.spacing import angle_of, neighbourhoods
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.distance import unit
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.geometry.spacing import angle_of, neighbourhoods
+from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.bits import as_integer
+from jaxmoea_kernels.xla.ordering import first_least
 
 
 class Cones(NamedTuple):

@@ -10,26 +10,19 @@ from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
 from jaxmoea.algorithms.base import Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.forms import by_device
-from jaxmoea_kernels.incremental import rank_after_insertion, rank_after_removal
-from jaxmoea_kernels.points import FAR, lowest
-from jaxmoea_kernels.sequential import (
-    first_marked,
-    gathered,
-    get,
-    get_column,
-    greatest_marked,
-    least_marked,
-    rows_of,
-    total,
-)
-from jaxmoea_kernels.spacing import neighbourhoods
-from jaxmoea_kernels.tiles import computed
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import FAR, lowest
+from jaxmoea_kernels.geometry.spacing import neighbourhoods
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.ranking.updated_ranks import rank_after_insertion, rank_after_removal
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import gathered, get, get_column, rows_of
+from jaxmoea_kernels.xla.marks import first_marked, greatest_marked, least_marked, total
+from jaxmoea_kernels.xla.tiles import computed
 
 
 class Members(NamedTuple):
@@ -83,11 +76,7 @@ class MOEADD(NeighbourhoodAlgorithm):
 
     variation: Variation = Genetic(crossover_eta=30)
     neighbour_rate: Any = 0.9
-    theta: Any = 5.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(theta=checks.number("theta", self.theta, 0))
+    theta: Any = setting(5.0, checks.number, 0)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
         slots, feasible = rows_of(population.mask), population.feasible

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.mating import breed
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.ordering import smallest
-from jaxmoea_kernels.sorting import crowding_distance
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.ranking.crowding import crowding_distance
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.ordering import smallest
 
 
 class Standing(NamedTuple):

@@ -9,22 +9,16 @@ from jax import lax
 from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
-from jaxmoea_kernels.bits import as_integer
-from jaxmoea_kernels.dominance import dominates
-from jaxmoea_kernels.neighbours import separations, squared_axis_distances, sum_of_least
-from jaxmoea_kernels.ordering import first_least
-from jaxmoea_kernels.points import lowest, scaled
-from jaxmoea_kernels.sequential import (
-    as_one_kernel,
-    first_marked,
-    get,
-    least_marked,
-    put,
-    rows_of,
-    with_marked_rows,
-)
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.neighbours import separations, squared_axis_distances, sum_of_least
+from jaxmoea_kernels.geometry.points import lowest, scaled
+from jaxmoea_kernels.ranking.dominance import dominates
+from jaxmoea_kernels.xla.bits import as_integer
+from jaxmoea_kernels.xla.indexing import get, put, rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel, with_marked_rows
+from jaxmoea_kernels.xla.marks import first_marked, least_marked
+from jaxmoea_kernels.xla.ordering import first_least
 
 # The threshold stays within this factor of 1, since it could never return from 0 or infinity.
 _THRESHOLD_RANGE = 1e30

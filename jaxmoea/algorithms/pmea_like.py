@@ -6,13 +6,11 @@ import jax
 
 from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
-from jaxmoea.algorithms.hs_moea import HSMOEA
+from jaxmoea.algorithms.hs_moea import HSMOEA, best_by_pbi
 from jaxmoea.core import checks
 from jaxmoea.core.population import Selection
-from jaxmoea_kernels.distance import claim_nearest, nearest_axis
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.segments import best_per_niche, is_best
+from jaxmoea.core.pytree import setting
+from jaxmoea_kernels.geometry.distance import claim_nearest
 
 
 class PMEALike(DirectedAlgorithm):
@@ -41,18 +39,9 @@ class PMEALike(DirectedAlgorithm):
 
     lattices: ClassVar = HSMOEA.lattices
 
-    theta: Any = 5.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(theta=checks.number("theta", self.theta, 0))
+    theta: Any = setting(5.0, checks.number, 0)
 
     def select(self, f: jax.Array, mask: jax.Array, memory: None, turn: Turn) -> tuple[Selection, None]:
-        rank, last = peel_fronts(f, mask, self.size)
-        competing = rank <= last
-        f = min_max_scaled(f, mask)
-
-        niche, distance, projection = nearest_axis(f, self.axes)
-        best = best_per_niche(projection + self.theta * distance, niche, self.size, competing)
-        left = claim_nearest(f, competing & ~is_best(best, niche), self.axes, best < 0)
+        f, competing, selected, best = best_by_pbi(f, mask, self.axes, self.theta)
+        left = claim_nearest(f, competing & ~selected, self.axes, best < 0)
         return _greedy.marked(competing & ~left, self.size), None

@@ -9,12 +9,13 @@ from jax import lax
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.distance import nearest_axis, unit
-from jaxmoea_kernels.points import highest, lowest, scaled
-from jaxmoea_kernels.segments import best_per_niche, is_best
-from jaxmoea_kernels.spacing import least_angles
+from jaxmoea_kernels.geometry.distance import nearest_axis, unit
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.geometry.spacing import least_angles
+from jaxmoea_kernels.ranking.niches import best_per_niche, is_best
 
 _DEFAULT_T_MAX = 500
 # The least γ, and the least range as a share of the widest.
@@ -62,17 +63,9 @@ class RVEA(DirectedAlgorithm):
     floats_per_pair = 0
 
     variation: Variation = Genetic(crossover_eta=30)
-    alpha: Any = 2.0
-    adaptation_period: Any = 0.1
-    t_max: Any = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(
-            alpha=checks.number("alpha", self.alpha, 0),
-            adaptation_period=checks.number("adaptation_period", self.adaptation_period, 0, 1, above=True),
-            t_max=None if self.t_max is None else checks.number("t_max", self.t_max, 1, 2**31),
-        )
+    alpha: Any = setting(2.0, checks.number, 0)
+    adaptation_period: Any = setting(0.1, checks.number, 0, 1, above=True)
+    t_max: Any = setting(None, checks.number, 1, 2**31)
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         sized = super().resolve(n_obj)

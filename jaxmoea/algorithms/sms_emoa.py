@@ -12,16 +12,18 @@ from jaxmoea.algorithms import _greedy, _hypervolume
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import optional, static
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.dominance import peel_fronts
+from jaxmoea.core.pytree import optional, setting
 from jaxmoea_kernels.hypervolume import conditional
 from jaxmoea_kernels.hypervolume.coverage import exclusive_hits
 from jaxmoea_kernels.hypervolume.splitting import least_exclusive_volumes
 from jaxmoea_kernels.hypervolume.sweeps import exclusive_volumes, neighbour_areas
-from jaxmoea_kernels.incremental import rank_after_insertion
-from jaxmoea_kernels.sequential import as_one_kernel, first_marked, get, greatest_marked, put, rows_of, total
-from jaxmoea_kernels.tiles import computed
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.ranking.updated_ranks import rank_after_insertion
+from jaxmoea_kernels.xla.indexing import get, put, rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import first_marked, greatest_marked, total
+from jaxmoea_kernels.xla.tiles import computed
 
 _NEIGHBOURS = 2
 # Enough for any rank up to `max_pop_size`.
@@ -69,19 +71,10 @@ class SMSEMOA(Algorithm):
     max_pop_size = _greedy.MAX_POP_SIZE
     floats_per_pair = 4  # for an accelerator's exact sweeps
 
-    reference_offset: Any = None
-    samples: int = static(default=10_000)
-    exact_up_to: int = static(default=3)
-    estimator: str | None = optional(is_static=True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(
-            reference_offset=_hypervolume.checked_offset(self.reference_offset),
-            samples=_hypervolume.checked_samples(self.samples),
-            exact_up_to=checks.integer("exact_up_to", self.exact_up_to, 3, 6),
-            estimator=_hypervolume.checked_estimator(self.estimator),
-        )
+    reference_offset: Any = setting(None, checks.number, 0, 1000, above=True)
+    samples: int = setting(10_000, checks.integer, 1, _hypervolume.MAX_SAMPLES, is_static=True)
+    exact_up_to: int = setting(3, checks.integer, 3, 6, is_static=True)
+    estimator: str | None = optional(is_static=True, check=_hypervolume.checked_estimator)
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         resolved = super().resolve(n_obj)

@@ -9,21 +9,21 @@ from jax import lax
 from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
-from jaxmoea_kernels.neighbours import Neighbours, find_neighbours, kth_least, sorts_before, squared_shifts
-from jaxmoea_kernels.ordering import smallest
-from jaxmoea_kernels.points import FAR
-from jaxmoea_kernels.sequential import (
-    as_one_kernel,
-    first_marked,
-    for_each_marked,
-    get,
-    least_marked,
-    rows_of,
-    with_marked_rows,
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.neighbours import (
+    Neighbours,
+    find_neighbours,
+    kth_least,
+    sorts_before,
+    squared_shifts,
 )
-from jaxmoea_kernels.strength import raw_fitness
+from jaxmoea_kernels.geometry.points import FAR
+from jaxmoea_kernels.ranking.strength import raw_fitness
+from jaxmoea_kernels.xla.indexing import get, rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel, for_each_marked, with_marked_rows
+from jaxmoea_kernels.xla.marks import first_marked, least_marked
+from jaxmoea_kernels.xla.ordering import smallest
 
 
 class Fitness(NamedTuple):

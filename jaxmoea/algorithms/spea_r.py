@@ -12,18 +12,18 @@ from jaxmoea.algorithms._levels import by_levels, matings_of_each
 from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators import direction_sets
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.distance import nearest_axis
-from jaxmoea_kernels.ordering import first_least, true_first
-from jaxmoea_kernels.points import highest, lowest, scaled
-from jaxmoea_kernels.segments import niche_sums
-from jaxmoea_kernels.sorting import order_by
-from jaxmoea_kernels.strength import raw_fitness
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.distance import nearest_axis
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.niches import niche_sums
+from jaxmoea_kernels.ranking.strength import raw_fitness
+from jaxmoea_kernels.xla.ordering import first_least, true_first
+from jaxmoea_kernels.xla.sorting import order_by
 
 _PUBLISHED_LAYERS = {3: 7, 5: 8, 8: 5, 10: 6, 15: 3}
 # How many members each one considers as its mate.
@@ -66,14 +66,12 @@ class SPEAR(DirectedAlgorithm):
     floats_per_pair = 1.25
 
     variation: Variation = Genetic(crossover_eta=30)
-    layers: int | None = static(default=None)
+    layers: int | None = setting(None, checks.integer, 1, is_static=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.layers is not None:
-            self._set(layers=checks.integer("layers", self.layers, 1))
-            if self.directions is not None:
-                raise ValueError(f"layers={self.layers} makes the directions, so give only one of the two")
+        if self.layers is not None and self.directions is not None:
+            raise ValueError(f"layers={self.layers} makes the directions, so give only one of the two")
 
     def default_directions(self, n_obj: int) -> Any:
         layers = self.layers

@@ -9,16 +9,17 @@ from jaxmoea.algorithms._levels import by_levels, matings_of_each
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import Extremes
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws, hyperplane
-from jaxmoea_kernels.distance import nearest_axis
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.points import highest, lowest, scaled
-from jaxmoea_kernels.sorting import order_by
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry import hyperplane
+from jaxmoea_kernels.geometry.distance import nearest_axis
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.sorting import order_by
 
 
 class Scale(NamedTuple):
@@ -54,14 +55,8 @@ class ThetaDEA(DirectedAlgorithm):
     pop_multiple = 1
 
     variation: Variation = Genetic(crossover_eta=30)
-    theta: Any = 5.0
-    normalize: bool = static(default=True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(
-            theta=checks.number("theta", self.theta, 0), normalize=checks.flag("normalize", self.normalize)
-        )
+    theta: Any = setting(5.0, checks.number, 0)
+    normalize: bool = setting(True, checks.flag, is_static=True)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Scale]:
         f, mask = population.f, population.feasible

@@ -9,21 +9,19 @@ from jax import lax
 from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core.population import Selection
-from jaxmoea_kernels.distance import unit
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.neighbours import Neighbours, find_neighbours, separations, squared_axis_distances
-from jaxmoea_kernels.ordering import first_least, smallest
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.sequential import (
-    as_one_kernel,
-    first_marked,
-    get,
-    greatest_marked,
-    least_marked,
-    put,
-    rows_of,
-    total,
+from jaxmoea_kernels.geometry.distance import unit
+from jaxmoea_kernels.geometry.neighbours import (
+    Neighbours,
+    find_neighbours,
+    separations,
+    squared_axis_distances,
 )
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.indexing import get, put, rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import first_marked, greatest_marked, least_marked, total
+from jaxmoea_kernels.xla.ordering import first_least, smallest
 
 # Marks the chosen solutions, and gives every candidate its nearest among them.
 _Choice = tuple[jax.Array, Neighbours]

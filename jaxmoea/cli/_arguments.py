@@ -1,6 +1,7 @@
 """The commands' flags."""
 
 import argparse
+from typing import Any
 
 import jaxmoea
 from jaxmoea.stats._significance import TESTS
@@ -25,9 +26,8 @@ def parser() -> argparse.ArgumentParser:
     run = command("run", "run one algorithm on one problem, and print its hypervolume and IGD")
     run.add_argument("algorithm", help="such as hfidea")
     run.add_argument("problem", help="such as wfg4, or model.py:problem for one of your own")
-    run.add_argument(
-        "-m", "--objectives", type=int, metavar="M", help="default: 3, unless the problem has its own"
-    )
+    objectives: dict[str, Any] = {"type": int, "metavar": "M", "help": "default: 3, or the problem's own"}
+    run.add_argument("-m", "--objectives", **objectives)
     _add_runs(run, 1).add_argument("--seconds", type=float, metavar="S", help="for all runs, compiling apart")
     costly = run.add_argument_group(
         "costly functions", "All but the last need a problem with traceable=False."
@@ -43,25 +43,12 @@ def parser() -> argparse.ArgumentParser:
     )
 
     compare = command("compare", "run algorithms on problems, and print a table with significance tests")
-    for name, example in (("algorithms", "nsga3 leaf"), ("problems", "dtlz2 wfg4")):
-        compare.add_argument(
-            f"-{name[0]}",
-            f"--{name}",
-            nargs="+",
-            action="extend",
-            required=True,
-            metavar="NAME",
-            help=f"such as {example}",
-        )
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     compare.add_argument(
-        "-m",
-        "--objectives",
-        type=int,
-        nargs="+",
-        action="extend",
-        metavar="M",
-        help="default: 3, unless the problem has its own",
+        "-a", "--algorithms", required=True, metavar="NAME", help="such as nsga3 leaf", **many
     )
+    compare.add_argument("-p", "--problems", required=True, metavar="NAME", help="such as dtlz2 wfg4", **many)
+    compare.add_argument("-m", "--objectives", **objectives, **many)
     _add_runs(compare, 10)
     table = compare.add_argument_group("table")
     for name, choices in (

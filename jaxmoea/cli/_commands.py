@@ -18,10 +18,10 @@ from jaxmoea.cli._arguments import FORMATS
 from jaxmoea.cli._check import check
 from jaxmoea.cli._files import Output
 from jaxmoea.core import checks
-from jaxmoea.core.extras import required
-from jaxmoea.core.time_limit import checked_timeout
+from jaxmoea.core.dependencies import required
 from jaxmoea.studies import study
 from jaxmoea.studies._scoring import Scoring, has_front, in_words, named_indicators, point_text
+from jaxmoea.workers.time_limit import checked_timeout
 
 INTERRUPTED = 130
 

@@ -6,7 +6,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from jaxmoea.core.problem import Problem
+from jaxmoea.problem.problem import Problem
 
 
 def is_named(text: str) -> bool:

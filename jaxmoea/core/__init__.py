@@ -1,1 +1,1 @@
-"""What a run is made of: the problem, its variables, evaluations and populations."""
+"""What everything uses: pytrees, populations, argument checks and precision. It uses only the kernels."""

@@ -1,7 +1,8 @@
 """The base of every immutable object that crosses `jit`."""
 
 import dataclasses
-from typing import Any, Self, dataclass_transform
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,20 @@ def static(*, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"static": True})
 
 
-def optional(*, is_static: bool = False) -> Any:
+def optional(*, is_static: bool = False, check: Any = None) -> Any:
     """A field that counts as absent while it is None, so that adding it leaves stored digests as they are."""
-    return dataclasses.field(default=None, metadata={"static": is_static, "optional": True})
+    return dataclasses.field(default=None, metadata={"static": is_static, "optional": True, "check": check})
+
+
+def setting(
+    default: Any, check: Callable[..., Any], *limits: Any, is_static: bool = False, **options: Any
+) -> Any:
+    """A field that holds `check(name, value, *limits, **options)`. It may be None if that is its default."""
+
+    def of(name: str, value: Any) -> Any:
+        return None if value is default is None else check(name, value, *limits, **options)
+
+    return dataclasses.field(default=default, metadata={"static": is_static, "check": of})
 
 
 def present_fields(node: Any) -> list[tuple[str, Any]]:
@@ -32,9 +44,15 @@ def tree_where(condition: Any, chosen: Any, other: Any) -> Any:
 class Pytree:
     """Makes each subclass a frozen, keyword-only dataclass whose fields are leaves unless `static`."""
 
+    _checks: ClassVar[dict[str, Callable[[str, Any], Any]]] = {}
+
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        # A subclass that gives a setting another default keeps its check.
+        cls._checks = cls._checks | {
+            one.name: one.metadata["check"] for one in fields if one.metadata.get("check")
+        }
         fixed = [field.name for field in fields if field.metadata.get("static")]
         leaves = [field.name for field in fields if field.name not in fixed]
 
@@ -53,6 +71,9 @@ class Pytree:
             return node
 
         jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+    def __post_init__(self) -> None:
+        self._set(**{name: check(name, getattr(self, name)) for name, check in self._checks.items()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A field that is newer than the pickle gets its default."""
@@ -76,6 +97,27 @@ class Pytree:
     def __repr__(self) -> str:
         shown = (f"{name}={_brief(value)}" for name, value in vars(self).items() if value is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class ByFunctions:
+    """Equal if the attributes are, so that equal objects share compiled programs."""
+
+    def _identity(self) -> tuple[Hashable, ...]:
+        return tuple(map(by_value_or_id, vars(self).values()))
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._identity() == other._identity()
+
+
+def by_value_or_id(function: Any) -> Hashable:
+    try:
+        hash(function)
+    except TypeError:
+        return id(function)
+    return function
 
 
 def _brief(value: Any) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 
 from jaxmoea.core import precision
 from jaxmoea.engine import identity
+from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.plan import Plan
-from jaxmoea.engine.stopping import Run
+from jaxmoea.problem.problem import values
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result, from_stored
 
@@ -134,7 +135,7 @@ def _check_function(path: Path, plan: Plan, result: Result) -> None:
     present = result.mask[run] & ~(result.x[run][:, None] == told).all(axis=2).any(axis=1)
     if not present.any():
         return
-    f, violation = problem._values(result.x[run], None)
+    f, violation = values(problem, result.x[run], None)
     compared = {"objectives": (result.f[run], f, 0), "violations": (result.violation[run], violation, 1e-6)}
     for name, (stored, fresh, slack) in compared.items():
         if fresh is not None:

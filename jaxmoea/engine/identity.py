@@ -7,8 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea.core.problem import Problem
 from jaxmoea.core.pytree import Pytree
+from jaxmoea.problem.problem import Problem
 
 
 def of_problem(problem: Problem) -> dict[str, Any]:

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.engine import checkpoint, memory
-from jaxmoea.engine.device_runs import DeviceRuns
-from jaxmoea.engine.host_runs import HostRuns
+from jaxmoea.engine import checkpoint
+from jaxmoea.engine.device import memory
+from jaxmoea.engine.device.device_runs import DeviceRuns
+from jaxmoea.engine.generation.run import Goal
+from jaxmoea.engine.host.host_runs import HostRuns
 from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
 from jaxmoea.engine.progress import RunBar
-from jaxmoea.engine.stopping import Goal
 from jaxmoea.results.result import Result
 
 

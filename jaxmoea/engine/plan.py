@@ -7,22 +7,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.base import MAX_POP_SIZE, Algorithm
 from jaxmoea.core import checks
-from jaxmoea.core.form import Form
 from jaxmoea.core.population import Population
-from jaxmoea.core.problem import Problem
-from jaxmoea.engine import novelty, pure
-from jaxmoea.engine.start import Start, checked_start
-from jaxmoea.engine.stopping import Run
+from jaxmoea.engine.generation import novelty
+from jaxmoea.engine.generation.run import Run
+from jaxmoea.engine.generation.start import Start, checked_start
 from jaxmoea.operators.stability import Stabilized
+from jaxmoea.problem.definition import for_a_run, moves_points, to_user, unlabelled
+from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.value_form import Form
 from jaxmoea.results.front import labels_of
 from jaxmoea.results.result import History, Result, Solutions, with_empty_slots_filled
 
 MAX_GENERATIONS = 2**31 - 2
 MAX_RUNS = 100_000
 
-_to_user = jax.jit(Problem._to_user)
+_to_user = jax.jit(to_user)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -74,8 +75,8 @@ class Plan:
     def to_user(self, x: Any) -> np.ndarray:
         """Points of the space that is searched, rounded as they were for the function."""
         if self.problem.log_scale is not None and self.problem.traceable:
-            return np.asarray(_to_user(self.problem._unlabelled(), x))
-        return self.problem._to_user(np.asarray(x), np)
+            return np.asarray(_to_user(unlabelled(self.problem), x))
+        return to_user(self.problem, np.asarray(x), np)
 
     def solutions(self, population: Population) -> dict[str, Any]:
         """The arrays of `Solutions`, from populations with a runs axis."""
@@ -128,8 +129,8 @@ def checked_plan(
     is_told: bool = False,
 ) -> Plan:
     """A plan, from the arguments of `minimize`. If it `is_told`, the user evaluates the points."""
-    sized = pure.resolved(problem, variants[0])
-    form, problem = problem._form(is_told), problem._for_a_run(problem.traceable and not is_told)
+    sized = resolved(problem, variants[0])
+    form, problem = Form.of(problem, is_told), for_a_run(problem, problem.traceable and not is_told)
     if stop is not None and not isinstance(stop, Stabilized):
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
     if all(rule is None for rule in (generations, evaluations, seconds, stop)):
@@ -142,15 +143,33 @@ def checked_plan(
         seed=checks.integer("seed", seed, 0),
         start=checked_start(problem, form, start, start_values),
         form=form,
-        capacity=pure.capacity(archive),
+        capacity=capacity(archive),
         stop=stop,
         history=None if history is None else checks.integer("history", history, 1),
         seconds=np.inf if seconds is None else checks.number("seconds", seconds, 0, above=True),
         memory=None if memory is None else checks.number("memory", memory, 0, above=True),
     )
     (last, partial), reason = _last_generation(plan, generations, evaluations)
-    resolved = tuple(variant.resolve(problem.n_obj, last) for variant in variants)
-    return dataclasses.replace(plan, variants=resolved, last=last, partial=partial, reason=reason)
+    variants = tuple(variant.resolve(problem.n_obj, last) for variant in variants)
+    return dataclasses.replace(plan, variants=variants, last=last, partial=partial, reason=reason)
+
+
+def resolved(problem: Problem, algorithm: Algorithm, generations: int | None = None) -> Algorithm:
+    """Check the algorithm, and fill in its defaults."""
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"algorithm must be one such as jm.algorithms.NSGA3(), got {algorithm!r}")
+    sized = algorithm.resolve(problem.n_obj, generations)
+    for path, leaf in jax.tree.leaves_with_path(sized):
+        if not isinstance(leaf, int | float | np.ndarray | np.generic | jax.Array | jax.ShapeDtypeStruct):
+            raise TypeError(
+                f"{type(sized).__name__}{jax.tree_util.keystr(path)} is {leaf!r}, which is not a number; "
+                "declare that field with jm.algorithms.static(default=...)"
+            )
+    return sized
+
+
+def capacity(archive: int | None) -> int | None:
+    return None if archive is None else checks.integer("archive", archive, 1, MAX_POP_SIZE)
 
 
 def _last_generation(
@@ -164,7 +183,7 @@ def _last_generation(
         return min(whole, MAX_GENERATIONS), partial * algorithm.anytime
 
     limits = []
-    visits_each_once = algorithm.anytime and not (plan.problem.noisy or plan.problem._moves_points)
+    visits_each_once = algorithm.anytime and not (plan.problem.noisy or moves_points(plan.problem))
     if visits_each_once and plan.problem.space.count <= novelty.ENUMERABLE:
         repeats = len(plan.start.x) - len(np.unique(plan.start.x, axis=0))
         limits.append((after(int(plan.problem.space.count) + repeats - plan.start.n_evaluated), "exhausted"))

@@ -8,8 +8,8 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.precision import enable_x64
 from jaxmoea.indicators._sets import Sets, Values
-from jaxmoea_kernels.assignment import assign
-from jaxmoea_kernels.scalarize import SCALARIZERS, scalarize
+from jaxmoea_kernels.assignment.solver import assign
+from jaxmoea_kernels.geometry.scalarize import SCALARIZERS, scalarize
 
 _MAX_COSTS = 25_000_000
 _scalarize = jax.jit(scalarize, static_argnums=2)

@@ -2,6 +2,7 @@
 
 import math
 
+import moocore
 import numpy as np
 
 # Points that moocore measures in about a fifth of a second on a spherical front, and (extrapolated) in
@@ -38,8 +39,6 @@ def refuse_if_hopeless(n: int, n_obj: int) -> None:
 
 def nondominated(corners: np.ndarray) -> np.ndarray:
     """Marks the first copy of each non-dominated row."""
-    import moocore
-
     if corners.shape[1] > max(_SIZES) or not len(corners):
         return np.ones(len(corners), bool)
     if corners.shape[1] == 1:
@@ -49,8 +48,6 @@ def nondominated(corners: np.ndarray) -> np.ndarray:
 
 def volume(corners: np.ndarray) -> float:
     """The volume of the union of the boxes between the (negative) rows and the origin."""
-    import moocore
-
     if not len(corners):
         return 0.0
     return moocore.hypervolume(corners[nondominated(corners)], ref=np.zeros(corners.shape[1]))
@@ -58,8 +55,6 @@ def volume(corners: np.ndarray) -> float:
 
 def exclusive_volumes(corners: np.ndarray) -> np.ndarray:
     """The part of each of those boxes that lies in no other."""
-    import moocore
-
     is_best = nondominated(corners)
     if corners.shape[1] in (2, 3) and len(corners) and is_best.all():
         return moocore.hv_contributions(corners, ref=np.zeros(corners.shape[1]))

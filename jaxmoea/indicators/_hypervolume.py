@@ -11,7 +11,8 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.indicators import _exact
 from jaxmoea.indicators._sets import Sets, Values
-from jaxmoea_kernels import hypervolume as kernels
+from jaxmoea_kernels.hypervolume import monte_carlo, polar
+from jaxmoea_kernels.hypervolume._boxes import Estimate
 
 _METHODS = ("auto", "exact", "polar", "monte_carlo")
 _SAMPLES = 2**18
@@ -100,7 +101,7 @@ def hypervolume_estimate(
     else:
         if not sets.is_traced:
             corners = _packed(corners, inside)
-        kernel = kernels.polar_hypervolume if method == "polar" else kernels.monte_carlo_hypervolume
+        kernel = polar.polar_hypervolume if method == "polar" else monte_carlo.monte_carlo_hypervolume
         value, standard_error = _sampled(kernel, sets, corners, samples, seed)
         rounding = 100 * float(jnp.finfo(corners.dtype if sets.is_traced else jnp.result_type(float)).eps)
         error = _STANDARD_ERRORS * standard_error + rounding * value
@@ -133,7 +134,7 @@ def hypervolume_contributions(
     quick = _exact.quick_size(sets.n_obj)
     method = _chosen(method, sets, inside, quick if sets.n_obj <= 3 else min(quick, _QUICK_CONTRIBUTIONS))
     if method != "exact":
-        kernel = kernels.polar_contributions if method == "polar" else kernels.monte_carlo_contributions
+        kernel = polar.polar_contributions if method == "polar" else monte_carlo.monte_carlo_contributions
         return sets.unflatten(_sampled(kernel, sets, corners, samples, seed)[0])
 
     def exclusive(one: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -193,7 +194,7 @@ def _packed(corners: np.ndarray, inside: np.ndarray) -> np.ndarray:
 
 
 def _sampled(
-    kernel: Callable[..., kernels.Estimate], sets: Sets, corners: Values, samples: int, seed: int
+    kernel: Callable[..., Estimate], sets: Sets, corners: Values, samples: int, seed: int
 ) -> tuple[Values, Values]:
     """A kernel's value and standard error for each set."""
     if sets.is_traced:
@@ -215,6 +216,6 @@ def _sampled(
 
 @functools.partial(jax.jit, static_argnums=(0, 3))
 def _map_kernel(
-    kernel: Callable[..., kernels.Estimate], corners: jax.Array, seed: jax.Array, samples: int
-) -> kernels.Estimate:
+    kernel: Callable[..., Estimate], corners: jax.Array, seed: jax.Array, samples: int
+) -> Estimate:
     return jax.lax.map(lambda one: kernel(one, 0, jax.random.key(seed), samples=samples), corners)

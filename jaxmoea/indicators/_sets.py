@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks, names
+from jaxmoea.core import checks
+from jaxmoea.tables import names
 
 # A NumPy array or number, or a traced JAX array.
 Values: TypeAlias = Any

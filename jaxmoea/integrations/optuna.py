@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.core.extras import required
-from jaxmoea.core.problem import Problem
+from jaxmoea.core.dependencies import required
 from jaxmoea.optimizer import Optimizer
+from jaxmoea.problem.problem import Problem
 
 required("optuna")
 

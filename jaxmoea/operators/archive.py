@@ -5,10 +5,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.core.population import Population
-from jaxmoea_kernels import tiles
-from jaxmoea_kernels.dominance import first_front
-from jaxmoea_kernels.ordering import first_least, true_first
-from jaxmoea_kernels.points import min_max_scaled
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.ranking.dominance import first_front
+from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.ordering import first_least, true_first
 
 
 def empty(like: Population, capacity: int) -> Population:

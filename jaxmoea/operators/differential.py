@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core import checks
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators import orders
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws, entrywise
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws, entrywise
 
 
 class Differential(Variation):
@@ -32,14 +33,8 @@ class Differential(Variation):
     n_children = 1
     targets_each_member = True
 
-    scale: Any = 1.0
-    crossover_rate: Any = 0.4
-
-    def __post_init__(self) -> None:
-        self._set(
-            scale=checks.number("scale", self.scale, 0, above=True),
-            crossover_rate=checks.number("crossover_rate", self.crossover_rate, 0, 1),
-        )
+    scale: Any = setting(1.0, checks.number, 0, above=True)
+    crossover_rate: Any = setting(0.4, checks.number, 0, 1)
 
     def vary(self, parents: jax.Array, count: int, space: Space, seed: jax.Array) -> jax.Array:
         if space.order is not None:

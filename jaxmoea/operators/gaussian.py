@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core import checks
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws
 
 
 def widths(space: Space) -> jax.Array:
@@ -30,10 +31,7 @@ class Gaussian(Variation):
     n_parents = 2
     n_children = 2
 
-    step_size: Any = 0.1
-
-    def __post_init__(self) -> None:
-        self._set(step_size=checks.number("step_size", self.step_size, 0, 100, above=True))
+    step_size: Any = setting(0.1, checks.number, 0, 100, above=True)
 
     def vary(self, parents: jax.Array, count: int, space: Space, seed: jax.Array) -> jax.Array:
         x = parents.reshape(-1, parents.shape[2])[:count]

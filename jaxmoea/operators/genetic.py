@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core import checks
-from jaxmoea.core.pytree import static
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting
 from jaxmoea.operators import orders
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels import draws, entrywise
-from jaxmoea_kernels.entrywise import power, scaled_power
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws, entrywise
+from jaxmoea_kernels.random.entrywise import power, scaled_power
 
 
 class Genetic(Variation):
@@ -46,21 +46,11 @@ class Genetic(Variation):
     n_parents = 2
     n_children = 2
 
-    crossover_rate: Any = 1.0
-    crossover_eta: Any = 20.0
-    mutation_rate: Any = None
-    mutation_eta: Any = 20.0
-    bounded: bool = static(default=False)
-
-    def __post_init__(self) -> None:
-        self._set(
-            crossover_rate=checks.number("crossover_rate", self.crossover_rate, 0, 1),
-            crossover_eta=checks.number("crossover_eta", self.crossover_eta, 0),
-            mutation_eta=checks.number("mutation_eta", self.mutation_eta, 0),
-            bounded=checks.flag("bounded", self.bounded),
-        )
-        if self.mutation_rate is not None:
-            self._set(mutation_rate=checks.number("mutation_rate", self.mutation_rate, 0, 1))
+    crossover_rate: Any = setting(1.0, checks.number, 0, 1)
+    crossover_eta: Any = setting(20.0, checks.number, 0)
+    mutation_rate: Any = setting(None, checks.number, 0, 1)
+    mutation_eta: Any = setting(20.0, checks.number, 0)
+    bounded: bool = setting(False, checks.flag, is_static=True)
 
     def vary(self, parents: jax.Array, count: int, space: Space, seed: jax.Array) -> jax.Array:
         if space.order is not None:

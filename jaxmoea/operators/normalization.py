@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea_kernels import hyperplane
-from jaxmoea_kernels.points import highest, lowest, scaled
+from jaxmoea_kernels.geometry import hyperplane
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
 
 # Smaller intercepts and ranges count as degenerate.
 DEGENERATE = 1e-6

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.core.space import Space
-from jaxmoea_kernels import draws, permutations
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws, permutations
 
 # The most items that a shift moves.
 _BLOCK = 3

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core.population import Population, Selection
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.sorting import crowding_distance
+from jaxmoea_kernels.ranking.crowding import crowding_distance
+from jaxmoea_kernels.ranking.dominance import peel_fronts
 
 
 def keep_best(count: int, mask: jax.Array, *costs: jax.Array) -> Selection:

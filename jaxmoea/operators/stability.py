@@ -7,8 +7,8 @@ import jax.numpy as jnp
 
 from jaxmoea.core import checks
 from jaxmoea.core.pytree import Pytree
-from jaxmoea_kernels.distance import Association
-from jaxmoea_kernels.segments import niche_sums
+from jaxmoea_kernels.geometry.distance import Association
+from jaxmoea_kernels.ranking.niches import niche_sums
 
 
 def movement(found: Association, before: jax.Array, after: jax.Array, n_niches: int) -> jax.Array:

@@ -6,7 +6,7 @@ import jax
 
 from jaxmoea.core.population import Offspring, Population
 from jaxmoea.core.pytree import Pytree
-from jaxmoea.core.space import Space
+from jaxmoea.variables.space import Space
 
 
 class Variation(Pytree):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxmoea.core.extras import required
+from jaxmoea.core.dependencies import required
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.0, 4.2), *, three_d: bool = False) -> Any:

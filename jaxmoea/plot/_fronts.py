@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.core import checks, names
-from jaxmoea.core.extras import required
-from jaxmoea.core.problem import Problem
+from jaxmoea.core import checks
+from jaxmoea.core.dependencies import required
 from jaxmoea.plot._axes import axes, literal, ticks
+from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.front import Front
 from jaxmoea.results.result import Solutions
 from jaxmoea.studies._scoring import FRONT_POINTS, has_front
+from jaxmoea.tables import names
 
 MAX_MATRIX_OBJECTIVES = 12
 _TRUE_COLOUR, _TRUE_LABEL = "0.75", "true front"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.core.problem import Problem
 from jaxmoea.plot._axes import axes, literal, ticks
+from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.result import Result
 from jaxmoea.stats._scores import checked_rows

@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 from jaxmoea.core import checks
-from jaxmoea.core.problem import Problem
-from jaxmoea.problems import constrained_dtlz, das_cmop, dtlz, engineering, mw, wfg, zdt
+from jaxmoea.problem.problem import Problem
 from jaxmoea.problems.benchmark import Benchmark
+from jaxmoea.problems.constrained import constrained_dtlz, das_cmop, mw
+from jaxmoea.problems.real_world import engineering
+from jaxmoea.problems.unconstrained import dtlz, wfg, zdt
 
 _BUILDERS: dict[str, Callable[..., Benchmark]] = {
     **{f"dtlz{i}": partial(dtlz.dtlz, i) for i in range(1, 8)},
@@ -70,4 +72,8 @@ def get(name: str, n_obj: int | None = None, **options: Any) -> Benchmark:
 
 def given(problem: Problem | str) -> Problem:
     """What a caller passed as `problem`."""
+    if not isinstance(problem, Problem | str):
+        raise TypeError(
+            f"problem must be a jm.Problem(fn, lower, upper) or a benchmark's name, got {problem!r}"
+        )
     return get(problem) if isinstance(problem, str) else problem

@@ -2,15 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.core.problem import Problem
 from jaxmoea.core.pytree import static
-from jaxmoea.problems._fronts import Front
+from jaxmoea.problem.problem import Problem
+from jaxmoea.problems.fronts.shapes import Front
 
 MAX_VARIABLES = 100_000
 MAX_FRONT_POINTS = 100_000
@@ -34,6 +34,8 @@ class Benchmark(Problem):
     >>> problem.pareto_front(directions=[[3, 4, 0]])
     array([[1.2, 3.2, 0. ]])
     """
+
+    is_published = True
 
     _front: Front | None = static()
     front_is_complete: bool = static()
@@ -61,9 +63,6 @@ class Benchmark(Problem):
             variable_names=variable_names,
         )
         self._set(_front=front, front_is_complete=front_is_complete and front is not None)
-
-    def _unlabelled(self) -> Self:
-        return super()._unlabelled()._replace(_front=None, front_is_complete=False)
 
     def _known_front(self, wanted: str) -> Front:
         if self._front is None:

@@ -9,11 +9,11 @@ from typing import Any, overload
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.core.evaluation import signs_of
-from jaxmoea.core.extras import required
-from jaxmoea.core.names import numbered
-from jaxmoea.core.text import csv_text
-from jaxmoea.core.variable_tree import VariableTree
+from jaxmoea.core.dependencies import required
+from jaxmoea.problem.evaluation import signs_of
+from jaxmoea.tables.csv_text import csv_text
+from jaxmoea.tables.names import numbered
+from jaxmoea.variables.trees import VariableTree
 
 __all__ = ["Front", "Solution"]
 

@@ -11,9 +11,9 @@ import moocore
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.core.variable_tree import VariableTree
 from jaxmoea.results import storage
 from jaxmoea.results.front import Front, Labels, labels_of
+from jaxmoea.variables.trees import VariableTree
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)

@@ -14,6 +14,7 @@ import numpy as np
 
 FORMAT = 1
 _DESCRIPTION = "jaxmoea.json"
+_DAMAGE = zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, EOFError, OSError, RuntimeError
 _PAUSES = (0.01, 0.05, 0.25)
 
 
@@ -76,16 +77,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict, dict[str, np.ndarray]]:
                     if (member := archive.testzip()) is not None:
                         raise zipfile.BadZipFile(f"{member} fails its checksum")
                     return description, {key: _array(archive, key) for key in description["arrays"]}
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            LookupError,
-            TypeError,
-            ValueError,
-            EOFError,
-            OSError,
-            RuntimeError,
-        ) as error:
+        except _DAMAGE as error:
             raise ValueError(f"{name} is damaged, or is not a jaxmoea file: {error}") from error
     raise ValueError(f"{name} has format {version}, and this release reads format {FORMAT}; upgrade jaxmoea")
 

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from jaxmoea.core.text import csv_text
+from jaxmoea.tables.csv_text import csv_text
 
 
 class Entry(NamedTuple):

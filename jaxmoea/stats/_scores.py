@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxmoea.core.extras import required
+from jaxmoea.core.dependencies import required
 
 _KEYS = ["problem", "n_obj", "algorithm", "run"]
 

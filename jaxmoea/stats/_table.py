@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.core.extras import required
+from jaxmoea.core.dependencies import required
 from jaxmoea.stats import _formats, _significance
 from jaxmoea.stats._formats import Entry, Grid
 from jaxmoea.stats._scores import checked_rows

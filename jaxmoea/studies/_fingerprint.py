@@ -18,12 +18,14 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.hype import HypE
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.sms_emoa import SMSEMOA
-from jaxmoea.core import programs, reach
-from jaxmoea.core.problem import Problem
+from jaxmoea.core import references
 from jaxmoea.core.pytree import present_fields
-from jaxmoea.core.traced import ANY_SEED, any_points
 from jaxmoea.operators.variation import Variation
+from jaxmoea.problem import jaxprs
+from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.traced import ANY_SEED, any_points, called_as_written
 from jaxmoea.problems import Benchmark
+from jaxmoea.variables.space import rounded
 
 # Release 0.1.0 put its version in each digest. Another value here would orphan every stored cell.
 _SCHEME = "0.1.0"
@@ -60,15 +62,15 @@ def problem_digest(problem: Problem) -> str:
     parts = {name: part for name, part in present_fields(problem) if name not in ("executor", "_front")}
     if problem.traceable and not isinstance(problem, Benchmark):
         points = any_points(2, problem.n_var)
-        traced = jax.jit(lambda *given: problem._called_as_written(*given)[0]).trace(points, ANY_SEED)
+        traced = jax.jit(lambda *given: called_as_written(problem, *given)[0]).trace(points, ANY_SEED)
         parts["model"] = (
             traced.lower(lowering_platforms=("cpu",)).as_text(),
-            list(programs.constants(traced.jaxpr)),
+            list(jaxprs.constants(traced.jaxpr)),
         )
     if not problem.traceable:
         # As release 0.1.0 had it, so that its costly cells are found.
         with contextlib.suppress(ValueError), np.errstate(over="ignore"):
-            parts["space"] = problem.space._rounded(problem.lower, problem.upper, jnp.result_type(float))
+            parts["space"] = rounded(problem.space, problem.lower, problem.upper, jnp.result_type(float))
     return digest(parts)
 
 
@@ -113,7 +115,7 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _is_from_a_library(value: Any) -> bool:
-    return str(value.__module__).partition(".")[0] in reach.LIBRARIES
+    return str(value.__module__).partition(".")[0] in references.LIBRARIES
 
 
 def _behaviour(kind: type[Algorithm | Variation]) -> list[Any]:
@@ -127,9 +129,9 @@ def _behaviour(kind: type[Algorithm | Variation]) -> list[Any]:
     ]
     helpers = [
         value.__code__ if isinstance(value, types.FunctionType) else value
-        for value in reach.reachable(*(member for _, member in written))
+        for value in references.reachable(*(member for _, member in written))
         if isinstance(value, _FOLLOWED)
-        and (not isinstance(value, types.FunctionType) or reach.is_users(value))
+        and (not isinstance(value, types.FunctionType) or references.is_users(value))
     ]
     return written + helpers + ([("revision", kind.revision)] if kind.revision != 1 else [])
 

@@ -9,12 +9,13 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import jax
 
-from jaxmoea.core.problem import Problem
-from jaxmoea.engine import machine
-from jaxmoea.engine.device_runs import DeviceRuns
+from jaxmoea.engine.device import machine
+from jaxmoea.engine.device.device_runs import DeviceRuns
 from jaxmoea.engine.loop import Loop
 from jaxmoea.engine.plan import Plan, checked_plan
 from jaxmoea.minimize import warn_of_trouble
+from jaxmoea.problem.definition import for_a_run
+from jaxmoea.problem.problem import Problem
 from jaxmoea.results.result import Result
 from jaxmoea.studies import _sharing
 from jaxmoea.studies._plan import Cell
@@ -55,7 +56,7 @@ class Launcher:
         if plan is None or any(program.exception() for program in compiling):
             plan = _plan(cell)
         result = Loop(plan).run(progress=False)
-        warn_of_trouble(result, cell.problem._for_a_run(cell.problem.traceable))
+        warn_of_trouble(result, for_a_run(cell.problem, cell.problem.traceable))
         return result
 
     def close(self) -> None:

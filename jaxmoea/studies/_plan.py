@@ -8,9 +8,9 @@ from jaxmoea import algorithms as known_algorithms
 from jaxmoea import problems as known_problems
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core import checks
-from jaxmoea.core.problem import Problem
 from jaxmoea.engine.plan import MAX_GENERATIONS, MAX_RUNS
 from jaxmoea.operators.stability import Stabilized
+from jaxmoea.problem.problem import Problem
 
 _RULES = ("generations", "evaluations", "stop")
 _OWN_SETTINGS = ("algorithm", "runs", "seed", *_RULES)
@@ -99,17 +99,9 @@ def _checked(name: str, settings: dict[str, Any]) -> dict[str, Any]:
 def _entries(argument: str, given: Any) -> list[tuple[str | None, Any]]:
     if isinstance(given, str) or not isinstance(given, Iterable):
         given = [given]
-    entries: list[tuple[str | None, Any]]
+    entries: list[tuple[str | None, Any]] = [(None, entry) for entry in given]
     if isinstance(given, Mapping):
-        entries = list(
-            zip(
-                checks.labels(f"the keys of {argument}", list(given), len(given)),
-                given.values(),
-                strict=True,
-            )
-        )
-    else:
-        entries = [(None, entry) for entry in given]
+        entries = list(zip(checks.labels(f"the keys of {argument}", given), given.values(), strict=True))
     if not entries:
         raise ValueError(f"{argument} is empty; give at least one")
     return entries

@@ -8,9 +8,10 @@ import moocore
 import numpy as np
 
 from jaxmoea import indicators
-from jaxmoea.core import checks, names
+from jaxmoea.core import checks
 from jaxmoea.problems import Benchmark
 from jaxmoea.results.front import Front
+from jaxmoea.tables import names
 
 FRONT_POINTS = 1000
 REFERENCE = 1.1

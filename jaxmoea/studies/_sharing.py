@@ -8,10 +8,12 @@ import jax
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.core.evaluation import Evaluation, Model
-from jaxmoea.core.problem import Problem
-from jaxmoea.core.traced import call_model
-from jaxmoea_kernels._elementary import is_elementary
+from jaxmoea.problem import traced
+from jaxmoea.problem.definition import unlabelled
+from jaxmoea.problem.evaluation import Evaluation, Model
+from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.traced import call_model
+from jaxmoea_kernels.xla.elementary import is_elementary
 
 # Each member of a family brings its data to every cell.
 _MOST_DATA_BYTES = 2**24
@@ -35,11 +37,11 @@ def family_of(problem: Problem, algorithm: Algorithm) -> Hashable | None:
     if not problem.traceable or problem.repair is not None or data_bytes > _MOST_DATA_BYTES:
         return None
     algorithm = algorithm.resolve(problem.n_obj)
-    traced = problem._program(algorithm.n_children)
+    program = traced.program(problem, algorithm.n_children)
     # Rounds of one child are quick only as one kernel, which one member could spoil for all.
-    is_one_kernel = algorithm.rounds > 1 and is_elementary(traced.jaxpr.jaxpr)
-    box = problem._unlabelled()._replace(model=None, data=None)
-    return _form((box, algorithm, traced.out_info)), is_one_kernel
+    is_one_kernel = algorithm.rounds > 1 and is_elementary(program.jaxpr.jaxpr)
+    box = unlabelled(problem)._replace(model=None, data=None)
+    return _form((box, algorithm, program.out_info)), is_one_kernel
 
 
 def among(problem: Problem, family: Sequence[Problem]) -> Problem:

@@ -9,9 +9,10 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental.multihost_utils import process_allgather
 
-from jaxmoea.engine import resolution
 from jaxmoea.indicators import HypervolumeEstimate, hypervolume_estimate
+from jaxmoea.problem import float32_check
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result, load
 from jaxmoea.studies._fingerprint import cell_digest, digest, mends, problem_digest
@@ -55,14 +56,11 @@ class Store:
             with contextlib.suppress(OSError, ValueError):
                 found = load(self.paths[cell])
             was_rounded = found and not cell.problem.traceable and found.f.dtype == np.float32
-            if found and was_rounded and resolution.is_coarse(cell.problem, found):
+            if found and was_rounded and float32_check.is_coarse(cell.problem, found):
                 found = None
-            if jax.process_count() > 1:
-                from jax.experimental import multihost_utils
-
-                # Hosts run a cell together or not at all, even if only some can see the directory.
-                if not multihost_utils.process_allgather(np.array(found is not None)).all():
-                    return None
+            # Hosts run a cell together or not at all, even if only some can see the directory.
+            if jax.process_count() > 1 and not process_allgather(np.array(found is not None)).all():
+                return None
         return found
 
     def save(self, cell: Cell, result: Result) -> None:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.core.extras import required
-from jaxmoea.engine import progress, resolution
+from jaxmoea.core.dependencies import required
+from jaxmoea.engine import progress
+from jaxmoea.problem import float32_check
 from jaxmoea.results.result import Result
 from jaxmoea.studies import _plan
 from jaxmoea.studies._launcher import Launcher
@@ -22,16 +23,8 @@ from jaxmoea.studies._store import Store
 
 _KEYS = ("problem", "n_obj", "algorithm", "run")
 _FACTS = ("generations", "evaluations", "feasible", "failures", "seconds", "status", "error")
-_STATED = (
-    "scaling",
-    "ideal",
-    "nadir",
-    "reference",
-    "hypervolume_method",
-    "hypervolume_error",
-    "front",
-    "file",
-)
+_SCALED = ("scaling", "ideal", "nadir", "reference")
+_STATED = (*_SCALED, "hypervolume_method", "hypervolume_error", "front", "file")
 
 
 def study(
@@ -154,7 +147,7 @@ class _Runner:
     def _outcome(self, cell: Cell) -> Result | Exception | None:
         if cell in self.saved and (result := self.store.load(cell)) is not None:
             with self._noting_warnings(cell):
-                resolution.warn(cell.problem, result)
+                float32_check.warn(cell.problem, result)
             return result
         if self.interrupted:
             return None

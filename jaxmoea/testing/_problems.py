@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core.evaluation import Evaluation
-from jaxmoea.core.problem import Problem
+from jaxmoea.problem.evaluation import Evaluation
+from jaxmoea.problem.problem import Problem
 
 SIZE = 15
 LOWER, UPPER = np.array([0, 0, -2, 0.1, -1]), np.array([1, 1, 2, 0.7, 3])

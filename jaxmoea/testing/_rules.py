@@ -12,13 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.core.problem import Problem
-from jaxmoea.engine import pure, step
-from jaxmoea.engine.state import State
+from jaxmoea.engine import functional
+from jaxmoea.engine.generation import step
+from jaxmoea.engine.generation.state import State
+from jaxmoea.engine.plan import resolved
 from jaxmoea.indicators import hypervolume
 from jaxmoea.minimize import minimize
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.optimizer import Optimizer
+from jaxmoea.problem.problem import Problem
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
 from jaxmoea.testing import _problems
@@ -53,8 +55,8 @@ def _layout(tree: Any) -> dict[str, str]:
 
 def fixed_shapes(algorithm: Algorithm) -> None:
     problem = plain()
-    sized = pure.resolved(problem, algorithm)
-    first = jax.eval_shape(functools.partial(pure.init, problem, algorithm), jax.random.key(0))
+    sized = resolved(problem, algorithm)
+    first = jax.eval_shape(functools.partial(functional.init, problem, algorithm), jax.random.key(0))
     count = len(first.population.mask)
     _require(count == sized.size, f"its first population has {count} slots, but pop_size is {sized.size}")
     second, _ = jax.eval_shape(step.one_round, problem, sized, first, jnp.int32(0))
@@ -68,7 +70,7 @@ def no_host_callbacks(algorithm: Algorithm) -> None:
     problem = plain()
 
     def run(key: jax.Array) -> jax.Array:
-        return pure.step(problem, algorithm, pure.init(problem, algorithm, key)).population.f
+        return functional.step(problem, algorithm, functional.init(problem, algorithm, key)).population.f
 
     keys = jax.ShapeDtypeStruct((4, 2), jnp.uint32)
     module = jax.export.export(jax.jit(jax.vmap(run)), platforms=["cuda", "tpu"])(keys).mlir_module()
@@ -168,8 +170,8 @@ def constraints(algorithm: Algorithm) -> None:
 @jax.vmap
 def vmapped_runs(algorithm: Algorithm, key: jax.Array, fails: jax.Array) -> State:
     problem = Problem(_problems.two_objectives, np.zeros(6), 1, data=fails)
-    first = pure.init(problem, algorithm, key)
-    return jax.lax.fori_loop(0, 50, lambda _, state: pure.step(problem, algorithm, state), first)
+    first = functional.init(problem, algorithm, key)
+    return jax.lax.fori_loop(0, 50, lambda _, state: functional.step(problem, algorithm, state), first)
 
 
 def independent_runs(algorithm: Algorithm) -> None:

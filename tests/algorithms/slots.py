@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from jaxmoea.core.population import Population
-from jaxmoea.core.space import Space
+from jaxmoea.variables.space import Space
 from jaxmoea.variation import Variation
 from tests.algorithms import support
 

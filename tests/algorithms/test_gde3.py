@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea_kernels.crowding import crowding_prune
+from jaxmoea_kernels.ranking.crowding import crowding_prune
 from tests.algorithms import slots, support
 from tests.oracles import gde3 as oracle
 

@@ -5,7 +5,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.algorithms import _assignment
 from jaxmoea.algorithms.hde import HDE, MOEALAPS
-from jaxmoea_kernels.scalarize import SCALARIZERS
+from jaxmoea_kernels.geometry.scalarize import SCALARIZERS
 from tests.algorithms import assigning, support
 from tests.oracles import hde as oracle
 

@@ -4,7 +4,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms import LAPSOLike, Population, Space
-from jaxmoea_kernels import draws
+from jaxmoea_kernels.random import draws
 from tests.algorithms import assigning, support
 from tests.oracles import basics
 from tests.oracles import lapso_like as oracle

@@ -2,7 +2,7 @@ import jax
 from scipy.optimize import linear_sum_assignment
 
 from bench.speed import assignment
-from jaxmoea_kernels.assignment import assign
+from jaxmoea_kernels.assignment.solver import assign
 
 
 def test_the_matrices_have_a_row_for_each_weight_and_a_solution(monkeypatch):

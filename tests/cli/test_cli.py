@@ -9,7 +9,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.cli import main
-from jaxmoea.engine import device_runs
+from jaxmoea.engine.device import device_runs
 from jaxmoea.studies._launcher import Launcher
 from tests.studies.support import made_up_result
 

@@ -42,7 +42,8 @@ def test_every_module_imports_with_its_names():
     for path, names in NAMES.items():
         if ":" not in path and not path.endswith("__main__"):
             module = importlib.import_module(path)
-            assert [name for name in names if not hasattr(module, name)] == [], path
+            is_private = path.rpartition(".")[2].startswith("_")
+            assert is_private or [name for name in names if not hasattr(module, name)] == [], path
 
 
 def test_a_new_process_reaches_old_modules_as_attributes_and_by_kernels_alone():

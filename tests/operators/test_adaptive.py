@@ -8,7 +8,7 @@ from jaxmoea.algorithms import Population
 from jaxmoea.operators.adaptive import credit, model
 from jaxmoea.operators.adaptive.cma import Strategy
 from jaxmoea.operators.ring import Ring
-from jaxmoea_kernels import draws
+from jaxmoea_kernels.random import draws
 
 SEED = np.array([1, 2], np.uint32)
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0].astype(np.float32)

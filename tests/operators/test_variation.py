@@ -6,8 +6,8 @@ from pymoo.operators.mutation.pm import mut_pm
 from scipy import stats
 
 from jaxmoea.core.population import Population
-from jaxmoea.core.space import Space
 from jaxmoea.operators.mating import breed
+from jaxmoea.variables.space import Space
 from jaxmoea.variation import Differential, Genetic
 
 SEED, PAIRS = np.array([1, 2], np.uint32), 20_000

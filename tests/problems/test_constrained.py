@@ -8,8 +8,9 @@ from pymoo.problems.multi.wrm import WRM
 from scipy.spatial.distance import cdist
 
 from jaxmoea import problems
-from jaxmoea.core.problem import MAX_OBJECTIVES
 from jaxmoea.directions import das_dennis
+from jaxmoea.problem import traced
+from jaxmoea.problem.definition import MAX_OBJECTIVES
 from tests.problems.helpers import compiled, preimage, random_points
 
 CONSTRAINED = ["c1-dtlz1", "c2-dtlz2", "c3-dtlz4"]
@@ -23,7 +24,7 @@ DESIGNS = [
 
 
 def parts(problem, x):
-    return compiled(lambda x: problem._traced(x, None), np.asarray(x, float))
+    return compiled(lambda x: traced.evaluated(problem, x, None), np.asarray(x, float))
 
 
 def peer(problem):

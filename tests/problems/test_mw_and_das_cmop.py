@@ -7,6 +7,7 @@ from pymoo.problems import get_problem
 from scipy.spatial.distance import cdist
 
 from jaxmoea import problems
+from jaxmoea.problem import traced
 from tests.problems.helpers import compiled, random_points
 
 NAMES = [f"mw{i}" for i in range(1, 15)] + [f"das-cmop{i}" for i in range(1, 10)]
@@ -26,7 +27,7 @@ def peer(problem, options):
 
 
 def parts(problem, x):
-    return compiled(lambda x: problem._traced(x, None), x)[:2]
+    return compiled(lambda x: traced.evaluated(problem, x, None), x)[:2]
 
 
 def on_the_surface(problem, x):
@@ -78,7 +79,7 @@ def test_float32_is_accurate_and_agrees_on_feasibility_and_has_finite_gradients(
     x = np.vstack([points(problem), corners]).astype(np.float32)
 
     def with_gradient(x):
-        values, pull_back = jax.vjp(lambda x: problem._traced(x, None)[:2], x)
+        values, pull_back = jax.vjp(lambda x: traced.evaluated(problem, x, None)[:2], x)
         return values, pull_back(jax.tree.map(jax.numpy.ones_like, values))[0]
 
     (f, g), gradient = compiled(with_gradient, x)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxmoea import problems
-from jaxmoea.core.problem import Problem
+from jaxmoea.problem.problem import Problem
 
 
 @pytest.mark.parametrize("name", problems.names())

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.distance import cdist, pdist
 
 from jaxmoea import Front, problems
-from jaxmoea.core.text import csv_text
+from jaxmoea.tables.csv_text import csv_text
 
 
 def front_of(f, maximize=None, names=None, variables=("row",)):

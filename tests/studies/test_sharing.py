@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine import machine
+from jaxmoea.engine.device import machine
 from jaxmoea.studies._sharing import family_of
 
 RULES = {"runs": 2, "generations": 5, "seed": 3}

@@ -11,19 +11,21 @@ from jaxmoea.algorithms.auto.search import Relaxed
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import static, tree_where
-from jaxmoea.core.space import Space
+from jaxmoea.core.pytree import setting, tree_where
 from jaxmoea.operators.adaptive import Adaptive
 from jaxmoea.operators.mating import breed
 from jaxmoea.operators.ring import Ring
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.operators.stagnation import Stagnated
 from jaxmoea.operators.variation import LearningVariation, Variation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.sequential import total
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.marks import total
 
 MAX_BATCH_SIZE = 5_000
-_SLOTS = 128
+_SLOTS, _FIRST_SIZE = 128, 16
+# A run may stall before a gain: it waits so many evaluations, so many a variable, and so many generations.
+_PATIENCE, _PATIENCE_PER_VARIABLE, _LEAST_WINDOW = 5_000, 200, 50
 
 
 class Memory(NamedTuple):
@@ -71,11 +73,7 @@ class Auto(Algorithm):
     _from_ends: ClassVar[float] = 0.15
 
     variation: Variation = Adaptive()
-    batch_size: int = static(default=10)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(batch_size=checks.integer("batch_size", self.batch_size, 1, MAX_BATCH_SIZE))
+    batch_size: int = setting(10, checks.integer, 1, MAX_BATCH_SIZE, is_static=True)
 
     @property
     def n_initial(self) -> int:
@@ -90,7 +88,8 @@ class Auto(Algorithm):
         return -(-self.size // self.batch_size)
 
     def default_stop(self, n_var: int) -> Stabilized:
-        return Stagnated(decimals=3, window=max(-(-max(5_000, 200 * n_var) // self.per_generation), 50))
+        patience = max(_PATIENCE, _PATIENCE_PER_VARIABLE * n_var)
+        return Stagnated(decimals=3, window=max(-(-patience // self.per_generation), _LEAST_WINDOW))
 
     def movement(self, memory: Memory) -> jax.Array:
         return memory.gain
@@ -100,7 +99,8 @@ class Auto(Algorithm):
         return points + self.batch_size**2 + working_floats(self.size + self.per_generation, n_obj)
 
     def _searching_size(self, spent: jax.Array, slots: int) -> jax.Array:
-        return jnp.clip(16 + self._growth * spent ** (2 / 3), self.batch_size // 4, slots).astype(jnp.int32)
+        size = _FIRST_SIZE + self._growth * spent ** (2 / 3)
+        return jnp.clip(size, self.batch_size // 4, slots).astype(jnp.int32)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
         count, n_obj = population.f.shape

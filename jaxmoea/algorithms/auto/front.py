@@ -9,16 +9,18 @@ from jax import lax
 from jaxmoea.algorithms._assignment import distinct_front
 from jaxmoea.core.population import Population
 from jaxmoea.operators.ring import Ring
-from jaxmoea_kernels import thinning
-from jaxmoea_kernels.dominance import dominated_by
+from jaxmoea_kernels.geometry.points import highest, lowest, min_max_scaled, scaled
 from jaxmoea_kernels.hypervolume import box_rays
 from jaxmoea_kernels.hypervolume.pruning import pruning_floats
-from jaxmoea_kernels.ordering import first_least, smallest
-from jaxmoea_kernels.points import highest, lowest, min_max_scaled, scaled
+from jaxmoea_kernels.ranking import thinning
+from jaxmoea_kernels.ranking.dominance import dominated_by
+from jaxmoea_kernels.xla.ordering import first_least, smallest
 
 # The reference point, where the front spans 0 to 1.
 _REFERENCE = 1.1
-_DROPPED_KEPT = 4096
+_DROPPED_KEPT, _RAYS = 4096, 4096
+# Small weights on the rest, which pass over an end or a corner that gains next to nothing at a great cost.
+_BESIDE_AN_END, _BESIDE_A_CORNER = 1e-4, 1e-2
 
 
 class Front(NamedTuple):
@@ -76,7 +78,7 @@ def working_floats(n: int, n_obj: int) -> int:
 
 def _n_rays(n_obj: int) -> int:
     """With more objectives a member's own share of the volume is smaller, and takes more rays to find."""
-    return 4096 * min(n_obj // 2, 4)
+    return _RAYS * min(n_obj // 2, 4)
 
 
 def _reach(searching: Population) -> jax.Array:
@@ -90,12 +92,9 @@ def _reach(searching: Population) -> jax.Array:
 
 
 def _ends(f: jax.Array, mask: jax.Array) -> jax.Array:
-    """Marks the best row in each objective, and the best in all the others: its corner.
-
-    The small weights pass over a row that gains next to nothing at a great cost.
-    """
+    """Marks the best row in each objective, and the best in all the others: its corner."""
     f = min_max_scaled(f, mask)
     others = f.sum(axis=1, keepdims=True) - f
-    costs = jnp.hstack([f + 1e-4 * others, others + 1e-2 * f])
+    costs = jnp.hstack([f + _BESIDE_AN_END * others, others + _BESIDE_A_CORNER * f])
     rows = first_least(jnp.where(mask[:, None], costs, jnp.inf), axis=0)
     return mask & (jnp.arange(len(f))[:, None] == rows).any(axis=1)

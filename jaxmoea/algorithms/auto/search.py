@@ -7,15 +7,18 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.core.population import Population
-from jaxmoea_kernels import draws, thinning
-from jaxmoea_kernels.dominance import peel_fronts
-from jaxmoea_kernels.ordering import smallest, true_first
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.sequential import total
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking import thinning
+from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.ordering import smallest, true_first
 
 _LARGEST_TOURNAMENT = 4
 # A relaxed cycle lasts twice as long as all before it, and the first twice this many evaluations.
-_CYCLE = 200
+_CYCLE, _CYCLE_GROWTH = 200, 3
+_TIGHTENING = 20  # the tolerance falls by a factor e whenever the run grows by a twentieth
+_BEHIND = 1000  # more than any logarithm of a violation is below 0, so that it costs more than any rank
 
 
 def selected(candidates: Population, slots: int, size: jax.Array, tolerance: jax.Array | float) -> Population:
@@ -34,7 +37,7 @@ def selected(candidates: Population, slots: int, size: jax.Array, tolerance: jax
     if candidates.violation is None:
         rows = true_first(kept)[:slots]
         return candidates._replace(notes=cost).take(rows, kept[rows])
-    cost = jnp.where(admitted | ~candidates.mask, cost, len(f) + 1000 + jnp.log(violation))
+    cost = jnp.where(admitted | ~candidates.mask, cost, len(f) + _BEHIND + jnp.log(violation))
     eligible = kept | (candidates.mask & ~admitted)
     rows, filled = smallest(jnp.where(admitted, 0, violation), slots, eligible, size)
     return candidates._replace(notes=cost).take(rows, filled)
@@ -63,8 +66,8 @@ class Relaxed(NamedTuple):
     def after(self, children: Population, count: jax.Array, size: jax.Array, spent: jax.Array) -> "Relaxed":
         """After `count` children have been evaluated."""
         members, slots = self.members, len(self.members.mask)
-        is_free = jnp.log(1 + spent / _CYCLE) / jnp.log(3) % 1 < 0.5
-        shrunk = self.tolerance * jnp.exp(-20 * count / (spent + _CYCLE))
+        is_free = jnp.log(1 + spent / _CYCLE) / jnp.log(_CYCLE_GROWTH) % 1 < 0.5
+        shrunk = self.tolerance * jnp.exp(-_TIGHTENING * count / (spent + _CYCLE))
         tolerance = jnp.where(is_free, jnp.where(members.mask, members.infeasibility, 0).max(), shrunk)
 
         def renewed() -> Population:

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
 from jaxmoea.core.precision import dot
-from jaxmoea_kernels import draws
+from jaxmoea_kernels.random import draws
 
 # With more variables, only the diagonal of the covariance is learnt.
 _FULL_UP_TO = 64
+_MOST_RENEWED = 0.9  # the tutorial's 1 could leave a singular covariance; the other rates are its own
 
 
 class Strategy(NamedTuple):
@@ -42,7 +43,7 @@ class Strategy(NamedTuple):
         c_sigma, c_path = (mu + 2) / (n + mu + 5), (4 + mu / n) / (n + 4 + 2 * mu / n)
         haste = 1 if is_full else (n + 2) / 3
         c_one = haste * 2 / ((n + 1.3) ** 2 + mu)
-        c_mu = jnp.minimum(0.9 - c_one, haste * 2 * (mu - 1.75 + 1 / mu) / ((n + 2) ** 2 + mu))
+        c_mu = jnp.minimum(_MOST_RENEWED - c_one, haste * 2 * (mu - 1.75 + 1 / mu) / ((n + 2) ** 2 + mu))
         damping = 1 + c_sigma + 2 * jnp.maximum(0, jnp.sqrt((mu - 1) / (n + 1)) - 1)
 
         steps = jnp.where(w[:, None] > 0, (ranked - self.mean) / self.sigma, 0)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core.population import Population
-from jaxmoea_kernels.points import highest, lowest, scaled
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
 
 # How much of an operator's worth comes from its gains. The rest comes from survival, which also rewards
 # filling the front, but favours timid steps.
@@ -15,6 +15,15 @@ BY_GAIN = 0.7
 _SLIGHT_GAIN = 3e-5
 # Gains count to this power, which keeps one lucky child from deciding everything.
 _DAMPING = 0.7
+# Every operator starts as if 2 of its 5 children had survived, so that none is judged by its first.
+_FIRST_SURVIVORS, _FIRST_CHILDREN = 2, 5
+# Survival is remembered for half of the run so far and 50 evaluations, but fades at least at this rate.
+_SURVIVAL_SPANS, _SURVIVAL_HEAD_START, _SLOWEST_FADING = 2, 50, 0.003
+# A gain lasts for a tenth of the run so far and 100 evaluations.
+_GAIN_SPANS, _GAIN_HEAD_START = 10, 100
+# What an operator counts as once it has long been unused: one survivor in ten, and no gain.
+_IDLE_SURVIVORS, _IDLE_CHILDREN, _IDLE_GAINERS = 0.01, 0.1, 1e-3
+_SURVIVAL_POWER = 1.5  # widens the small differences between rates of survival
 
 
 def gains(children: Population, survived: jax.Array, population: Population) -> jax.Array:
@@ -59,12 +68,12 @@ class Credit(NamedTuple):
     @classmethod
     def start(cls, n_operators: int) -> "Credit":
         ones = jnp.ones(n_operators)
-        return cls(5 * ones, 2 * ones, ones, 0 * ones)
+        return cls(_FIRST_CHILDREN * ones, _FIRST_SURVIVORS * ones, ones, 0 * ones)
 
     def after(self, operator: jax.Array, survived: jax.Array, gain: jax.Array, spent: jax.Array) -> "Credit":
         used = operator[:, None] == jnp.arange(len(self.gains))
-        quick = jnp.exp(-len(operator) * jnp.maximum(0.003, 2 / (spent + 50)))
-        slow = fading(len(operator), spent)
+        rate = jnp.maximum(_SLOWEST_FADING, _SURVIVAL_SPANS / (spent + _SURVIVAL_HEAD_START))
+        quick, slow = jnp.exp(-len(operator) * rate), fading(len(operator), spent)
         return Credit(
             self.recent_children * quick + used.sum(axis=0),
             self.survivors * quick + (used & survived[:, None]).sum(axis=0),
@@ -74,12 +83,14 @@ class Credit(NamedTuple):
 
     def worth(self, exploration: jax.Array, among: Any) -> tuple[jax.Array, jax.Array]:
         """Each operator's worth, and its gain alone, on scales where those marked as `among` sum to 1."""
-        survival = ((self.survivors + 0.01) / (self.recent_children + 0.1)) ** 1.5
-        gain = self.gains / (self.children + 1e-3) + _SLIGHT_GAIN * exploration
+        survival = (
+            (self.survivors + _IDLE_SURVIVORS) / (self.recent_children + _IDLE_CHILDREN)
+        ) ** _SURVIVAL_POWER
+        gain = self.gains / (self.children + _IDLE_GAINERS) + _SLIGHT_GAIN * exploration
         survival, gain = (rate / (rate * among).sum() for rate in (survival, gain))
         return (1 - BY_GAIN) * survival + BY_GAIN * gain, gain
 
 
 def fading(count: int, spent: jax.Array) -> jax.Array:
-    """What `count` more evaluations leave of a gain: it lasts for a tenth of the run so far."""
-    return jnp.exp(-10 * count / (spent + 100))
+    """What `count` more evaluations leave of a gain."""
+    return jnp.exp(-_GAIN_SPANS * count / (spent + _GAIN_HEAD_START))

@@ -8,8 +8,8 @@ from jax import lax
 from jax.scipy.linalg import cho_solve
 
 from jaxmoea.core.precision import dot
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.ordering import smallest
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.ordering import smallest
 
 POINTS = 128
 # With more variables, so few points cannot show the shape of their own cloud.
@@ -17,6 +17,12 @@ _SHAPED_UP_TO = 40
 _DESCENT_STEPS, _NEWTON_STEPS = 8, 4
 # A step's length, where the fitted points lie at about 1.
 _TRUST = 0.4, 2.0
+# A point's assumed squared error grows as the cube of its distance, as a quadratic's does, from a floor.
+_ERROR, _ERROR_FLOOR, _ERROR_POWER = 1e-3, 0.1, 1.5
+_DEFINITE = 1e-5  # this share of the diagonal keeps float32 from losing definiteness
+_ROUNDNESS = 0.05  # the least share of a ball in the cloud's shape, so that no direction is shut
+_LOPSIDED = 1.8  # a power that favours lopsided weightings, which reach for the ends of the front
+_OVERSHOOT = 1.01  # a little beyond a boundary, or half of all points would end just outside it
 
 
 class Quadratic(NamedTuple):
@@ -73,8 +79,7 @@ def fitted(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array)
     anchors = dot(offsets, metric)
     s = dot(anchors, offsets.T)
     gram = jnp.where(present & present[:, None], 1 + s + s * s, 0)
-    # A quadratic's error grows with distance. The second term keeps float32 from losing definiteness.
-    ridge = 1e-3 * (0.1 + remoteness) ** 1.5 + 1e-5 * jnp.diag(gram)
+    ridge = _ERROR * (_ERROR_FLOOR + remoteness) ** _ERROR_POWER + _DEFINITE * jnp.diag(gram)
     factor = lax.linalg.cholesky(gram + jnp.diag(jnp.where(present, ridge, 1)), symmetrize_input=False)
 
     mean = dot(share, outputs[rows])
@@ -93,15 +98,14 @@ def _shape(offsets: jax.Array, share: jax.Array, count: jax.Array) -> tuple[jax.
     size = dot(share, jnp.square(offsets).sum(axis=1))
     if n_var > _SHAPED_UP_TO:
         return size, 1 / size
-    shape = n_var * dot(offsets.T * share, offsets) + (0.05 + n_var / count) * size * jnp.eye(n_var)
+    shape = n_var * dot(offsets.T * share, offsets) + (_ROUNDNESS + n_var / count) * size * jnp.eye(n_var)
     return shape, cho_solve((jnp.linalg.cholesky(shape), True), jnp.eye(n_var))
 
 
 def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.Array) -> jax.Array:
     """From each start, conjugate gradients on a random weighting of the objectives, in a random radius."""
     weight_seed, radius_seed = draws.split(seed, 2)
-    # The power favours lopsided weightings, which reach for the ends of the front.
-    mix = (-jnp.log(draws.uniform(weight_seed, (len(starts), n_obj)))) ** 1.8
+    mix = (-jnp.log(draws.uniform(weight_seed, (len(starts), n_obj)))) ** _LOPSIDED
     weights = dot(mix / mix.sum(axis=1, keepdims=True), model.weights[:, :n_obj].T)
     radius = draws.log_uniform(radius_seed, (len(starts), 1), *_TRUST)
 
@@ -129,8 +133,7 @@ def repaired(model: Quadratic, z: jax.Array, n_obj: int, box: Box) -> jax.Array:
     def project(_: jax.Array, z: jax.Array) -> jax.Array:
         g = jnp.where(model.spread > 0, model.predicted(z), -1)[:, n_obj:]
         gradient, direction, _ = model.downhill(z, model.weights.T[n_obj + g.argmax(axis=1)], box)
-        # A little beyond the boundary, or half of all points would end just outside it.
-        excess = 1.01 * jnp.maximum(g.max(axis=1, keepdims=True), 0)
+        excess = _OVERSHOOT * jnp.maximum(g.max(axis=1, keepdims=True), 0)
         return jnp.clip(z + excess / (1e-30 - _inner(direction, gradient)) * direction, *box)
 
     return lax.fori_loop(0, _NEWTON_STEPS, project, z)

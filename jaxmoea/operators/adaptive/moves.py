@@ -6,17 +6,24 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core.population import Population
-from jaxmoea.core.space import Space
 from jaxmoea.operators.genetic import Genetic
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.fingerprints import fingerprints
-from jaxmoea_kernels.neighbours import random_neighbours
-from jaxmoea_kernels.ordering import first_least, true_first
-from jaxmoea_kernels.points import min_max_scaled
-from jaxmoea_kernels.sequential import gathered_points, total
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.neighbours import random_neighbours
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.random.fingerprints import fingerprints
+from jaxmoea_kernels.xla.indexing import gathered_points
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.ordering import first_least, true_first
 
 # A neighbour is typically among the 1 to this many nearest members, with every scale as likely.
 REACH = 30.0
+# A sparse difference moves, beside one variable, from a tenth of another to 30 % of all.
+_FEWEST_MOVED, _GREATEST_RATE = 0.1, 0.3
+# Differential evolution's F: the least and the range for neighbours, and shorter ones for any two members.
+_NEAR_SCALE, _NEAR_RANGE, _FAR_SCALES = 0.2, 0.7, (0.1, 1.0)
+# The share of blends that extend the front. The others go at most so far to each of two neighbours.
+_OUTWARDS, _TO_FIRST, _TO_SECOND = 0.3, 0.6, 0.4
 
 
 class Mates(NamedTuple):
@@ -64,7 +71,7 @@ def sparse_difference(x: jax.Array, mates: Mates, space: Space, seed: jax.Array)
     u, from_neighbour, _ = draws.uniform_and_coins(coin_seed, (len(x), 1))
     a, b = mates.anywhere
     donor = jnp.where(from_neighbour, mates.nearby[0], x) + jnp.where(u < 0.5, 1, u) * (a - b)
-    rate = draws.log_uniform(rate_seed, (len(x), 1), 0.1 / x.shape[1], 0.3)
+    rate = draws.log_uniform(rate_seed, (len(x), 1), _FEWEST_MOVED / x.shape[1], _GREATEST_RATE)
     return jnp.where(some_variables(x.shape, rate, which_seed), donor, x)
 
 
@@ -72,17 +79,19 @@ def near_difference(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -
     """Along the difference of two neighbours, which follows a curved front."""
     a, b = mates.nearby
     u, v = draws.uniform(seed, (2, len(x), 1))
-    return x + u / 2 * (a - x) + (0.2 + 0.7 * v) * (a - b)
+    return x + u / 2 * (a - x) + (_NEAR_SCALE + _NEAR_RANGE * v) * (a - b)
 
 
 def far_difference(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
     """Along the difference of any two members. It keeps any linear equality that they keep."""
     a, b = mates.anywhere
-    return x + draws.log_uniform(seed, (len(x), 1), 0.1, 1.0) * (a - b)
+    return x + draws.log_uniform(seed, (len(x), 1), *_FAR_SCALES) * (a - b)
 
 
 def blend(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
     """Between neighbours, which fills gaps and averages errors; or away from one, which extends the front."""
     a, b = mates.nearby
     u, v = draws.uniform(seed, (2, len(x), 1))
-    return x + jnp.where(u < 0.3, 2 * v * (x - a), 0.6 * v * (a - x) + 0.4 * (1 - v) * (b - x))
+    return x + jnp.where(
+        u < _OUTWARDS, 2 * v * (x - a), _TO_FIRST * v * (a - x) + _TO_SECOND * (1 - v) * (b - x)
+    )

@@ -7,16 +7,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core.space import Space
 from jaxmoea.operators.adaptive.moves import some_variables
 from jaxmoea.operators.ring import Ring
-from jaxmoea_kernels import draws
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws
 
 # Step lengths run from a variable's range down to the last digit of float32.
 OCTAVES = 24
 # Untaught, nearly all steps are longer than 1/64 of the range.
 _PRIOR = (1 / 6.9,) * 6 + (0.05 / 6.9,) * (OCTAVES - 6)
-_CHANGES_KEPT = 32
+_LEARNT = 0.7  # the weight of what has paid, beside the prior's 1
+_RECORD_FADING = 0.1  # a record lasts ten times as long as a gain
+_JITTER = 0.1  # a best length is repeated to within this share, and mostly far closer
+# With far more than 10 variables a fifth of the mutations move a group, of at least 3 % of them.
+_GROUPED, _FEW_VARIABLES, _LEAST_RATE = 0.2, 10, 0.03
+# A change is kept if it gains 0.7 of the kept ones' mean, which fades so that newer ones get in.
+_CHANGES_KEPT, _NOTABLE, _CHANGE_FADING = 32, 0.7, 0.95
 
 
 class Lengths(NamedTuple):
@@ -39,7 +45,7 @@ class Lengths(NamedTuple):
         is_new = gains.max(axis=0) > self.record / 2
         return Lengths(
             jnp.where(is_new, length[gains.argmax(axis=0)], self.best),
-            jnp.maximum(gains.max(axis=0), self.record * fade**0.1),
+            jnp.maximum(gains.max(axis=0), self.record * fade**_RECORD_FADING),
             self.gains * fade + gains.sum(axis=0),
         )
 
@@ -47,10 +53,12 @@ class Lengths(NamedTuple):
         """(count, 1): any length of an octave, or about its best, which may be a gap between optima."""
         octave_seed, size_seed = draws.split(seed, 2)
         learnt = jnp.sqrt(self.gains) + self.record
-        chances = 0.7 * learnt / (learnt.sum() + 1e-30) + jnp.array(_PRIOR)
+        chances = _LEARNT * learnt / (learnt.sum() + 1e-30) + jnp.array(_PRIOR)
         octave = draws.weighted(octave_seed, count, chances)[:, None]
         u, repeats, _ = draws.uniform_and_coins(size_seed, (count, 1))
-        return jnp.where(repeats, self.best[octave] * jnp.exp(0.1 * (2 * u - 1) ** 3), jnp.exp2(-octave - u))
+        return jnp.where(
+            repeats, self.best[octave] * jnp.exp(_JITTER * (2 * u - 1) ** 3), jnp.exp2(-octave - u)
+        )
 
 
 def mutated(x: jax.Array, lengths: Lengths, space: Space, seed: jax.Array) -> jax.Array:
@@ -63,13 +71,13 @@ def mutated(x: jax.Array, lengths: Lengths, space: Space, seed: jax.Array) -> ja
         step = jnp.where(space.discrete, jnp.maximum(jnp.round(step), 1), step)
     u, upwards, _ = draws.uniform_and_coins(sign_seed, x.shape)
     v, all_upwards, _ = draws.uniform_and_coins(group_seed, (n, 1))
-    together = v < 0.2 * (1 - 10 / n_var)
+    together = v < _GROUPED * (1 - _FEW_VARIABLES / n_var)
     upwards = jnp.where(together, all_upwards, (upwards | (x <= space.lower)) & (x < space.upper))
     moved = x + jnp.where(upwards, step, -step)
     if space.unordered is not None:
         other = space.lower + jnp.floor(u * width)
         moved = jnp.where(space.unordered & ~together, other + (other >= x), moved)
-    low = jnp.where(together, 0.03, 0.03 / n_var)
+    low = jnp.where(together, _LEAST_RATE, _LEAST_RATE / n_var)
     high = jnp.where(together, 1, max(math.sqrt(n_var) / 3, 1) / n_var)
     rate = draws.log_uniform(rate_seed, (n, 1), low, high)
     return jnp.where(some_variables(x.shape, rate, which_seed), moved, x)
@@ -88,8 +96,8 @@ def no_changes(x: jax.Array) -> Ring:
 
 
 def with_changes(kept: Ring, new: Changes) -> Ring:
-    faded = kept._replace(rows=kept.rows._replace(gain=0.95 * kept.rows.gain))
-    return faded.added(new, new.gain > 0.7 * kept.rows.gain.mean())
+    faded = kept._replace(rows=kept.rows._replace(gain=_CHANGE_FADING * kept.rows.gain))
+    return faded.added(new, new.gain > _NOTABLE * kept.rows.gain.mean())
 
 
 def transplanted(x: jax.Array, changes: Changes, seed: jax.Array) -> jax.Array:

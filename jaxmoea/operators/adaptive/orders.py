@@ -8,12 +8,12 @@ import numpy as np
 from jax import lax
 
 from jaxmoea.core.population import Offspring, Population
-from jaxmoea.core.space import Space
 from jaxmoea.operators import orders as plain
 from jaxmoea.operators.adaptive import credit, moves
 from jaxmoea.operators.adaptive.credit import Credit
 from jaxmoea.operators.variation import LearningVariation
-from jaxmoea_kernels import draws, permutations
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws, permutations
 
 
 def link_by_reversal(orders: jax.Array, mates: jax.Array, seed: jax.Array) -> jax.Array:

@@ -8,16 +8,16 @@ import numpy as np
 from jax import lax
 
 from jaxmoea.core.population import Offspring, Population
-from jaxmoea.core.space import Space
 from jaxmoea.operators.adaptive import credit, model, moves, mutation
 from jaxmoea.operators.adaptive.credit import Credit
 from jaxmoea.operators.adaptive.orders import WithOrder
 from jaxmoea.operators.adaptive.scout import MOST_SAMPLES, Scout
 from jaxmoea.operators.ring import Ring
 from jaxmoea.operators.variation import LearningVariation
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.fingerprints import fingerprints
-from jaxmoea_kernels.points import FAR
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import FAR
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.random.fingerprints import fingerprints
 
 # Each operator's least weight, and how much it is tried when nothing gains.
 OPERATORS = {
@@ -38,6 +38,13 @@ _MOVES = moves.genetic, moves.sparse_difference, moves.near_difference, moves.fa
 _HISTORY = 512
 # The scout's share of the children without any gain, and at most.
 SCOUTING = 0.15, 0.5
+# A fit is costly. Any round may have one for so many evaluations a variable, and later only this share.
+_EAGER_FITS, _LATE_FITS = 200, 0.35
+# A model worth under a fifth of an average operator is fitted less, down to a tenth as often.
+_FIT_MARGIN, _WORTHLESS_FITS = 5, 0.1
+_MODELLED = 0.8  # the share of a round that its one fit serves
+_FROM_CENTRE = 5  # every fifth step starts where the model is truest, and the rest at neighbours
+_BELOW_ONE = 0.99999  # so that rounding takes no draw past the last operator
 
 
 class Memory(NamedTuple):
@@ -147,14 +154,13 @@ class Adaptive(LearningVariation):
 
         scouting = jnp.minimum(SCOUTING[0] + gain[_SCOUT] / 2, min(SCOUTING[1], MOST_SAMPLES / count))
         scouting *= (memory.scout.trip.size > 0) & allowed[_SCOUT]
-        # One fit serves most of a round. It is costly, so in a long run most rounds have none.
-        often = jnp.clip(200 * n_var / memory.spent, 0.35, 1)
-        often *= jnp.clip(5 * simple.sum() * worth[_MODEL], 0.1, 1)
-        modelling = 0.8 * (1 - scouting) * ((coin < often) & allowed[_MODEL])
+        often = jnp.clip(_EAGER_FITS * n_var / memory.spent, _LATE_FITS, 1)
+        often *= jnp.clip(_FIT_MARGIN * simple.sum() * worth[_MODEL], _WORTHLESS_FITS, 1)
+        modelling = _MODELLED * (1 - scouting) * ((coin < often) & allowed[_MODEL])
         weights = jnp.cumsum(((worth + least) * simple)[:_MODEL])
         edges = jnp.append(weights / weights[-1] * (1 - scouting - modelling), 1 - scouting)
-        # Evenly spaced draws give each operator its share in every round. They stay below 1 despite rounding.
-        spaced = (jnp.arange(count) + offset) / count * 0.99999
+        # Evenly spaced draws give each operator its share in every round.
+        spaced = (jnp.arange(count) + offset) / count * _BELOW_ONE
         return (spaced[:, None] >= edges).sum(axis=1, dtype=jnp.int32)
 
     def learn(
@@ -199,7 +205,7 @@ def _model_steps(
     points, outputs, mask = memory.history.rows
     quadratic = model.fitted(points, outputs, mask, population.x[centre] / space.unit)
     near = moves.neighbours(population, jnp.full(count, centre), start_seed)
-    starts = population.x[jnp.where(jnp.arange(count) % 5 == 0, centre, near)]
+    starts = population.x[jnp.where(jnp.arange(count) % _FROM_CENTRE == 0, centre, near)]
     z = model.minima(quadratic, starts / space.unit, n_obj, box, step_seed)
     if len(quadratic.mean) > n_obj:
         z = lax.cond(memory.has_violated, lambda: model.repaired(quadratic, z, n_obj, box), lambda: z)

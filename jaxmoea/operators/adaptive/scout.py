@@ -12,20 +12,28 @@ from jax import lax
 
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import tree_where
-from jaxmoea.core.space import Space
 from jaxmoea.operators.adaptive.cma import Strategy
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.points import highest, lowest, scaled
-from jaxmoea_kernels.sorting import order_by
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.sorting import order_by
 
 MOST_SAMPLES = 128
 _FEWEST_SAMPLES = 15
 # Trips begin after this many evaluations for each variable, counting up to 10 variables.
-DELAY = 400
+DELAY, _MANY_VARIABLES = 400, 10
 FROM_ANYWHERE = 0.7
 # A trip ends this near to its optimum, in units of the front. The other operators polish faster.
 _ROUGHLY = 7e-3
 _INFEASIBLE, _FAILED = 1e6, 1e30
+_AUGMENTATION = 0.1  # the weight of the sum of shortfalls, without which only the worst would improve
+# A trip is given up if it trails by 30 times its prospect, idles for 20 steps and 20 samples a variable, or
+# has steps of 10 times the box.
+_HOPELESS, _PATIENCE, _DIVERGED = 30, 20, 10
+_STEPS_PER_VARIABLE = 30  # about what a trip takes
+_SPARE_SAMPLES = 10  # a round may bring more than a step needs
+# The first step size: one that covers the box, or from a member any up to its neighbouring basins.
+_WIDE_SIGMA, _LOCAL_SIGMAS = 0.2, (0.03, 0.3)
 
 
 class Trip(NamedTuple):
@@ -74,7 +82,7 @@ class Scout(NamedTuple):
             fresh = _new_trip(population, space, spent, seed)
             return tree_where(is_promising, trip, fresh), ~is_promising
 
-        is_due = (count >= self.trip.size) & (spent >= DELAY * min(points.shape[1], 10))
+        is_due = (count >= self.trip.size) & (spent >= DELAY * min(points.shape[1], _MANY_VARIABLES))
         trip, is_new = lax.cond(is_due, advanced, lambda: (self.trip, jnp.array(False)))
         return Scout(trip, points, costs, jnp.where(is_due, 0, count), self.trips + is_new)
 
@@ -82,7 +90,7 @@ class Scout(NamedTuple):
 def _costs(trip: Trip, children: Population) -> jax.Array:
     """The augmented Tchebycheff shortfall from the target. Any violation is worse, and failure worst."""
     shortfall = scaled(children.f, children.mask, trip.target, trip.ranges)
-    cost = jnp.minimum(shortfall.max(axis=1) + 0.1 * shortfall.sum(axis=1), _INFEASIBLE)
+    cost = jnp.minimum(shortfall.max(axis=1) + _AUGMENTATION * shortfall.sum(axis=1), _INFEASIBLE)
     violation = children.infeasibility
     return jnp.where(violation > 0, jnp.minimum(2 * _INFEASIBLE * (1 + violation), _FAILED), cost)
 
@@ -95,9 +103,11 @@ def _stepped(trip: Trip, points: jax.Array, costs: jax.Array, count: jax.Array) 
     least, median = costs[order[0]], costs[order[count // 2 - 1]]
     idle = jnp.where(median < trip.best, 0, trip.idle + 1)
     # What is left to gain goes with the spread of the costs, times the number of variables.
-    prospect = (median - least) * max(n_var / 10, 1)
-    is_promising = (prospect > _ROUGHLY) & ((30 * prospect > least) | (least > _INFEASIBLE))
-    is_promising &= (trip.size > 0) & (idle < 20 + 20 * n_var / count) & (strategy.sigma < 10)
+    prospect = (median - least) * max(n_var / _MANY_VARIABLES, 1)
+    is_promising = (prospect > _ROUGHLY) & ((_HOPELESS * prospect > least) | (least > _INFEASIBLE))
+    is_promising &= (
+        (trip.size > 0) & (idle < _PATIENCE + _PATIENCE * n_var / count) & (strategy.sigma < _DIVERGED)
+    )
     is_promising &= jnp.isfinite(strategy.factor).all() & jnp.isfinite(strategy.sigma_path).all()
     return trip._replace(strategy=strategy, best=jnp.minimum(trip.best, median), idle=idle), is_promising
 
@@ -106,12 +116,13 @@ def _new_trip(population: Population, space: Space, spent: jax.Array, seed: jax.
     member_seed, coin_seed, place_seed, size_seed, sigma_seed = draws.split(seed, 5)
     mask = jnp.where(population.feasible.any(), population.feasible, population.mask)
     row = draws.weighted(member_seed, 1, mask.astype(float))[0]
-    ranges = jnp.clip(highest(population.f, mask) - lowest(population.f, mask), 0, 1e30)
+    ranges = jnp.clip(highest(population.f, mask) - lowest(population.f, mask), 0, _FAILED)
     # No more samples than would let the trip end within as many evaluations as the run has had.
-    most = jnp.clip(spent / (30 * len(space.lower)), _FEWEST_SAMPLES, MOST_SAMPLES - 10)
+    affordable = spent / (_STEPS_PER_VARIABLE * len(space.lower))
+    most = jnp.clip(affordable, _FEWEST_SAMPLES, MOST_SAMPLES - _SPARE_SAMPLES)
     from_anywhere = draws.uniform(coin_seed, ()) < FROM_ANYWHERE
     size = jnp.where(from_anywhere, _FEWEST_SAMPLES, draws.log_uniform(size_seed, (), _FEWEST_SAMPLES, most))
-    sigma = jnp.where(from_anywhere, 0.2, draws.log_uniform(sigma_seed, (), 0.03, 0.3))
+    sigma = jnp.where(from_anywhere, _WIDE_SIGMA, draws.log_uniform(sigma_seed, (), *_LOCAL_SIGMAS))
     origin = jnp.where(from_anywhere, space.sample(place_seed, 1)[0], population.x[row])
     strategy = Strategy.around(origin / space.unit, sigma)
     best, idle = jnp.full_like(sigma, _FAILED), jnp.int32(0)

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxmoea_kernels.points import checked
-from jaxmoea_kernels.sequential import Carry
+from jaxmoea_kernels.geometry.points import checked
+from jaxmoea_kernels.xla.loops import Carry
 
 _UNROLL = 8
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea_kernels.hypervolume._boxes import credited, ray_lengths
-from jaxmoea_kernels.reductions import greatest, least
-from jaxmoea_kernels.segments import niche_sums
-from jaxmoea_kernels.tiles import computed, stored
+from jaxmoea_kernels.ranking.niches import niche_sums
+from jaxmoea_kernels.xla.reductions import greatest, least
+from jaxmoea_kernels.xla.tiles import computed, stored
 
 WORD, AT_ONCE = 32, 512
 

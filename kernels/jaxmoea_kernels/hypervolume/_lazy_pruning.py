@@ -5,19 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea_kernels.bits import unsigned
 from jaxmoea_kernels.hypervolume._boxes import credited, ray_lengths, two_longest
-from jaxmoea_kernels.reductions import greatest
-from jaxmoea_kernels.sequential import (
-    as_one_kernel,
-    first_marked,
-    for_each_row,
-    get,
-    least_marked,
-    put,
-    rows_of,
-)
-from jaxmoea_kernels.tiles import computed, stored
+from jaxmoea_kernels.xla.bits import unsigned
+from jaxmoea_kernels.xla.indexing import get, put, rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel, for_each_row
+from jaxmoea_kernels.xla.marks import first_marked, least_marked
+from jaxmoea_kernels.xla.reductions import greatest
+from jaxmoea_kernels.xla.tiles import computed, stored
 
 
 class _Lists(NamedTuple):

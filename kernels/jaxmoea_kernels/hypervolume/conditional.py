@@ -17,12 +17,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.hypervolume._boxes import larger, smaller
 from jaxmoea_kernels.hypervolume._lattice import lattice, prime_at_most
-from jaxmoea_kernels.sequential import get, put, rows_of, total
-from jaxmoea_kernels.tiles import LANES, columns, stored
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import get, put, rows_of
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.tiles import LANES, columns, stored
 
 
 class Samples(NamedTuple):
@@ -40,7 +41,7 @@ class Samples(NamedTuple):
 def drawn(points: jax.Array, seed: jax.Array, count: int) -> Samples:
     """At most `count` samples for measuring any of the points (n, M)."""
     (n, n_obj), size, (shift_seed, lot_seed) = points.shape, prime_at_most(count), draws.split(seed, 2)
-    # Built from its generator: XLA aborts on a large constant in `sequential.as_one_kernel`.
+    # Built from its generator: XLA aborts on a large constant in `loops.as_one_kernel`.
     number = lax.iota(jnp.uint32, count)
     words = number * (lattice(size, n_obj)[:, 1:2] * 2**32).astype(np.uint32)
     shifted = draws.fraction(words + draws.words(shift_seed, (n_obj, 1))).astype(points.dtype)

@@ -14,11 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea_kernels import draws
-from jaxmoea_kernels.forms import by_device
-from jaxmoea_kernels.ordering import true_first
-from jaxmoea_kernels.sequential import as_one_kernel, get, put, total
-from jaxmoea_kernels.tiles import stored
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import get, put
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.ordering import true_first
+from jaxmoea_kernels.xla.tiles import stored
 
 DIGITS, DIGIT_BITS = 3, 6
 # The tables for this many words of samples fit a CPU's second-level cache.

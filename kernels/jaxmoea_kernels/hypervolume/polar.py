@@ -23,7 +23,7 @@ from jaxmoea_kernels.hypervolume._boxes import (
     unit_boxes,
 )
 from jaxmoea_kernels.hypervolume._lattice import lattice, prime_at_most
-from jaxmoea_kernels.segments import niche_sums
+from jaxmoea_kernels.ranking.niches import niche_sums
 
 __all__ = ["polar_contributions", "polar_hypervolume"]
 

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxmoea_kernels.forms import by_device
 from jaxmoea_kernels.hypervolume._boxes import box_sides, check_traced_count, count, reciprocal
 from jaxmoea_kernels.hypervolume._eager_pruning import AT_ONCE, WORD, eagerly_pruned
 from jaxmoea_kernels.hypervolume._lazy_pruning import lazily_pruned
+from jaxmoea_kernels.xla.forms import by_device
 
 __all__ = ["polar_prune", "polar_rays"]
 

@@ -12,8 +12,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels.sequential import as_one_kernel, first_marked, get, greatest_marked, put, rows_of
-from jaxmoea_kernels.tiles import columns
+from jaxmoea_kernels.xla.indexing import get, put, rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import first_marked, greatest_marked
+from jaxmoea_kernels.xla.tiles import columns
 
 
 class _Search(NamedTuple):

@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxmoea_kernels.forms import by_device
-from jaxmoea_kernels.reductions import least
-from jaxmoea_kernels.sequential import as_one_kernel, rows_of, total
-from jaxmoea_kernels.sorting import order_by
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import rows_of
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.reductions import least
+from jaxmoea_kernels.xla.sorting import order_by
 
 
 def _cuts(coordinates: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:

@@ -1,0 +1,1 @@
+"""Runs of a traced function: batching, sharding, memory and compiling. It uses `plan` and `generation`."""

@@ -1,0 +1,88 @@
+"""How much memory a plan needs, and how much there is."""
+
+import math
+from typing import Any
+
+import jax
+
+from jaxmoea.core import precision
+from jaxmoea.engine.device.machine import host_bytes
+from jaxmoea.engine.plan import Plan
+from jaxmoea.problem import jaxprs, traced
+from jaxmoea.problem.problem import Problem
+from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.forms import FEW_PAIRS
+
+# Copies of the parents and children that are alive at once during variation and selection.
+_COPIES = 6
+# The bytes assumed for an accelerator that does not state its own.
+_SMALL_DEVICE = 4e9
+
+_repaired_and_evaluated = jax.jit(traced.population)
+
+
+def budget(plan: Plan, device: Any) -> float:
+    """The bytes that runs in progress may take on one device: the user's figure, or half of its memory."""
+    if plan.memory is not None:
+        return plan.memory
+    unstated = host_bytes() if device.platform == "cpu" else min(host_bytes(), _SMALL_DEVICE)
+    return (device.memory_stats() or {}).get("bytes_limit", unstated) / 2
+
+
+def working_bytes(plan: Plan, is_accelerator: bool = False) -> float:
+    """An estimate of the peak memory of one run during a generation."""
+    algorithm = plan.algorithm
+    candidates = algorithm.size + algorithm.n_children
+    archived = 0 if plan.capacity is None else plan.capacity + algorithm.per_generation
+    floats: float = _COPIES * (candidates + archived) * (plan.problem.n_var + plan.problem.n_obj)
+    in_kernels = candidates * min(candidates, tiles.MOST_AT_ONCE) / 8
+    floats += max(algorithm.floats_per_pair * candidates**2, in_kernels) + archived**2 / 8
+    if is_accelerator:
+        floats += min(candidates**2, FEW_PAIRS) / 2
+    parts = algorithm, algorithm.variation
+    floats += sum(part.memory_floats(plan.problem.n_var, plan.problem.n_obj) for part in parts)
+    return floats * _float_bytes(plan.problem) + 3 * _largest_array(plan.problem, algorithm.n_initial)
+
+
+def runs_at_once(plan: Plan, device: Any) -> int:
+    """How many runs fit on the device together. A run that cannot fit alone is refused."""
+    needed, available = working_bytes(plan, device.platform != "cpu"), budget(plan, device)
+    if needed > available:
+        raise ValueError(
+            f"one run with pop_size={plan.algorithm.size:,} and {plan.problem.n_var:,} variables needs about "
+            f"{readable(needed)}, but the budget is {readable(available)}; lower pop_size, or raise memory="
+        )
+    return int(min(available / needed, plan.runs))
+
+
+def check_result_fits(plan: Plan, generations: int | None) -> None:
+    """Refuse a plan whose result could not be held."""
+    snapshots = 0 if plan.history is None else 1 + (generations or 0) // plan.history
+    rows = plan.runs * ((1 + snapshots) * plan.algorithm.size + (plan.capacity or 0))
+    # The runs' own copy, and the result's.
+    needed = 2 * rows * (plan.problem.n_var + plan.problem.n_obj + 2) * _float_bytes(plan.problem)
+    if needed > host_bytes():
+        raise ValueError(
+            f"the result of runs={plan.runs:,} with history={plan.history} needs about {readable(needed)}, "
+            f"but this machine has {readable(host_bytes())}; use fewer runs a call, or a longer history "
+            "interval"
+        )
+
+
+def readable(size: float) -> str:
+    power = min(max(int(math.log10(max(size, 1)) // 3), 1), 4)
+    return f"{size / 1000**power:,.1f} {' kMGT'[power]}B"
+
+
+def _float_bytes(problem: Problem) -> int:
+    return precision.dtype(problem.traceable).itemsize
+
+
+def _largest_array(problem: Problem, count: int) -> int:
+    """The bytes of the largest value that the user's function makes for `count` points."""
+    if not problem.traceable:
+        return 0
+    program = traced.program(problem, count, _repaired_and_evaluated).jaxpr
+    values = (variable.aval for step in jaxprs.steps(program) for variable in step.outvars)
+    largest = max((math.prod(getattr(value, "shape", ())) for value in values), default=0)
+    return largest * _float_bytes(problem)

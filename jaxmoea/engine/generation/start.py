@@ -1,0 +1,107 @@
+"""A user's starting points, and values that the user gives."""
+
+import os
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.algorithms.base import MAX_POP_SIZE
+from jaxmoea.core import checks, precision
+from jaxmoea.problem import untraced
+from jaxmoea.problem.definition import to_search
+from jaxmoea.problem.evaluation import Evaluation
+from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.value_form import Form
+from jaxmoea.tables import csv_table, names
+from jaxmoea.variables import declaration
+from jaxmoea.variables.space import demand, faults
+
+
+class Start(NamedTuple):
+    """Points (k, D) of the searched space and, if they are already evaluated, their `Values`, minimised."""
+
+    x: Any
+    f: Any = None
+    violation: Any = None
+    margins: Any = None
+
+    @property
+    def n_evaluated(self) -> int:
+        return 0 if self.f is None else len(self.x)
+
+
+def checked_start(problem: Problem, form: Form, x: Any, values: Any) -> Start:
+    """The arguments `start` and `start_values`."""
+    if x is None:
+        if values is not None:
+            raise ValueError("start_values needs start, the points that the values belong to")
+        return Start(np.zeros((0, problem.n_var)))
+    parts = values if isinstance(values, Evaluation) else Evaluation(values)
+    if isinstance(parts.objectives, str | os.PathLike):
+        f = csv_table.read(parts.objectives, form.objective_names, form.variable_names, 0)
+        values = parts._replace(objectives=f)
+    else:
+        form.learn_names(names.labels(parts.objectives))
+    x = points(problem, form, x, "start")
+    if len(x) > MAX_POP_SIZE:
+        raise ValueError(f"start has {len(x):,} points, but takes at most {MAX_POP_SIZE:,}; keep the best")
+    x = to_search(problem, x, jnp if checks.is_traced(x) or checks.is_traced(problem.lower) else np)
+    if values is None:
+        return Start(x)
+
+    is_constrained = bool(form.kinds)
+    f, violation, margins = untraced.summed_up(problem, told(problem, form, values, len(x), "start_values"))
+    f = f * problem.signs
+    if problem.traceable and not is_constrained and (violation > 0).any():
+        raise ValueError("start_values has constraints that are not kept, but this problem has none")
+    return Start(x, f, _representable(problem, f, violation), margins)
+
+
+def told(problem: Problem, form: Form, given: Any, count: int, name: str) -> Evaluation:
+    """Values with a row per point, as checked arrays."""
+    with form.told(name, given) as parts:
+        return untraced.checked(problem, parts, (count,))
+
+
+def points(problem: Problem, form: Form, given: Any, name: str) -> Any:
+    """(k, D) legal points, from any form that `start` takes."""
+    labels = form.variable_names, form.objective_names
+    if checks.is_traced(given):
+        x = given
+    elif isinstance(given, str | os.PathLike):
+        x = csv_table.read(given, *labels, -1)
+    else:
+        x = checks.numbers(name, declaration.rows(name, given, *labels, problem.variable_tree))
+    if x.ndim != 2 or x.shape[1] != problem.n_var:
+        raise ValueError(f"{name} must have shape (k, {problem.n_var}), a row per point, got {x.shape}")
+    if not any(map(checks.is_traced, (x, problem.lower))):
+        check_legal(problem, x, name)
+    return x
+
+
+def _representable(problem: Problem, f: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    """The violations, none of which the run's precision may round to 0. Nor may it make a value infinite."""
+    floats = np.finfo(precision.dtype(problem.traceable))
+    for row, m in np.argwhere(np.isfinite(f) & (np.abs(f) > floats.max)):
+        raise ValueError(
+            f"start_values[{row}, {m}] is too large for {floats.dtype}; scale {problem.objective_names[m]}, "
+            f"or {precision.X64}"
+        )
+    is_violated = np.isfinite(violation) & (violation > 0)
+    return np.where(is_violated, np.clip(violation, floats.tiny, floats.max), violation)
+
+
+def check_legal(problem: Problem, x: np.ndarray, name: str) -> None:
+    space = problem.space
+    low, high = np.minimum(problem.lower, space.lower), np.maximum(problem.upper, space.upper)
+    # A point on a bound may have been written with float32's digits, or a spreadsheet's. It is moved back.
+    slack = np.finfo(np.float32).eps * np.abs([low, high])
+    slack = np.where(problem.lower < problem.upper, np.minimum(slack, 1e-3 * (high - low)), slack)
+    wider = {"lower": low - slack[0], "upper": high + slack[1]}
+    if space.discrete is not None:
+        wider = {side: np.where(space.discrete, getattr(space, side), wider[side]) for side in wider}
+    for row, i in np.argwhere(faults(space._replace(**wider), x, 0)):
+        raise ValueError(
+            f"{name}[{row}, {i}] is {x[row, i]}, but {problem.variable_names[i]} must be {demand(space, i)}"
+        )

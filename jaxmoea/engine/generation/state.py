@@ -1,0 +1,103 @@
+"""A run's state, and the first one."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import Pytree
+from jaxmoea.engine.generation.novelty import Kept, Visited, kept_by, unvisited
+from jaxmoea.engine.generation.start import Start
+from jaxmoea.operators import archive
+from jaxmoea.operators.selection import fittest
+from jaxmoea.operators.variation import LearningVariation
+from jaxmoea.problem import traced
+from jaxmoea.problem.evaluation import as_population
+from jaxmoea.problem.problem import Problem
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.marks import total
+
+
+class State(Pytree):
+    """All that a run's next generation needs. `failures` counts the failed evaluations.
+
+    Only an anytime algorithm has `visited`, and `partial`: the children evaluated since `generation` ended.
+    """
+
+    population: Population
+    memory: Any
+    archive: Population | None
+    generation: jax.Array
+    failures: jax.Array
+    seed: jax.Array
+    variation_memory: Any = None
+    visited: Visited | None = None
+    partial: jax.Array | None = None
+
+
+@functools.partial(jax.jit, static_argnums=4)
+def first_state(
+    problem: Problem, algorithm: Algorithm, seed: jax.Array, start: Start, capacity: int | None
+) -> State:
+    x, noise_seed = first_points(problem.searched, algorithm, seed, start, kept_by(problem))
+    evaluated = traced.population(problem, x, noise_seed, learns(algorithm))
+    return begin(algorithm, seed, start, evaluated, problem.searched, capacity)
+
+
+def first_points(
+    space: Space, algorithm: Algorithm, seed: jax.Array, start: Start, kept: Kept | None = None
+) -> tuple[jax.Array, jax.Array]:
+    """The points to evaluate first, and a seed for their noise."""
+    sample_seed, noise_seed, _ = draws.split(seed, 3)
+    random = space.sample(sample_seed, max(algorithm.n_initial - len(start.x), 0))
+    if algorithm.anytime and len(random):
+        given = Visited.none().including(space.legal(start.x), jnp.ones(len(start.x), bool), space)
+        random = unvisited(random, given, space, draws.fold_in(sample_seed, jnp.int32(0)), kept=kept)
+    return jnp.concatenate([space.legal(start.x[start.n_evaluated :]), random]), noise_seed
+
+
+def begin(
+    algorithm: Algorithm,
+    seed: jax.Array,
+    start: Start,
+    evaluated: Population,
+    space: Space,
+    capacity: int | None,
+) -> State:
+    """The state after the `first_points` are evaluated."""
+    failures = total(~evaluated.mask)
+    if start.f is not None:
+        violation = None if evaluated.violation is None else start.violation
+        margins = None if evaluated.margins is None else start.margins
+        given = as_population(space.legal(start.x), start.f, violation, margins)
+        evaluated = jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
+    has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
+    first, variation = evaluated if has_room else fittest(evaluated, algorithm.n_initial), algorithm.variation
+    learnt = variation.start(first, space) if isinstance(variation, LearningVariation) else None
+    first, evaluated = first._replace(margins=None), evaluated._replace(margins=None)
+    population, memory = algorithm.start(first, draws.split(seed, 3)[2])
+    for leaf in jax.tree.leaves((memory, learnt)):
+        if jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
+            raise TypeError("a memory cannot hold a JAX key, which no file could store; use turn.key")
+    kept = None if capacity is None else archive.updated(archive.empty(evaluated, capacity), evaluated)
+    state = State(
+        population=population,
+        memory=memory,
+        archive=kept,
+        generation=jnp.int32(0),
+        failures=failures,
+        seed=seed,
+        variation_memory=learnt,
+    )
+    if not algorithm.anytime:
+        return state
+    visited = Visited.none().including(evaluated.x, jnp.ones_like(evaluated.mask), space)
+    return state._replace(visited=visited, partial=jnp.int32(0))
+
+
+def learns(algorithm: Algorithm) -> bool:
+    return isinstance(algorithm.variation, LearningVariation)

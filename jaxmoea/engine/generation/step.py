@@ -1,0 +1,186 @@
+"""One generation. Evaluation, failures and the archive are handled here, for every algorithm."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.core.population import Offspring, Population
+from jaxmoea.core.pytree import tree_where
+from jaxmoea.engine.generation.novelty import Kept, kept_by, unvisited
+from jaxmoea.engine.generation.state import State, learns
+from jaxmoea.operators import archive
+from jaxmoea.operators.variation import LearningVariation
+from jaxmoea.problem import traced
+from jaxmoea.problem.problem import Problem
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.random.fingerprints import fingerprints
+from jaxmoea_kernels.xla.indexing import get, put
+from jaxmoea_kernels.xla.loops import as_one_kernel, for_each_marked
+from jaxmoea_kernels.xla.marks import any_marked, total
+
+
+class Proposal(NamedTuple):
+    """A round's children, what the algorithm and its variation noted of each, and a seed for their noise."""
+
+    x: jax.Array
+    notes: tuple[Any, Any]
+    noise_seed: jax.Array
+
+
+@jax.jit
+def next_state(problem: Problem, algorithm: Algorithm, state: State, quota: Any = None) -> State:
+    """The state after the next generation; for an anytime algorithm, after its first `quota` children."""
+    if algorithm.anytime:
+        return _up_to(problem, algorithm, state, algorithm.per_generation if quota is None else quota)
+    play = functools.partial(one_round, problem, algorithm)
+    if algorithm.rounds == 1:
+        return end_generation(problem.searched, algorithm, *play(state, jnp.int32(0)))
+    # Dispatching a round's operations one by one would cost more than the arithmetic for its one child.
+    state, offspring = as_one_kernel(
+        lambda: lax.scan(play, state, jnp.arange(algorithm.rounds, dtype=jnp.int32))
+    )
+    return end_generation(problem.searched, algorithm, state, _in_one_population(offspring))
+
+
+def _up_to(problem: Problem, algorithm: Algorithm, state: State, quota: Any) -> State:
+    def play(number: jax.Array, carry: tuple[State, Any]) -> tuple[State, Any]:
+        state, children = one_round(problem, algorithm, carry[0], number, quota)
+        return state, jax.tree.map(lambda rounds, new: put(rounds, number, new), carry[1], children)
+
+    size, offspring = algorithm.n_children, None
+    if state.archive is not None:
+        offspring = state.archive.take(jnp.zeros((algorithm.rounds, size), jnp.int32), False)
+    assert state.partial is not None
+    rounds = state.partial // size, jnp.asarray((quota + size - 1) // size, jnp.int32)
+    state, offspring = lax.fori_loop(*rounds, play, (state, offspring))
+    return end_generation(problem.searched, algorithm, state, _in_one_population(offspring))
+
+
+def _in_one_population(rounds: Population | None) -> Population | None:
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rounds)
+
+
+def one_round(
+    problem: Problem, algorithm: Algorithm, state: State, number: jax.Array, quota: Any = None
+) -> tuple[State, Population | None]:
+    """The state after a round, and its children if an archive needs them."""
+    x, notes, noise_seed = proposal(problem.searched, algorithm, state, number, kept_by(problem))
+    evaluate = functools.partial(traced.population, problem, with_margins=learns(algorithm))
+    if state.partial is None:
+        wanted, children = None, evaluate(x, noise_seed)
+    else:
+        wanted = due(algorithm, state.partial, number, quota)
+        children = _only(wanted, evaluate, x, noise_seed, bool(problem.shared_noise))
+    after = end_round(problem.searched, algorithm, state, number, children, notes, wanted)
+    return after, None if state.archive is None else children._replace(margins=None)
+
+
+def due(algorithm: Algorithm, partial: Any, number: Any, quota: Any) -> Any:
+    """Marks the children of a round that are not yet evaluated, and within the generation's quota."""
+    place = number * algorithm.n_children + np.arange(algorithm.n_children, dtype=np.int32)
+    return (place >= partial) & (place < (algorithm.per_generation if quota is None else quota))
+
+
+def _only(
+    wanted: jax.Array, evaluate: Callable[..., Population], x: jax.Array, seed: jax.Array, shares_seed: bool
+) -> Population:
+    """The function never sees a row that is not wanted, since it may be costly or count its calls."""
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, x, seed))._replace(x=x)
+    children = lax.cond(wanted.all(), lambda: evaluate(x, seed), lambda: blank)
+
+    def one(row: jax.Array, children: Population) -> Population:
+        child = evaluate(get(x, row)[None], seed if shares_seed else draws.fold_in(seed, row))
+        return jax.tree.map(lambda rows, new: put(rows, row, new[0]), children, child)
+
+    return for_each_marked(wanted & ~wanted.all(), one, children)
+
+
+def proposal(
+    space: Space, algorithm: Algorithm, state: State, number: jax.Array, kept: Kept | None = None
+) -> Proposal:
+    """The children of a generation's round."""
+    turn, (seed, sample_seed, noise_seed, _) = _turn(algorithm, state, number)
+    proposed = algorithm.propose(state.population, state.memory, space, turn._replace(seed=seed))
+    x, notes = proposed if isinstance(proposed, Offspring) else (proposed, None)
+    if jnp.shape(x) != (wanted := (algorithm.n_children, len(space.lower))):
+        raise ValueError(
+            f"{type(algorithm).__name__} proposed shape {jnp.shape(x)}, but (n_children, D) is {wanted}"
+        )
+    breeders, variation_notes = algorithm.breeders(state.population, state.memory), None
+    if isinstance(variation := algorithm.variation, LearningVariation):
+        own_seed = draws.fold_in(seed, jnp.int32(0))
+        x, variation_notes = variation.propose(x, breeders, state.variation_memory, space, own_seed)
+    if space.order is not None:
+        x = space.legal(x)  # an algorithm may have mixed the variables of two points
+    # While every evaluation has failed there is nothing to breed from, so the search starts afresh.
+    x = jnp.where(any_marked(breeders.mask), x, space.sample(sample_seed, len(x)))
+    if state.visited is not None and state.partial is not None:
+        walk_seed = draws.fold_in(sample_seed, jnp.int32(0))
+        x = unvisited(x, state.visited, space, walk_seed, state.partial % len(x), kept)
+    return Proposal(x, (notes, variation_notes), noise_seed)
+
+
+def end_round(
+    space: Space,
+    algorithm: Algorithm,
+    state: State,
+    number: jax.Array,
+    children: Population,
+    notes: tuple[Any, Any],
+    evaluated: jax.Array | None,
+) -> State:
+    """The state after a round's children are evaluated: all, or for an anytime algorithm those marked."""
+    turn, (*_, seed) = _turn(algorithm, state, number)
+    population, memory = algorithm.survive(
+        state.population,
+        children._replace(notes=notes[0], margins=None),
+        state.memory,
+        turn._replace(seed=seed, evaluated=evaluated),
+    )
+    learnt = state.variation_memory
+    if isinstance(variation := algorithm.variation, LearningVariation):
+        before = algorithm.breeders(state.population, state.memory)
+        after = algorithm.breeders(population, memory)
+        survived = _is_among(children, after) & ~_is_among(children, before)
+        learnt = variation.learn(children._replace(notes=notes[1]), survived, before, learnt, space)
+    state = state._replace(population=population, memory=memory, variation_memory=learnt)
+    if evaluated is None or state.visited is None or state.partial is None:
+        return state._replace(failures=state.failures + total(~children.mask))
+    return state._replace(
+        failures=state.failures + total(evaluated & ~children.mask),
+        visited=state.visited.including(children.x, evaluated, space),
+        partial=state.partial + total(evaluated),
+    )
+
+
+def _is_among(children: Population, members: Population) -> jax.Array:
+    same = fingerprints(children.x)[:, None] == fingerprints(members.x)
+    return children.mask & (same & members.mask).any(axis=1)
+
+
+def end_generation(space: Space, algorithm: Algorithm, state: State, children: Population | None) -> State:
+    """The state after a generation's last round, given all its children if there is an archive."""
+    population, memory = algorithm.finish(state.population, state.memory)
+    state = state._replace(population=population, memory=memory)
+    if state.archive is not None and children is not None:
+        state = state._replace(archive=archive.updated(state.archive, children))
+    if state.partial is None or state.visited is None:
+        return state._replace(generation=state.generation + 1)
+    whole, partial = jnp.divmod(state.partial, algorithm.per_generation)
+    visited = tree_where(whole > 0, state.visited.renewed(space), state.visited)
+    return state._replace(generation=state.generation + whole, partial=partial, visited=visited)
+
+
+def _turn(algorithm: Algorithm, state: State, number: jax.Array) -> tuple[Turn, list[jax.Array]]:
+    generation = state.generation + 1
+    shared_seed, seed = draws.split(draws.fold_in(state.seed, generation), 2)
+    if algorithm.rounds > 1:
+        seed = draws.fold_in(seed, number)
+    return Turn(generation, number, seed, shared_seed), draws.split(seed, 4)

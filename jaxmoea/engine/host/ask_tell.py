@@ -1,0 +1,245 @@
+"""One run whose points are evaluated outside JAX. Proposing and selecting stay compiled, in float64."""
+
+import copy
+import math
+from collections import OrderedDict, deque
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core import precision
+from jaxmoea.core.population import Population
+from jaxmoea.engine.device.bundle import Bundle
+from jaxmoea.engine.generation.run import Goal, Run
+from jaxmoea.engine.generation.start import Start
+from jaxmoea.engine.host import compiled_steps
+from jaxmoea.engine.host.point import Point, failure, key_of
+from jaxmoea.engine.plan import Plan
+from jaxmoea.problem.definition import moves_points, to_search, to_user
+from jaxmoea.problem.evaluation import MARGINS
+from jaxmoea.variables.space import probes
+
+
+class Stepper:
+    """`ask` for points, give each its values, and `tell` it. A subclass says when there are points to have.
+
+    `run` is where it last ended a generation, or None before its first population, and `place` is that run's
+    generation. Only the compiled calls are in JAX's x64 mode, so the user's functions keep the caller's.
+    """
+
+    def __init__(self, plan: Plan, algorithm: Algorithm, seed: np.ndarray) -> None:
+        self._plan, self._seed = plan, seed
+        self._n_first, self._n_children = plan.n_first, plan.algorithm.n_children
+        self._per_generation = plan.algorithm.per_generation
+        with precision.float64():
+            self._space, self._algorithm = jax.device_put(
+                precision.unshared((plan.problem.searched, algorithm))
+            )
+        self.run: Run | None = None
+        self.place = Goal(-1, 0)
+        self.is_stabilized = self.is_exhausted = False
+        self.n_asked = self.n_told = self.n_failed = 0
+        # The state after the last round, and the children of each round of the generation under way.
+        self._state: Bundle | None = None
+        self._offspring: list[Population | None] = []
+        self._unasked: deque[Point] = deque()
+        self._held: list[Point] = []
+        self._logged: OrderedDict[bytes, list[tuple[np.ndarray, np.ndarray]]] = OrderedDict()
+        self._n_made = 0
+
+    def ask(self, count: int | None, limit: Goal) -> list[Point]:
+        """Up to `count` more points, or else the rest of a round, as far as the run may go."""
+        points: list[Point] = []
+        while len(points) != count and (count or self._unasked or not points) and self._has_more(limit):
+            point = self._next()
+            self.n_asked += 1
+            if point.values is None:
+                points.append(point)
+            else:
+                self.tell(point)
+        return points
+
+    def tell(self, point: Point) -> None:
+        assert point.values is not None
+        self.n_told += 1
+        self.n_failed += not all(map(math.isfinite, point.values[:-MARGINS].tolist()))
+        self._held.append(point)
+        if len(self._held) == self._room:
+            self._absorb()
+
+    def remember(self, x: np.ndarray, values: np.ndarray) -> None:
+        """Rows of a log. Each answers for one point, which `ask` then keeps to itself."""
+        for row in zip(x, values, strict=True):
+            self._logged.setdefault(key_of(row[0]), []).append(row)
+
+    def replay(self, limit: Goal) -> None:
+        """Go as far as the log answers."""
+        points = self.ask(None, limit)
+        self._unasked.extendleft(reversed(points))
+        self.n_asked -= len(points)
+
+    def latest(self) -> Run | None:
+        """What a result shows."""
+        return self.run
+
+    def settle(self) -> None:
+        """Called when no point is out, and none can be had."""
+
+    def _has_more(self, limit: Goal) -> bool:
+        """Whether `_next` has a point. It proposes a round if it must."""
+        raise NotImplementedError
+
+    def _next(self) -> Point:
+        point = self._unasked.popleft()
+        self._look_up(point)
+        return point
+
+    def _look_up(self, point: Point) -> bool:
+        if not self._logged or (key := key_of(point.x)) not in self._logged:
+            return False
+        _, point.values = self._take_logged(key)
+        return True
+
+    def _take_logged(self, key: bytes) -> tuple[np.ndarray, np.ndarray]:
+        row = self._logged[key].pop(0)
+        if not self._logged[key]:
+            del self._logged[key]
+        return row
+
+    @property
+    def _room(self) -> int:
+        """How many points the round under way takes."""
+        return self._n_first if self.run is None else self._n_children
+
+    def _first_round(self, seed: np.ndarray, start: Start) -> list[Point]:
+        with precision.float64():
+            kept, noise_seed = compiled_steps.first_points(self._space, self._algorithm, seed, start)
+        return self._points(kept, None, noise_seed)
+
+    @precision.float64()
+    def _proposal(self, generation: int = 0, partial: int = 0) -> Any:
+        return compiled_steps.proposal(
+            self._space, self._algorithm, self._state, np.array([generation, partial], np.int32)
+        )
+
+    def _points(self, kept: Any, notes: Any, noise_seed: Any) -> list[Point]:
+        problem, kept = self._plan.problem, np.asarray(kept, np.float64)
+        x = to_user(problem, kept, np)
+        is_mended = np.ones(len(x), bool)
+        if moves_points(problem) and len(x):
+            if problem.repair is not None:
+                repaired = problem.repair.on_host(x, problem.data, problem.space, problem.variable_names)
+                is_mended = ~np.isnan(repaired[:, 0])
+                x = np.where(is_mended[:, None], repaired, x)
+            kept = to_search(problem, x, np)
+            x = to_user(problem, kept, np)
+        points = [Point(x[i], kept[i], self._n_made + i, i, notes, noise_seed) for i in range(len(x))]
+        for i in np.flatnonzero(~is_mended):
+            points[i].values = failure(problem.n_obj)
+        self._n_made += len(points)
+        return points
+
+    def _absorb(self) -> None:
+        """Take the points that are held into the run. Nothing changes before all is computed, for Ctrl-C."""
+        if self.run is None:
+            return self._arrive(self._begun())
+        state, children = self._after_round()
+        offspring = [*self._offspring, children]
+        if self._ends_generation:
+            return self._arrive(self._ended(state, offspring))
+        self._state, self._offspring, self._held = state, offspring, []
+
+    @property
+    def _ends_generation(self) -> bool:
+        """Whether the points that are held do."""
+        return len(self._offspring) + 1 == self._plan.algorithm.rounds
+
+    @precision.float64()
+    def _arrive(self, run: Run) -> None:
+        state, stop, bundle = run.state, self._plan.stop, compiled_steps.bundled(run.state)
+        place = Goal(int(state.generation), 0 if state.partial is None else int(state.partial))
+        self.is_stabilized = stop is not None and bool(stop.reached(jax.device_get(run.tracker)))
+        self.run, self.place, self._state, self._offspring, self._held = run, place, bundle, [], []
+
+    def _rows(self, count: int) -> np.ndarray:
+        """The points that are held, in the order in which they were made, and after them failed ones."""
+        problem = self._plan.problem
+        self._held.sort(key=lambda point: point.number)
+        rows = np.full((count, problem.n_var + problem.n_obj + 1 + MARGINS), np.nan)
+        rows[:, : problem.n_var] = self._held[0].kept if self._held else probes(problem.searched, 1)
+        if held := self._held:
+            rows[: len(held), : problem.n_var] = [point.kept for point in held]
+            rows[: len(held), problem.n_var :] = [point.values for point in held]
+        return rows
+
+    @precision.float64()
+    def _begun(self) -> Run:
+        plan = self._plan
+        state = compiled_steps.begin(
+            self._space, self._algorithm, self._seed, plan.start, self._rows(plan.n_first), plan.capacity
+        )
+        return Run.of(state, plan.stop)
+
+    @precision.float64()
+    def _after_round(self, notes: Any = None) -> tuple[Bundle, Population | None]:
+        rows, notes = self._rows(self._n_children), self._notes() if notes is None else notes
+        counts = np.array([self._round_number, len(self._held)], np.int32)
+        return compiled_steps.end_round(self._space, self._algorithm, self._state, rows, notes, counts)
+
+    @property
+    def _round_number(self) -> int:
+        return len(self._offspring)
+
+    def _notes(self) -> Any:
+        return self._held[0].notes
+
+    @precision.float64()
+    def _ended(self, state: Bundle | None, offspring: Sequence[Any]) -> Run:
+        plan, everyone = self._plan, None
+        if plan.capacity is not None:
+            absent = offspring[0]._replace(mask=np.zeros(plan.algorithm.n_children, bool))
+            rounds = [*offspring, *[absent] * (plan.algorithm.rounds - len(offspring))]
+            everyone = jax.tree.map(lambda *rows: np.concatenate(rows), *rounds)
+        return compiled_steps.end_generation(
+            self._space, self._algorithm, plan.stop, self.run, state, everyone
+        )
+
+    def prepare(self) -> None:
+        """Compile a generation, on a copy of this run and on failed points."""
+        trial = copy.copy(self)
+        trial._held = []
+        trial._arrive(self.run or trial._begun())
+        state, children = trial._after_round(trial._proposal().notes)
+        jax.block_until_ready(trial._ended(state, [children]))
+
+    @precision.float64()
+    def restore(self, runs: Run, i: int) -> None:
+        """Go on from the i-th of these runs."""
+        run = jax.device_put(jax.tree.map(lambda leaf: leaf[i], runs))
+        self._arrive(run)
+        self.n_asked = self.n_told = int(self._plan.evaluations(*self.place))
+        self.n_failed = int(run.state.failures)
+
+    @precision.float64()
+    def template(self) -> Run:
+        """The shapes and dtypes of `run`, with a runs axis."""
+        runs, shapes = self._plan.runs, jax.eval_shape(self._begun)
+        return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((runs, *leaf.shape), leaf.dtype), shapes)
+
+
+class InOrder(Stepper):
+    """For a published algorithm: a round waits for the one before, and only whole generations count."""
+
+    def _has_more(self, limit: Goal) -> bool:
+        is_round_over = not self._unasked and self.n_asked == self.n_told
+        if is_round_over and self.run is None:
+            self._unasked.extend(self._first_round(self._seed, self._plan.start))
+            if not self._unasked:
+                self._absorb()
+        may_go_on = self._offspring or (self.place < limit and not self.is_stabilized)
+        if is_round_over and self.run is not None and may_go_on:
+            self._unasked.extend(self._points(*self._proposal(partial=self._round_number * self._n_children)))
+        return bool(self._unasked)

@@ -1,0 +1,152 @@
+"""Runs of a function that JAX cannot trace: which run's points are evaluated next, and how many at once."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea.core.population import Population
+from jaxmoea.engine.device import memory
+from jaxmoea.engine.generation.run import Goal, Run
+from jaxmoea.engine.host import anytime
+from jaxmoea.engine.host.evaluator import Evaluator
+from jaxmoea.engine.host.log import Log
+from jaxmoea.engine.plan import Plan
+from jaxmoea.problem import untraced
+
+MAX_WORKERS = 10_000
+# How often a wait is broken, for Ctrl-C and the clock.
+_PULSE = 0.2
+_NO_FARTHER = Goal(0, 0)
+
+
+class HostRuns:
+    """`DeviceRuns` for an untraceable problem. `on_progress` is called whenever points may have been told.
+
+    Without `workers` the runs take turns, a round at a time, as the function may not be thread-safe. With
+    them, a free worker gets a point of the run that is farthest behind and has one.
+    """
+
+    calls_in_turn = 1
+    distributed = False
+
+    def __init__(self, plan: Plan, workers: int | None = None, log: Path | None = None) -> None:
+        memory.runs_at_once(plan, jax.local_devices()[0])
+        self._plan, self._workers = plan, workers
+        self._log = None if log is None else Log(log, plan)
+        self._steppers = [
+            anytime.stepper(plan, plan.variants[i // plan.runs_each], seed)
+            for i, seed in enumerate(plan.seeds())
+        ]
+        self._evaluator = Evaluator(plan, self._log, threaded=(workers or 1) > 1)
+        self.on_progress: Callable[[], None] = lambda: None
+
+    def agreed(self, value: float) -> float:
+        return value
+
+    @property
+    def n_logged(self) -> int:
+        return self._evaluator.n_logged
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether every run has its first population."""
+        return all(stepper.run is not None for stepper in self._steppers)
+
+    @property
+    def has_result(self) -> bool:
+        return all(stepper.latest() is not None for stepper in self._steppers)
+
+    def exhausted(self) -> np.ndarray:
+        return np.array([stepper.is_exhausted for stepper in self._steppers])
+
+    def tally(self) -> tuple[int, int]:
+        """The evaluations of all runs, and the failed ones."""
+        return sum(one.n_told for one in self._steppers), sum(one.n_failed for one in self._steppers)
+
+    def first_population(self) -> Population | None:
+        run = self._steppers[0].latest()
+        return run and jax.device_get(run.state.population)
+
+    def template(self) -> Run:
+        return self._steppers[0].template()
+
+    def begin(self, farthest: Goal) -> None:
+        plan = self._plan
+        if plan.last == plan.partial == plan.n_first == 0 and not plan.form.kinds:
+            # Nothing else would show that the function has constraints which `start_values` lacks.
+            untraced.evaluate(
+                plan.problem, plan.to_user(plan.start.x[:1]), (0, 0), untraced.Errors(), plan.form
+            )
+        self._remember(0)
+        if (self._workers or 1) > 1 and farthest > _NO_FARTHER:
+            # The first calls run while it compiles.
+            self._send(0, farthest)
+            self.prepare()
+        self.advance(Goal(0, 0), farthest)
+
+    def restore(self, runs: Run, n_logged: int) -> None:
+        for i, stepper in enumerate(self._steppers):
+            stepper.restore(runs, i)
+        self._remember(n_logged)
+
+    def _remember(self, n_told: int) -> None:
+        # Otherwise the evaluator's own memory replays the log.
+        if self._log is not None and (self._plan.algorithm.anytime or self._plan.problem.noisy):
+            for i, stepper in enumerate(self._steppers):
+                anytime.resume(stepper, self._log.rows, i, n_told)
+
+    def prepare(self) -> None:
+        """Compile, so that the clock starts afterwards."""
+        self._steppers[0].prepare()
+
+    def advance(self, goal: Goal, farthest: Goal, seconds: float = math.inf) -> None:
+        """Until all runs are at the goal, or for so many seconds. Free workers take runs up to `farthest`."""
+        deadline, limit = time.perf_counter() + seconds, goal if self._workers is None else farthest
+        for i, stepper in enumerate(self._steppers):
+            while stepper.place < goal and not stepper.is_stabilized:
+                if not self._exchange(i, limit if time.perf_counter() < deadline else _NO_FARTHER):
+                    stepper.settle()
+                    break
+
+    def finish(self) -> None:
+        """Wait for the calls under way, and for the generations that they belong to."""
+        for i, stepper in enumerate(self._steppers):
+            while self._exchange(i, _NO_FARTHER):
+                pass
+            stepper.settle()
+
+    def _send(self, awaited: int, limit: Goal) -> None:
+        """Give the free workers points: of any run if there are `workers`, else of the awaited one."""
+        evaluator, problem = self._evaluator, self._plan.problem
+        if self._workers is not None:
+            for i, stepper in sorted(enumerate(self._steppers), key=lambda pair: pair[1].n_asked):
+                if evaluator.busy >= self._workers or evaluator.has_answers:
+                    break
+                evaluator.submit(i, stepper.ask(self._workers - evaluator.busy, limit))
+        elif not evaluator.busy:
+            count = None if problem.batched or problem.executor else 1
+            evaluator.submit(awaited, self._steppers[awaited].ask(count, limit))
+
+    def _exchange(self, awaited: int, limit: Goal) -> bool:
+        """Send points out, and tell those that come back. False if none is out, or to be had."""
+        self._send(awaited, limit)
+        evaluator = self._evaluator
+        if not evaluator.busy and not evaluator.has_answers:
+            return False
+        for i, point in evaluator.finished(_PULSE):
+            self._steppers[i].tell(point)
+        self.on_progress()
+        return True
+
+    def collect(self, part: Callable[[Any], Any] = lambda run: run) -> Any:
+        return jax.tree.map(
+            lambda *leaves: np.stack(leaves), *(part(stepper.latest()) for stepper in self._steppers)
+        )
+
+    def close(self) -> None:
+        self._evaluator.close()

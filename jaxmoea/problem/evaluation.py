@@ -1,0 +1,177 @@
+"""What a user's functions return, and how it becomes a population."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import ByFunctions
+from jaxmoea.tables import names
+from jaxmoea_kernels.geometry.points import FAR
+from jaxmoea_kernels.xla.tiles import computed
+
+# A fixed number, since the constraints of an outside function are not known before it has run.
+MARGINS = 16
+CONSTRAINT_KINDS = ("constraints", "equalities")
+_APART = "; return constraints apart from the objectives, as jm.Evaluation(objectives, constraints=...)"
+
+
+class Evaluation(NamedTuple):
+    """Objectives and constraints from one call. Return it from a function that computes them together.
+
+    A point is feasible if every entry of `constraints` is at most 0, and every entry of `equalities` is
+    within the problem's tolerance of 0.
+    """
+
+    objectives: Any
+    constraints: Any = None
+    equalities: Any = None
+
+
+class Values(NamedTuple):
+    """What is kept of evaluations that ran outside JAX: objectives, total violation and `margins`."""
+
+    f: np.ndarray
+    violation: np.ndarray
+    margins: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Model(ByFunctions):
+    """A problem's functions. Equal models share compiled programs."""
+
+    objectives: Callable[..., Any] | None
+    constraints: Callable[..., Any] | None
+    equalities: Callable[..., Any] | None
+
+    def __call__(self, *arguments: Any) -> Evaluation:
+        assert self.objectives is not None
+        returned = self.objectives(*arguments)
+        parts = returned if isinstance(returned, Evaluation) else Evaluation(returned)
+        for name in CONSTRAINT_KINDS:
+            if (function := getattr(self, name)) is not None:
+                if getattr(parts, name) is not None:
+                    raise ValueError(
+                        f"fn returns {name} in its Evaluation, so leave out the {name}= argument"
+                    )
+                parts = parts._replace(**{name: function(*arguments)})
+        return parts
+
+
+@dataclasses.dataclass(frozen=True)
+class Reordered:
+    """A function that returns named objectives, with those put in the order of `objective_names`."""
+
+    fn: Callable[..., Any]
+    objective_names: tuple[str, ...]
+
+    def __call__(self, *arguments: Any) -> Evaluation:
+        parts = Model(self.fn, None, None)(*arguments)
+        return parts._replace(
+            objectives=names.in_order("fn's result", parts.objectives, self.objective_names)
+        )
+
+
+def kinds(parts: Evaluation | Model) -> set[str]:
+    """Which of constraints and equalities there are."""
+    return {name for name in CONSTRAINT_KINDS if getattr(parts, name) is not None}
+
+
+def keys_of(objectives: Any) -> tuple[str, ...] | None:
+    """The names with which a function returned its objectives, if any."""
+    if (pairs := names.columns(objectives)) is None:
+        return None
+    for key in (key for key, _ in pairs if key in Evaluation._fields):
+        raise ValueError(f"fn returns {key!r} in a dict, all of whose entries are objectives{_APART}")
+    return tuple(key for key, _ in pairs)
+
+
+def as_arrays(parts: Evaluation, leading: tuple[int, ...], xp: Any = jnp) -> Evaluation:
+    """Each part as floats (*leading, count), by JAX or NumPy. A list, tuple or dict holds columns."""
+
+    def converted(name: str, value: Any) -> Any:
+        if (pairs := names.columns(value)) is not None and (isinstance(value, Mapping) or not leading):
+            value = [column for _, column in pairs]
+        is_listed = isinstance(value, list | tuple) and len(value)
+        array = _joined(name, value, leading, xp) if is_listed else xp.asarray(value)
+        if array.dtype.kind in "cOSU" or (array.dtype == bool and name != "objectives"):
+            raise TypeError(
+                f"{name} must be real numbers, got {array.dtype}; a constraint holds where it is ≤ 0"
+            )
+        if array.shape == leading:
+            if name == "objectives":
+                raise ValueError(
+                    f"at least two objectives are needed, but shape {array.shape} is one number a point"
+                )
+            array = array[..., None]
+        if array.ndim == len(leading) + 2 and array.shape[-1] == 1:
+            array = array[..., 0]
+        if array.ndim != len(leading) + 1 or array.shape[:-1] != leading:
+            wanted = f"({leading[0]}, count), a row per point" if leading else "(count,), a vector"
+            advice = _APART * (name == "objectives" and array.ndim > len(leading) + 1)
+            raise ValueError(f"{name} must have shape {wanted}, but have shape {array.shape}{advice}")
+        return array.astype(float)
+
+    if parts.objectives is None:
+        raise TypeError("fn returned None; it must return the objectives")
+    named = zip(parts._fields, parts, strict=True)
+    return Evaluation(*(None if value is None else converted(name, value) for name, value in named))
+
+
+def _joined(name: str, columns: list | tuple, leading: tuple[int, ...], xp: Any) -> Any:
+    """A column may end in an axis of length 1, as a formula of a one-variable `x` does."""
+    given = [xp.asarray(one) if isinstance(one, list | tuple) else one for one in columns]
+    columns = [xp.asarray(one)[..., 0] if np.shape(one) == (*leading, 1) else one for one in given]
+    if len(set(map(np.shape, columns))) > 1:
+        shapes = ", ".join(str(np.shape(one)) for one in given[:8])
+        advice = _APART if name == "objectives" else "; concatenate them"
+        raise ValueError(f"the entries of {name} must be alike, but have shapes {shapes}{advice}")
+    return xp.stack([xp.asarray(one) for one in columns], axis=-1) if leading else xp.asarray(columns)
+
+
+def violation(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:
+    """Σ max(g, 0) + Σ max(|h| − tolerance, 0) over the last axis; None without constraints."""
+    excess = [] if parts.constraints is None else [parts.constraints]
+    if parts.equalities is not None:
+        excess.append(abs(parts.equalities) - tolerance)
+    return sum(xp.maximum(part, 0).sum(axis=-1) for part in excess) if excess else None
+
+
+def margins(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:
+    """(..., MARGINS) values that are at most 0 for a feasible point; None without constraints.
+
+    An equality gives two. Unused columns are 0, and further constraints share a column, by their maximum.
+    """
+    sides = [] if parts.constraints is None else [parts.constraints]
+    if parts.equalities is not None:
+        sides += [parts.equalities - tolerance, -parts.equalities - tolerance]
+    if not sides:
+        return None
+    g = xp.concatenate(sides, axis=-1)
+    leading, count = g.shape[:-1], g.shape[-1]
+    unused = xp.full(
+        (*leading, -count % MARGINS if count else MARGINS), -np.inf if count > MARGINS else 0, g.dtype
+    )
+    return xp.concatenate([g, unused], axis=-1).reshape(*leading, -1, MARGINS).max(axis=-2)
+
+
+def as_population(
+    x: jax.Array, f: jax.Array, violation: jax.Array | None, margins: jax.Array | None = None
+) -> Population:
+    """Evaluated points, `f` minimised. A NaN or an infinity makes a failed evaluation: an empty slot."""
+    f = computed(f)
+    mask = jnp.isfinite(f).all(axis=1)
+    if violation is not None:
+        mask &= jnp.isfinite(violation)
+        violation = jnp.where(mask, violation, 0)
+    if margins is not None:
+        margins = jnp.where(mask[:, None], jnp.clip(margins, -FAR, FAR), 0)
+    return Population(x=x, f=jnp.where(mask[:, None], f, 0), mask=mask, violation=violation, margins=margins)
+
+
+def signs_of(maximize: tuple[bool, ...]) -> np.ndarray:
+    return np.where(maximize, -1, 1).astype(np.int8)

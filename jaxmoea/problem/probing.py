@@ -1,0 +1,118 @@
+"""Trying a user's functions while their `Problem` is built."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea.core import checks, precision
+from jaxmoea.problem import jaxprs
+from jaxmoea.problem.data import checked as checked_data
+from jaxmoea.problem.definition import MAX_OBJECTIVES, Definition, to_user
+from jaxmoea.problem.evaluation import Model, Reordered, as_arrays, keys_of
+from jaxmoea.problem.traced import ANY_SEED, advice_on_tracing, any_points, call_model, shapes
+from jaxmoea.problem.untraced import bound, gave_up
+from jaxmoea.tables import names
+from jaxmoea.variables import repair as repairs
+from jaxmoea.variables.space import probes
+from jaxmoea.workers.calls import attempt
+from jaxmoea_kernels.random.draws import as_key
+
+PROBES, _REPAIR_PROBES = 5, 32
+
+
+def find_objectives(problem: Definition, stated: int | None, given: Sequence[str] | None, data: Any) -> None:
+    """Sets their number and names. A traced function that returns them in another order is wrapped."""
+    if problem.traceable:
+        count, keys = _first_trace(problem, data)
+        points(problem, 0)  # to try the repair
+    else:
+        tried = points(problem, PROBES)
+        count, keys = count_objectives(problem, tried) if stated is None else (stated, None)
+    if stated is not None and checks.integer("n_obj", stated, 2, MAX_OBJECTIVES) != count:
+        raise ValueError(f"n_obj is {stated}, but fn returns {count} objectives")
+    if not 2 <= count <= MAX_OBJECTIVES:
+        raise ValueError(
+            f"fn must return 2 to {MAX_OBJECTIVES} objectives, but returns shape ({count},)"
+            + "; at least two objectives are needed" * (count < 2)
+        )
+    labels = names.checked("objective_names", keys if given is None else given, "f", count)
+    if (fn := problem.model.objectives) is not None and problem.traceable and keys not in (None, labels):
+        names.places("fn's result", keys or (), labels)
+        problem._set(model=dataclasses.replace(problem.model, objectives=Reordered(fn, labels)))
+    problem._set(n_obj=int(count), objective_names=labels)
+
+
+def _first_trace(problem: Definition, data: Any) -> tuple[int, tuple[str, ...] | None]:
+    before = jaxprs.host_random_state()
+    try:
+        parts, keys = shapes(problem)
+    except TypeError as error:
+        if data is None or "string index" not in str(error):
+            raise
+        problem._set(data=checked_data(data, by_name=True))
+        parts, keys = shapes(problem)
+    warn_of_host_randomness(problem, before)
+    return parts.objectives.shape[1], keys.names
+
+
+def count_objectives(problem: Definition, tried: np.ndarray) -> tuple[int, tuple[str, ...] | None]:
+    """M and any names that the objectives come with, from the first of the points that `fn` accepts."""
+    last = ""
+    for i, x in enumerate(tried[:, None] if problem.batched else tried):
+        parts, failure, _ = attempt(bound(problem, x, (0, 0), i), problem.timeout)
+        if failure is not None:
+            last = f". The last {failure.summary}\n{failure.details}"
+        elif not gave_up(parts):
+            keys = keys_of(parts.objectives)
+            return as_arrays(parts, x.shape[:-1], np).objectives.shape[-1], keys
+    raise ValueError(
+        f"fn failed on all {len(tried)} points tried for counting its objectives; mend it, or give "
+        f"n_obj{last}"
+    )
+
+
+def points(problem: Definition, count: int) -> np.ndarray:
+    """Up to `count` scattered points, repaired. A repair that leaves the box for any of 32 is refused."""
+    is_unknown = problem.traceable and any(map(checks.is_traced, jax.tree.leaves(problem.data)))
+    if problem.repair is None or is_unknown:
+        return scattered(problem, count) if count else np.zeros((0, problem.n_var))
+    x = _repaired(problem, problem.repair, scattered(problem, _REPAIR_PROBES))
+    if np.isnan(x).all():
+        raise ValueError(f"repair returned NaN or an infinity for all {len(x)} points that it was tried on")
+    return x[~np.isnan(x[:, 0])][:count]
+
+
+def scattered(problem: Definition, count: int) -> np.ndarray:
+    return to_user(problem, probes(problem.searched, count), np)
+
+
+def _repaired(problem: Definition, repair: repairs.Repair, x: np.ndarray) -> np.ndarray:
+    if not problem.traceable:
+        return repair.on_host(x, problem.data, problem.space, problem.variable_names)
+    with advice_on_tracing("repair"), jax.ensure_compile_time_eval():
+        repaired, _ = repairs.compiled(repair, x, *precision.unshared((problem.data, problem.space)))
+    return repairs.checked(np.asarray(repaired), problem.space, problem.variable_names)
+
+
+def warn_of_host_randomness(problem: Definition, state_before_tracing: bytes) -> None:
+    may_draw = jaxprs.host_random_state() != state_before_tracing
+    if (may_draw or jaxprs.has_own_generator(*vars(problem.model).values())) and _varies(problem):
+        warnings.warn(
+            f"{problem.name} draws random numbers outside JAX. It is traced once, so every point gets the "
+            "same draw. Give noisy=True and draw with jax.random from the key that it is passed, or give "
+            "traceable=False",
+            RuntimeWarning,
+            stacklevel=5,
+        )
+
+
+def _varies(problem: Definition) -> bool:
+    x = any_points(3, problem.n_var) if problem.batched else any_points(problem.n_var)
+    key = jax.eval_shape(as_key, ANY_SEED) if problem.noisy else None
+    model = Model(*map(jaxprs.unjitted, vars(problem.model).values()))
+    return jaxprs.varies(functools.partial(jaxprs.unjitted(call_model), model), x, problem.data, key)

@@ -1,0 +1,180 @@
+"""A user's function, its variables and its constraints."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core import checks, precision
+from jaxmoea.problem import data as problem_data
+from jaxmoea.problem import from_pymoo, probing, traced, untraced
+from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.evaluation import Model, violation
+from jaxmoea.problem.value_form import Form
+from jaxmoea.variables import declaration
+from jaxmoea.variables import repair as repairs
+from jaxmoea.variables.trees import OnTree
+from jaxmoea.workers.time_limit import checked_timeout
+
+
+class Problem(Definition):
+    """Minimise `fn` over the box from `lower` to `upper`.
+
+    `fn` takes one point (D,) and returns its objectives (M,) as an array, list or tuple, as a dict by name,
+    or in an `Evaluation`. A NaN or an infinity is a failed evaluation, which loses to every other solution.
+
+    The bounds are vectors, or pytrees such as a dict or a model's parameters. Then the functions get a tree
+    of that form, and each variable is named by its path, such as "layers.0.weight[2,1]".
+
+    Args:
+        constraints: g(x), feasible where every entry is at most 0.
+        equalities: h(x), feasible where every entry is within `tolerance` of 0.
+        maximize: the objectives to maximise. Like the next five, a list of names, indices or flags.
+        integer: the variables that take whole values.
+        binary: the variables that are 0 or 1.
+        categorical: the variables whose whole values, from lower to upper, are labels with no order.
+        permutation: k variables that hold each of their k whole values once; True for all.
+        log_scale: the variables that are sampled and varied in their logarithm.
+        repair: repair(x), or repair(x, data), returns a legal point that is evaluated and kept in place of x.
+        data: a pytree of arrays or tables; the functions are called as fn(x, data). New data needs no
+            compiling.
+        noisy: the functions take a random key as their last argument; a NumPy `Generator` if not traceable.
+        shared_noise: all points of a round get the same key, so that luck favours none of them.
+        batched: the functions take all points (n, D) at once and return a row for each.
+        traceable: False for code that JAX cannot trace. It gets NumPy arrays, and may raise for a point. Its
+            runs are in float64, whatever JAX's mode.
+        executor: a `concurrent.futures` executor, or a Dask client, that evaluates untraceable points.
+        timeout: the seconds after which a call of an untraceable function counts as failed.
+        n_obj: M. It is inferred, for an untraceable function by one extra call. With `fn=None` it makes a
+            problem for `Optimizer`.
+
+    As with `jax.jit`, `fn` is traced once: a later change to a global that it reads goes unseen. Use `data`.
+
+    >>> problem = Problem(lambda x: (x[0], 1 - x[0] * x[1]), lower=[0, 0], upper=1)
+    >>> problem.evaluate([[0.5, 0.5]]).tolist()
+    [[0.5, 0.75]]
+    """
+
+    def __init__(
+        self,
+        fn: Callable[..., Any] | None,
+        lower: Any,
+        upper: Any,
+        *,
+        constraints: Callable[..., Any] | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
+        maximize: Any = None,
+        integer: Any = None,
+        binary: Any = None,
+        categorical: Any = None,
+        permutation: Any = None,
+        log_scale: Any = None,
+        repair: Callable[..., Any] | None = None,
+        data: Any = None,
+        noisy: bool = False,
+        shared_noise: bool = False,
+        batched: bool = False,
+        traceable: bool = True,
+        executor: Executor | None = None,
+        timeout: float | None = None,
+        n_obj: int | None = None,
+        name: str | None = None,
+        objective_names: Sequence[str] | None = None,
+        variable_names: Sequence[str] | None = None,
+    ) -> None:
+        functions = {"fn": fn, "constraints": constraints, "equalities": equalities}
+        for argument, function in (*functions.items(), ("repair", repair)):
+            if function is not None and not callable(function):
+                raise TypeError(
+                    f"{argument} must be a function, got {function!r}; is it in a list, or called?"
+                )
+        if fn is None and (n_obj is None or constraints or equalities):
+            raise ValueError("with fn=None, give n_obj, and pass any constraint values to Optimizer.tell")
+        if name is not None and not isinstance(name, str):
+            raise TypeError(f"name must be a string, got {name!r}")
+        traceable = checks.flag("traceable", traceable) and fn is not None
+        if executor is not None and (traceable or batched or not hasattr(executor, "submit")):
+            raise ValueError(
+                f"executor={executor!r} must be a concurrent.futures executor, and needs traceable=False "
+                "and a function of one point"
+            )
+        if checks.flag("shared_noise", shared_noise) and not noisy:
+            raise ValueError("shared_noise needs noisy=True")
+        types = {"integer": integer, "binary": binary, "categorical": categorical}
+        types |= {"permutation": permutation, "log_scale": log_scale}
+        declared = declaration.declared(lower, upper, variable_names, precision.dtype(traceable), **types)
+        tree = declared.variable_tree
+        self._set(
+            **declared._asdict(),
+            name=name or getattr(fn, "__name__", "problem").replace("<lambda>", "problem"),
+            model=Model(*(OnTree(one, tree) if tree and one else one for one in functions.values())),
+            noisy=checks.flag("noisy", noisy),
+            shared_noise=bool(shared_noise) or None,
+            batched=checks.flag("batched", batched),
+            repair=None if repair is None else repairs.Repair(repair, tree, bool(batched)),
+            traceable=traceable,
+            executor=executor,
+            timeout=checked_timeout(timeout, traceable),
+            tolerance=checks.number("tolerance", tolerance, 0),
+            data=problem_data.checked(data) if traceable else data,
+        )
+        probing.find_objectives(self, n_obj, objective_names, data)
+        self._set(maximize=tuple(declaration.marked("maximize", maximize, self.objective_names).tolist()))
+
+    @staticmethod
+    def from_pymoo(problem: Any, **options: Any) -> "Problem":
+        """A pymoo problem, with its constraints, as an untraceable one. `options` are such as `executor`.
+
+        Mixed variables keep their names. A `Choice` is categorical: its value here is the option's place.
+        """
+        return Problem(**from_pymoo.arguments(problem, options))
+
+    def variables(self, x: Any) -> Any:
+        """Flat points (..., D), such as a row of `result.x`, in the form that `fn` gets."""
+        if np.shape(x)[-1:] != (self.n_var,):
+            raise ValueError(f"x must have {self.n_var} variables on its last axis, got shape {np.shape(x)}")
+        x = x if hasattr(x, "reshape") else np.asarray(x)
+        return x if self.variable_tree is None else self.variable_tree.unflattened(x)
+
+    def with_data(self, data: Any) -> Self:
+        """The same problem on other data."""
+        if self.data is None or data is None:
+            raise ValueError("with_data needs a problem that was made with data=..., and new data")
+        if self.traceable:
+            data = problem_data.checked(data, problem_data.is_read_by_name(self.data))
+        return self._replace(data=data)
+
+    def evaluate(self, x: Any, key: jax.Array | None = None) -> Any:
+        """(n, D) -> (n, M): the objectives, in their own signs. A noisy problem needs a `key`.
+
+        `x` may be a table, a front or trees. It is not repaired. An untraceable problem gives NumPy's
+        float64, as does `violation`.
+        """
+        return values(self, x, key)[0]
+
+    def violation(self, x: Any, key: jax.Array | None = None) -> Any:
+        """(n, D) -> (n,): Σ max(g, 0) + Σ max(|h| − tolerance, 0), which is 0 for a feasible point."""
+        f, total = values(self, x, key)
+        return jnp.zeros(len(f), f.dtype) if total is None else total
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj})"
+
+
+def values(problem: Problem, x: Any, key: jax.Array | None) -> tuple[Any, Any]:
+    """The objectives and the violation, which is None without constraints, of points in any form."""
+    x = declaration.rows("x", x, problem.variable_names, problem.objective_names, problem.variable_tree)
+    x = jnp.asarray(x, float) if problem.traceable else checks.numbers("x", x)
+    if x.ndim != 2 or x.shape[1] != problem.n_var:
+        raise ValueError(f"x must have shape (n, {problem.n_var}), a row per point, got {x.shape}")
+    if problem.noisy and key is None:
+        raise ValueError("this problem is noisy, so pass a key, such as key=jax.random.key(0)")
+    seed = jax.random.bits(key, (2,), jnp.uint32) if problem.noisy and key is not None else None
+    if not problem.traceable:
+        return untraced.evaluate(problem, x, seed, untraced.Errors(), Form.of(problem))[:2]
+    parts = traced.evaluated(problem, x, seed)
+    return parts.objectives, violation(parts, problem.tolerance)

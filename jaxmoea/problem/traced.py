@@ -1,0 +1,133 @@
+"""Calling a function that JAX traces, and saying what to do if it cannot."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.core import precision
+from jaxmoea.core.population import Population
+from jaxmoea.core.pytree import Pytree, static
+from jaxmoea.problem.definition import Definition, moves_points, to_search, to_user, unlabelled
+from jaxmoea.problem.evaluation import (
+    Evaluation,
+    Model,
+    as_arrays,
+    as_population,
+    keys_of,
+    margins,
+    violation,
+)
+from jaxmoea.variables import repair as repairs
+from jaxmoea_kernels.random.draws import as_key
+from jaxmoea_kernels.xla.forms import for_any_device
+from jaxmoea_kernels.xla.tiles import computed, stored
+
+ANY_SEED = jax.ShapeDtypeStruct((2,), jnp.uint32)
+
+
+def any_points(*shape: int) -> jax.ShapeDtypeStruct:
+    """Stands for points while a function is traced."""
+    return jax.ShapeDtypeStruct(shape, jnp.result_type(float))
+
+
+class Keys(Pytree):
+    """Takes the names in a function's result out of `jit`."""
+
+    names: tuple[str, ...] | None = static()
+
+
+def _call(model: Model, x: jax.Array, data: Any, key: jax.Array | None) -> tuple[Evaluation, Keys]:
+    """Its name is in the program by which a study knows its stored cells, so it must stay."""
+    parts = model(x, *(extra for extra in (data, key) if extra is not None))
+    keys = Keys(names=keys_of(parts.objectives))
+    return as_arrays(parts, x.shape[:-1]), keys
+
+
+# Jitted so that the user's function is traced once, however many programs contain it.
+call_model = jax.jit(_call, static_argnums=0)
+
+
+def called_as_written(problem: Definition, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
+    key = as_key(seed) if problem.noisy and seed is not None else None
+    call = functools.partial(call_model, problem.model)
+    if problem.batched:
+        return call(x, problem.data, key)
+    if problem.shared_noise:
+        return jax.vmap(call, (0, None, None))(x, problem.data, key)
+    keys = None if key is None else jax.random.split(key, len(x))
+    return jax.vmap(call, (0, None, 0))(x, problem.data, keys)
+
+
+def _called(problem: Definition, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
+    with precision.in_full(), for_any_device():
+        return called_as_written(problem, x, seed)
+
+
+def evaluated(problem: Definition, x: jax.Array, seed: jax.Array | None) -> Evaluation:
+    """The values of points (n, D) in the user's units."""
+    return _called(problem, x, seed)[0]
+
+
+evaluated_points = jax.jit(evaluated)
+
+
+def shapes(problem: Definition) -> tuple[Evaluation, Keys]:
+    # Three points, or four, so that a row per point cannot be taken for a row per variable.
+    points = any_points(3 + (problem.n_var == 3), problem.n_var)
+    with advice_on_tracing("this function"):
+        return jax.eval_shape(functools.partial(_called, problem), points, ANY_SEED)
+
+
+def program(problem: Definition, count: int, of: Any = evaluated_points) -> Any:
+    """The evaluation of so many points, as JAX traces it."""
+    return of.trace(unlabelled(problem), any_points(count, problem.n_var), ANY_SEED)
+
+
+def kept(problem: Definition, z: jax.Array) -> tuple[jax.Array, jax.Array | None]:
+    """The points that are kept for these proposals, and whether each one's repair is legal."""
+    if not moves_points(problem):
+        return z, None
+    x, is_legal, space = to_user(problem, z), None, problem.space
+    if problem.repair is not None:
+        repaired, is_legal = repairs.compiled(problem.repair, x, problem.data, space)
+        x = jnp.where(is_legal[:, None], jnp.clip(repaired, space.lower, space.upper), x)
+    return computed(to_search(problem, x)), is_legal
+
+
+def population(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bool = False) -> Population:
+    """Proposals, in the `searched` space, repaired and evaluated."""
+    x, is_legal = kept(problem, x)
+    # Stored, so that the function rounds alike whatever surrounds it.
+    parts = evaluated(problem, stored(to_user(problem, x)), seed)
+    f = parts.objectives * problem.signs if any(problem.maximize) else parts.objectives
+    if is_legal is not None:
+        f = jnp.where(is_legal[:, None], f, jnp.nan)
+    each = margins(parts, problem.tolerance) if with_margins else None
+    return as_population(x, f, violation(parts, problem.tolerance), each)
+
+
+@contextlib.contextmanager
+def advice_on_tracing(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not _is_tracing_error(error):
+            raise
+        raise TypeError(
+            f"JAX cannot trace {what}. Write it with jax.numpy (jnp.where instead of `if`, no "
+            "float() or NumPy calls on x), or run it outside JAX with jm.Problem(..., traceable=False)"
+        ) from error
+
+
+def _is_tracing_error(error: BaseException | None) -> bool:
+    while error is not None:
+        if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError):
+            return True
+        if isinstance(error, TypeError) and "JAX arrays are immutable" in str(error):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

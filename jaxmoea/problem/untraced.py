@@ -1,0 +1,114 @@
+"""Evaluating functions that JAX cannot trace. An exception costs its point, not the run."""
+
+import contextlib
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.evaluation import MARGINS, Evaluation, Values, as_arrays, margins, violation
+from jaxmoea.problem.value_form import Form
+from jaxmoea.workers.calls import Failure, Outcome, Workers
+
+
+class Errors:
+    """Shows the first failure of each kind, as a warning with its traceback."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def report(self, failure: Failure | None, x: np.ndarray) -> None:
+        if failure is not None and failure.kind not in self._seen:
+            self._seen.add(failure.kind)
+            where = (
+                f"x = {np.array2string(x, threshold=20)}" if x.ndim == 1 else f"a batch of {len(x)} points"
+            )
+            message = f"the function {failure.summary} for {where}, which counts as failed"
+            warnings.warn(
+                message + f":\n{failure.details}" * bool(failure.details), RuntimeWarning, stacklevel=2
+            )
+
+
+def evaluate(problem: Definition, x: np.ndarray, seed: Any, errors: Errors, form: Form) -> Values:
+    """A row for each point, with NaN where a call failed."""
+    values = failed(len(x), problem.n_obj)
+    for place, parts in evaluations(problem, x, seed, errors, form):
+        for column, new in zip(values, summed_up(problem, parts), strict=True):
+            column[place] = new
+    return values
+
+
+def evaluations(
+    problem: Definition, x: np.ndarray, seed: Any, errors: Errors, form: Form
+) -> list[tuple[Any, Evaluation]]:
+    """The row, or for a batch the slice, of each call that returned values, and those."""
+    x = x.astype(np.float64)
+    places: list[Any] = [slice(None)] if problem.batched else list(range(len(x)))
+    outcomes: dict[int, Outcome] = {}
+    with contextlib.closing(Workers(problem.executor, problem.timeout, lambda *pair: pair)) as workers:
+        for i, place in enumerate(places):
+            workers.submit(i, bound(problem, x[place], seed, i))
+        while len(outcomes) < len(places):
+            outcomes.update(filter(None, [workers.finished(0.2)]))
+    found = []
+    for i, place in enumerate(places):
+        errors.report(outcomes[i].failure, x[place])
+        if (parts := returned(problem, form, outcomes[i].value, x[place].shape[:-1])) is not None:
+            found.append((place, parts))
+    return found
+
+
+def returned(
+    problem: Definition, form: Form, value: Evaluation | None, leading: tuple[int, ...]
+) -> Evaluation | None:
+    """What a call returned, as checked arrays in the objectives' order; None if it gave no values."""
+    if value is None or gave_up(value):
+        return None
+    parts = checked(problem, form.ordered(value), leading)
+    if np.isfinite(parts.objectives).all(axis=-1).any():
+        form.note(parts)
+    return parts
+
+
+def failed(count: int, n_obj: int) -> Values:
+    return Values(*(np.full((count, *shape), np.nan) for shape in ((n_obj,), (), (MARGINS,))))
+
+
+def checked(problem: Definition, parts: Evaluation, leading: tuple[int, ...]) -> Evaluation:
+    parts = as_arrays(parts, leading, np)
+    if parts.objectives.shape[-1] != problem.n_obj:
+        raise ValueError(
+            f"the problem has {problem.n_obj} objectives, but got shape {parts.objectives.shape}"
+        )
+    return parts
+
+
+def summed_up(problem: Definition, parts: Evaluation) -> Values:
+    leading = parts.objectives.shape[:-1]
+    if parts.constraints is None and parts.equalities is None:
+        return Values(parts.objectives, np.zeros(leading), np.zeros((*leading, MARGINS)))
+    with np.errstate(invalid="ignore", over="ignore"):
+        return Values(
+            parts.objectives, violation(parts, problem.tolerance, np), margins(parts, problem.tolerance, np)
+        )
+
+
+def bound(problem: Definition, x: np.ndarray, seed: Any, index: int) -> Callable[[], Evaluation]:
+    """The call for a point, or a batch, that is at this place in the round with this seed."""
+    if problem.model.objectives is None:
+        raise ValueError("this problem has no function; evaluate its points yourself, through jm.Optimizer")
+    extras = [] if problem.data is None else [problem.data]
+    if problem.noisy:
+        extras.append(
+            np.random.default_rng([*np.asarray(seed).tolist(), 0 if problem.shared_noise else index])
+        )
+    return functools.partial(problem.model, x.copy(), *extras)
+
+
+def gave_up(parts: Evaluation) -> bool:
+    """A simulator may answer None, or a lone NaN, for a point that it cannot handle."""
+    value = parts.objectives
+    return value is None or (isinstance(value, float | np.floating) and not np.isfinite(value))

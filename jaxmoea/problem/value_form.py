@@ -1,0 +1,114 @@
+"""The form of the values that come from outside JAX, which is often known only once the first have come."""
+
+import contextlib
+import dataclasses
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxmoea.core import checks
+from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.evaluation import Evaluation, keys_of, kinds
+from jaxmoea.problem.traced import shapes
+from jaxmoea.tables import names
+
+
+@dataclasses.dataclass
+class Form:
+    """Holds all values of a call to the same objectives and the same kinds of constraint.
+
+    Unnamed objectives take the first names that values come with. `kinds` holds "constraints" and
+    "equalities", as far as they are known. `source` names what gave the first values.
+    """
+
+    objective_names: tuple[str, ...]
+    variable_names: tuple[str, ...]
+    kinds: set[str]
+    adopts_names: bool
+    has_mixed_signs: bool
+    source: str | None = None
+    _has_warned: bool = False
+
+    @classmethod
+    def of(cls, problem: Definition, is_told: bool = False) -> "Form":
+        """What is known, before any come, of values that are given for this problem."""
+        known = kinds(shapes(problem)[0] if problem.traceable else problem.model)
+        adopts_names = (is_told or not problem.traceable) and names.are_numbered(problem.objective_names)
+        has_mixed_signs = len(set(problem.maximize)) > 1
+        return cls(problem.objective_names, problem.variable_names, known, adopts_names, has_mixed_signs)
+
+    def ordered(self, parts: Evaluation) -> Evaluation:
+        """What the function returned, with its objectives in order."""
+        self.learn_names(keys := keys_of(parts.objectives))
+        is_disputed = self.source == "start_values" and keys not in (None, self.objective_names)
+        if is_disputed and self.adopts_names and self.has_mixed_signs:
+            raise ValueError(
+                f"fn returns {keys}, but start_values has {self.objective_names}, so it is not clear which "
+                "to maximise; give objective_names"
+            )
+        ordered = names.in_order("fn's result", parts.objectives, self.objective_names)
+        return parts if ordered is None else parts._replace(objectives=ordered)
+
+    def note(self, parts: Evaluation) -> None:
+        """The kinds of constraint in an evaluation that did not fail."""
+        if self.source not in (None, "fn"):
+            self._refuse_new_kinds(parts)
+        if self.source and (odd := kinds(parts) ^ self.kinds) and not self._has_warned:
+            self._has_warned = True
+            message = f"fn returns {min(odd)} for some points only; where it returns none, they count as kept"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        self.kinds, self.source = self.kinds | kinds(parts), self.source or "fn"
+
+    @contextlib.contextmanager
+    def told(self, argument: str, given: Any) -> Iterator[Evaluation]:
+        """Values with a row per point, as arrays. If the block refuses them, nothing is learnt from them."""
+        parts, after = _in_one(given), dataclasses.replace(self)
+        after.learn_names(names.labels(parts.objectives))
+        f = names.objectives(argument, parts.objectives, after.objective_names, self.variable_names)
+        rows = Evaluation(checks.numbers(argument, f), *(_constraint_values(argument, g) for g in parts[1:]))
+        # A failed evaluation has no constraint values to give.
+        if np.isfinite(rows.objectives).all(axis=-1).any():
+            for kind in sorted(self.kinds - kinds(parts)):
+                raise ValueError(
+                    f"this problem has {kind}, so {argument} must be jm.Evaluation(f, {kind}=...)"
+                    + f", as in tell(f, {kind}=...)" * (argument != "start_values")
+                )
+            if self.source:
+                self._refuse_new_kinds(parts)
+            after.kinds, after.source = self.kinds | kinds(parts), self.source or argument
+        yield rows
+        vars(self).update(vars(after))
+
+    def learn_names(self, given: Sequence[str] | None) -> None:
+        own = self.objective_names
+        if given and self.adopts_names and names.are_numbered(own):
+            new = tuple(label for label in given if not names.meant(label, (*own, *self.variable_names)))
+            if len(new) == len(set(new)) == len(own):
+                self.objective_names = new
+
+    def _refuse_new_kinds(self, parts: Evaluation) -> None:
+        for kind in sorted(kinds(parts) - self.kinds):
+            raise ValueError(
+                f"this problem has {kind}, but {self.source} came without them, so it is not known whether "
+                f"those points are feasible; start again, giving them as jm.Evaluation(f, {kind}=...)"
+            )
+
+
+def _in_one(given: Any) -> Evaluation:
+    """From objectives alone, or from a list with an `Evaluation` for each point."""
+    if isinstance(given, Evaluation):
+        return given
+    if not (isinstance(given, list | tuple) and given and all(isinstance(row, Evaluation) for row in given)):
+        return Evaluation(given)
+    parts = (list(part) for part in zip(*given, strict=True))
+    return Evaluation(*(None if all(row is None for row in part) else part for part in parts))
+
+
+def _constraint_values(argument: str, part: Any) -> np.ndarray | None:
+    """A problem has no names for constraints, so columns keep their order. A Series has a value a point."""
+    if part is None:
+        return None
+    given = None if hasattr(part, "ndim") else names.labels(part)
+    return checks.numbers(argument, part if given is None else names.array(argument, part, given))

@@ -1,0 +1,1 @@
+"""The suites with constraints: C-DTLZ, MW and DAS-CMOP. It uses `unconstrained` and `fronts`."""

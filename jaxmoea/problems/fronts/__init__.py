@@ -1,0 +1,1 @@
+"""What all suites make their Pareto fronts of, in NumPy. It uses no suite."""

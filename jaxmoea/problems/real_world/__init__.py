@@ -1,0 +1,1 @@
+"""Published designs, whose true fronts are not known. It uses no other suite."""

@@ -1,0 +1,1 @@
+"""The suites with bounds alone: DTLZ, WFG and ZDT. It uses `fronts`."""

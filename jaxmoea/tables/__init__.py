@@ -1,0 +1,1 @@
+"""Values with names: dicts, DataFrames and CSV files. It uses `core`."""

@@ -1,0 +1,141 @@
+"""Reading a CSV file of numbers, also after a spreadsheet has saved it in its own way."""
+
+import codecs
+import contextlib
+import csv
+import io
+import itertools
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmoea.tables import names
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Nothing in a file says which it has. The right one is the one that spells the expected names.
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850", "cp437"]
+_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
+_SEPARATORS = ",;\t|"
+_TITLE_ROWS = 30
+
+
+class _Header(NamedTuple):
+    known: int
+    text: str
+    separator: str
+    line: int
+    labels: list[str]
+
+
+def read(
+    path: str | os.PathLike[str], wanted: Sequence[str], others: Sequence[str], shared: int
+) -> np.ndarray:
+    """The `wanted` columns, with NaN for an empty cell. The last arguments are those of `names.places`."""
+    name = os.fspath(path)
+    header = _header(name, Path(path).expanduser().read_bytes(), (*wanted, *others))
+    rows = [(line, row) for line, row in _rows(name, header.text, header.separator) if line > header.line]
+    # Such as the row numbers that pandas writes.
+    is_unnamed = [not label or (not i and label == "Unnamed: 0") for i, label in enumerate(header.labels)]
+    named = [i for i, skipped in enumerate(is_unnamed) if not skipped]
+    places = names.places(name, [header.labels[i] for i in named], wanted, others, shared)
+    if not rows:
+        raise ValueError(f"{name} has no rows under its names")
+    for line, row in rows:
+        if len(row) <= named[-1] or any(row[named[-1] + 1 :]):
+            raise ValueError(
+                f"{name}, line {line} has {len(row)} cells under {len(named)} names; is it cut short, or "
+                f"does a number hold the separator {header.separator!r}?"
+            )
+    cells = [(line, header.labels[i], row[i]) for line, row in rows for i in named]
+    return _numbers(name, cells, header.separator).reshape(len(rows), -1)[:, places]
+
+
+def _header(name: str, content: bytes, expected: Sequence[str]) -> _Header:
+    """The row that has most of the expected names, under any encoding and separator."""
+    best, known = _Header(0, "", ",", 0, []), set(map(names.plain, expected))
+    for text, separator in itertools.product(_decodings(content), _SEPARATORS):
+        with contextlib.suppress(ValueError):
+            for line, row in itertools.islice(_rows(name, text, separator), _TITLE_ROWS):
+                if (count := sum(names.plain(label) in known for label in row)) > best.known:
+                    best = _Header(count, text, separator, line, row)
+    if not best.known:
+        raise ValueError(
+            f"{name} has no row of names such as {expected[0]!r}; it must be a CSV file, and its first row "
+            "must name the columns as the problem does"
+        )
+    return best
+
+
+def _decodings(content: bytes) -> Iterator[str]:
+    marked = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)]
+    encodings = marked[:1] or (
+        ["utf-16-le", "utf-16-be"] if b"\0" in content else ["utf-8-sig", *_CODE_PAGES]
+    )
+    for encoding in encodings:
+        with contextlib.suppress(UnicodeError):
+            yield content.decode(encoding)
+            if encoding == "utf-8-sig":
+                return
+
+
+def _rows(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, with their lines' numbers."""
+    lines = io.StringIO(text.rstrip("\x1a"), newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(f"{name}, line {reader.line_num} is not CSV: {error}") from None
+
+
+def _numbers(name: str, cells: list[tuple[int, str, str]], separator: str) -> np.ndarray:
+    """The cells' values, by the one decimal mark that fits them all."""
+    texts = [text.replace("\N{MINUS SIGN}", "-") for *_, text in cells]
+    point, comma = ([_number(text, mark) for text in texts] for mark in ".,")
+
+    def where(i: int) -> str:
+        line, label, text = cells[i]
+        return f"{name}, line {line}: {text!r} under {label!r}"
+
+    for i in (i for i in range(len(cells)) if point[i] is None and comma[i] is None):
+        raise ValueError(f"{where(i)} is not a number")
+    if None in point and None in comma:
+        raise ValueError(
+            f"{where(point.index(None))} has a decimal comma, but {where(comma.index(None))} has a decimal "
+            "point; use one of them throughout"
+        )
+    if None in point or None in comma:
+        return np.array(comma if None in point else point)
+    # A spreadsheet that separates by commas has decimal points.
+    if separator != "," or any("," in text for text in texts):
+        for i in (i for i in range(len(cells)) if repr(point[i]) != repr(comma[i])):
+            raise ValueError(
+                f"{where(i)} could be {point[i]:g} or {comma[i]:g}, and no other number shows which mark is "
+                "the decimal one; save the file with commas, decimal points and no thousands separators"
+            )
+    return np.array(point)
+
+
+def _number(text: str, mark: str) -> float | None:
+    """None if it is no number with this decimal mark. Thousands may be set apart by the other mark."""
+    between = "[,'’ \u00a0\u202f]" if mark == "." else "[.'’ \u00a0\u202f]"
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({between}\d{{3}})+([{mark}]\d*)?", text):
+        text = re.sub(between, "", text)
+    if re.search(f"{between}|_", text):
+        return None
+    try:
+        return float(text.replace(mark, ".") or "nan")
+    except ValueError:
+        return None

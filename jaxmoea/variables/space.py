@@ -1,0 +1,204 @@
+"""The set of legal decision vectors."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core import checks, precision
+from jaxmoea.core.pytree import Pytree, optional
+from jaxmoea_kernels.random import draws, permutations
+
+_WHOLE_LIMIT = 2**29
+
+
+def checked_bounds(
+    lower: Any, upper: Any, dtype: Any = None, names: Sequence[str] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two float64 vectors of one length. A scalar beside a vector applies to every variable."""
+    low, high = checks.numbers("lower", lower), checks.numbers("upper", upper)
+    if max(low.ndim, high.ndim) != 1 or 0 in (low.size, high.size):
+        raise ValueError(
+            f"lower and upper have shapes {low.shape} and {high.shape}; give at least one of them as a "
+            "vector with an entry per variable, such as lower=[0, 0, 0], upper=1"
+        )
+    if low.ndim == high.ndim and low.size != high.size:
+        raise ValueError(
+            f"lower has {low.size} entries and upper has {high.size}; give both one per variable"
+        )
+    low, high = (np.array(bound) for bound in np.broadcast_arrays(low, high))
+    places: Any = names or range(len(low))
+    largest = np.finfo(dtype or jnp.result_type(float)).max / 4
+    for name, bound in (("lower", low), ("upper", high)):
+        for i in np.flatnonzero(~(np.abs(bound) <= largest)):
+            advice = f"; for more, {precision.X64}" if abs(bound[i]) <= np.finfo(float).max / 4 else ""
+            raise ValueError(
+                f"{name}[{places[i]}] is {bound[i]}; bounds must be finite and within ±{largest:.1e}{advice}"
+            )
+    for i in np.flatnonzero(low > high):
+        raise ValueError(
+            f"lower[{places[i]}] = {low[i]} is above upper[{places[i]}] = {high[i]}; are they swapped?"
+        )
+    low.flags.writeable = high.flags.writeable = False
+    return low, high
+
+
+class Space(Pytree):
+    """A box, with bounds that the working precision holds exactly.
+
+    `discrete` marks the variables that take whole values, and `unordered` those among them whose values are
+    only labels. `order` lists the variables that together form a permutation; they are `discrete` too. Each
+    is None if it would mark nothing.
+    """
+
+    lower: Any
+    upper: Any
+    discrete: Any = None
+    unordered: Any = None
+    order: tuple[int, ...] | None = optional(is_static=True)
+
+    @classmethod
+    def inside(
+        cls,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        integer: Any = None,
+        binary: Any = None,
+        categorical: Any = None,
+        dtype: Any = None,
+    ) -> "Space":
+        """Round the bounds inwards, so that no point lies outside the user's box."""
+        dtype = np.dtype(dtype or jnp.result_type(float))
+        advice = "shift or scale that variable" + f", or {precision.X64}" * (dtype != np.float64)
+        kinds = {"integer": integer, "binary": binary, "categorical": categorical}
+        integer, binary, categorical = (checks.subset(name, kind, len(lower)) for name, kind in kinds.items())
+        discrete, unordered = integer | binary | categorical, binary | categorical
+        for i in np.flatnonzero(integer & categorical):
+            raise ValueError(f"variable {i} is both integer and categorical; list it under one of them")
+
+        whole_low = np.ceil(np.where(binary, np.maximum(lower, 0), lower))
+        whole_high = np.floor(np.where(binary, np.minimum(upper, 1), upper))
+        for i in np.flatnonzero(discrete & (whole_low > whole_high)):
+            raise ValueError(f"variable {i} has no legal value between its bounds {lower[i]} and {upper[i]}")
+        limit = min(2 ** (np.finfo(dtype).nmant + 1), _WHOLE_LIMIT)
+        for i in np.flatnonzero(discrete & (np.maximum(-whole_low, whole_high) > limit)):
+            raise ValueError(
+                f"variable {i} has bounds {lower[i]} and {upper[i]}, but whole values must lie within "
+                f"±{limit:,} in {dtype}; {advice}"
+            )
+        lower, upper = np.where(discrete, whole_low, lower), np.where(discrete, whole_high, upper)
+
+        low, high = lower.astype(dtype), upper.astype(dtype)
+        fixed = lower == upper
+        low = np.where((low < lower) & ~fixed, np.nextafter(low, np.inf), low)
+        high = np.where((high > upper) & ~fixed, np.nextafter(high, -np.inf), high)
+        for i in np.flatnonzero((low >= high) & ~fixed):
+            raise ValueError(
+                f"{dtype} cannot tell lower[{i}] = {lower[i]} from upper[{i}] = {upper[i]}; {advice}"
+            )
+        return cls(
+            lower=low.astype(np.float64),
+            upper=high.astype(np.float64),
+            discrete=discrete if discrete.any() else None,
+            unordered=unordered if unordered.any() else None,
+        )
+
+    def legal(self, x: jax.Array) -> jax.Array:
+        """The nearest legal points."""
+        x = jnp.clip(x, self.lower, self.upper)
+        if self.order is not None:
+            x = self.with_orders(x, permutations.ranks(x[..., self.order].reshape(-1, len(self.order))))
+        return x if self.discrete is None else jnp.where(self.discrete, jnp.round(x), x)
+
+    def orders(self, x: jax.Array) -> jax.Array:
+        """The permutation in each point, as whole numbers from 0."""
+        assert self.order is not None
+        return (x[..., self.order] - self.lower[self.order[0]]).astype(jnp.int32)
+
+    def with_orders(self, x: jax.Array, orders: jax.Array) -> jax.Array:
+        assert self.order is not None
+        values = (orders + self.lower[self.order[0]]).astype(x.dtype).reshape(*x.shape[:-1], len(self.order))
+        return jnp.asarray(x).at[..., self.order].set(values)
+
+    @property
+    def others(self) -> np.ndarray:
+        """The places of the variables that are not in the permutation."""
+        return np.setdiff1d(np.arange(len(self.lower)), self.order or ()).astype(np.int32)
+
+    def without_order(self) -> "Space":
+        """The space of the `others`."""
+        return jax.tree.map(lambda leaf: leaf[self.others], self._replace(order=None))
+
+    @property
+    def unit(self) -> jax.Array:
+        """Each variable's range, or 1 if it is fixed: the length by which its steps are measured."""
+        return jnp.where(self.upper > self.lower, self.upper - self.lower, 1)
+
+    @property
+    def count(self) -> float:
+        """How many legal points there are, often infinitely many. The bounds must not be traced."""
+        widths = np.asarray(self.upper) - self.lower
+        if (widths > 0)[slice(None) if self.discrete is None else ~self.discrete].any():
+            return math.inf
+        orders = range(1, len(self.order or ()) + 1)
+        return math.prod([*(widths[self.others] + 1).tolist(), *map(float, orders)])
+
+    def sample(self, seed: jax.Array, count: int) -> jax.Array:
+        """(count, D) uniform points. Each whole value is equally likely."""
+        word = draws.words(seed, (count, len(self.lower)))
+        width = jnp.asarray(self.upper - self.lower)
+        x = jnp.minimum(self.lower + draws.fraction(word) * width, self.upper)
+        if self.discrete is None:
+            return x
+        low, high = (
+            jnp.where(self.discrete, bound, 0).astype(jnp.int32) for bound in (self.lower, self.upper)
+        )
+        whole = jnp.where(self.discrete, low + draws.evenly_below(seed, x.shape, high - low + 1), x)
+        if self.order is None or not count:
+            return whole
+        return self.with_orders(whole, permutations.ranks(draws.fraction(word[:, self.order])))
+
+
+def marks(space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """`discrete` and `unordered` as NumPy masks, also where they mark nothing."""
+    nothing = np.zeros(len(space.lower), bool)
+    whole, labelled = (nothing if mask is None else mask for mask in (space.discrete, space.unordered))
+    return np.asarray(whole), np.asarray(labelled)
+
+
+def rounded(space: Space, lower: Any, upper: Any, dtype: Any) -> Space:
+    """The same kinds of variable in another precision. Only continuous ones take the new bounds."""
+    whole, labelled = marks(space)
+    lower, upper = np.where(whole, space.lower, lower), np.where(whole, space.upper, upper)
+    return Space.inside(lower, upper, whole & ~labelled, None, labelled, dtype)._replace(order=space.order)
+
+
+def probes(space: Space, count: int) -> np.ndarray:
+    """(count, D) scattered legal points for trying a function on, always the same, made without JAX."""
+    share = np.random.default_rng(0).random((count, len(space.lower)))
+    x = np.asarray(space.lower + share * (space.upper - space.lower))
+    if space.order is not None:
+        x[:, space.order] = space.lower[space.order[0]] + share[:, space.order].argsort(axis=1)
+    return x if space.discrete is None else np.where(space.discrete, np.round(x), x)
+
+
+def faults(space: Space, x: Any, slack: Any, xp: Any = np) -> Any:
+    """Marks the entries of `x` (n, D) that are not legal. A continuous one may be `slack` outside."""
+    found = ~((space.lower - slack <= x) & (x <= space.upper + slack))
+    if space.discrete is not None:
+        found |= space.discrete & ((x != xp.round(x)) | (x < space.lower) | (x > space.upper))
+    if space.order is not None:
+        repeats = (xp.diff(xp.sort(x[:, space.order], axis=1), axis=1) == 0).any(axis=1, keepdims=True)
+        found |= repeats & np.isin(np.arange(x.shape[1]), space.order)
+    return found
+
+
+def demand(space: Space, i: int) -> str:
+    """What variable i must be, in words."""
+    span = f"from {space.lower[i]:g} to {space.upper[i]:g}"
+    if i in (space.order or ()):
+        return f"part of a permutation, which holds each whole number {span} once"
+    return f"a {'whole ' * bool(space.discrete is not None and space.discrete[i])}number {span}"

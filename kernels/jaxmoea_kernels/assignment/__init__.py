@@ -1,0 +1,1 @@
+"""The linear assignment problem: the `solver`, and its phases for each device. It uses `xla`."""

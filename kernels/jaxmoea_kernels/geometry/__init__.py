@@ -1,0 +1,1 @@
+"""Points, distances, directions and scalarising functions. It uses `random` and `xla`."""

@@ -1,0 +1,18 @@
+"""One word that stands for a whole point, for finding copies quickly."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.bits import unsigned
+from jaxmoea_kernels.xla.tiles import computed
+
+
+def fingerprints(x: jax.Array) -> jax.Array:
+    """(n, D) -> (n,) uint32: equal for equal rows, and for other pairs with probability 2⁻³²."""
+    bits = lax.bitcast_convert_type(unsigned(jnp.where(x == 0, 0, x)), jnp.uint32)
+    bits = bits.reshape(len(x), x.shape[1] * x.itemsize // 4)
+    salts = np.random.SeedSequence(0).generate_state(2 * bits.shape[1]).reshape(2, -1)
+    return computed(draws.words_at(salts, bits).sum(axis=1, dtype=jnp.uint32))

@@ -1,0 +1,64 @@
+"""Thinning a front by deleting its least useful member, again and again."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.indexing import gathered, get, put
+from jaxmoea_kernels.xla.loops import as_one_kernel
+from jaxmoea_kernels.xla.marks import first_marked, least_marked, total
+from jaxmoea_kernels.xla.reductions import least
+from jaxmoea_kernels.xla.sorting import order_by
+
+
+def by_area(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.Array, jax.Array]:
+    """The `keep` survivors of a front in two objectives, and the area that each covers alone.
+
+    The two ends count as infinite. `f` is scaled to about [0, 1].
+    """
+    n, count = len(f), total(front)
+    order = order_by(jnp.where(front, f[:, 0], jnp.inf))
+    x, y = gathered(f, order).T
+    place = jnp.arange(n, dtype=jnp.int32)
+
+    def area(row: jax.Array, left: jax.Array, right: jax.Array) -> jax.Array:
+        inner = jnp.abs((gathered(x, right) - gathered(x, row)) * (gathered(y, left) - gathered(y, row)))
+        return jnp.where((left < 0) | (right >= count), jnp.inf, inner)
+
+    def delete(_: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        alive, areas, lefts, rights = state
+        row = first_marked(least_marked(areas, alive))
+        left, right = get(lefts, row), get(rights, row)
+        lefts, rights = jnp.where(place == right, left, lefts), jnp.where(place == left, right, rights)
+        areas = jnp.where(place == left, area(left, gathered(lefts, left), right), areas)
+        areas = jnp.where(place == right, area(right, left, gathered(rights, right)), areas)
+        return put(alive, row, False), areas, lefts, rights
+
+    start = place < count, area(place, place - 1, place + 1), place - 1, place + 1
+    alive, areas = as_one_kernel(lambda: lax.fori_loop(0, count - keep, delete, start)[:2])
+    unsorted = jnp.zeros(n, f.dtype).at[order].set(jnp.where(alive, areas, -1), mode="promise_in_bounds")
+    return unsorted >= 0, jnp.maximum(unsorted, 0)
+
+
+def by_shifted_distance(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.Array, jax.Array]:
+    """The `keep` survivors of a front, where the x of least min ‖(y − x)₊‖² goes; and bounds on that gap.
+
+    A deletion only widens the others' gaps, so the least is measured again, and goes only if it still is.
+    """
+    place, columns = jnp.arange(len(f), dtype=jnp.int32), tiles.stored(f.T)
+
+    def gap(point: jax.Array, others: jax.Array) -> jax.Array:
+        squared = sum(jnp.square(jnp.where(y > x, y - x, 0)) for y, x in zip(columns, point, strict=True))
+        return least(jnp.where(others, squared, jnp.inf))
+
+    def examine(state: tuple) -> tuple:
+        alive, gaps, last = state
+        row = first_marked(least_marked(gaps, alive))
+        others = alive & (place != row)
+        measured = gap(gathered(f, row), others)
+        goes = (measured <= least(jnp.where(others, gaps, jnp.inf))) | (row == last)
+        return jnp.where(goes, others, alive), put(gaps, row, measured), row
+
+    start = front, gap(columns[:, :, None], front & (place != place[:, None])), jnp.int32(-1)
+    return as_one_kernel(lambda: lax.while_loop(lambda state: total(state[0]) > keep, examine, start)[:2])

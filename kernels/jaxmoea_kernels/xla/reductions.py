@@ -1,0 +1,42 @@
+"""Minima and maxima over the last axis, in the forms that XLA computes fastest."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea_kernels.xla.bits import infinity, reinterpreted, unsigned
+from jaxmoea_kernels.xla.forms import by_device
+
+
+def minima(a: Array, b: Array) -> tuple[Array, Array]:
+    """The minimum of each of two unsigned arrays over its last axis. A CPU finds both in one pass."""
+    top = infinity(a.dtype)
+    return by_device(
+        cpu=lambda: lax.reduce((a, b), (top, top), lambda x, y: tuple(map(lax.min, x, y)), [a.ndim - 1]),
+        default=lambda: (a.min(axis=-1, initial=top), b.min(axis=-1, initial=top)),
+    )
+
+
+def least(values: Array) -> Array:
+    """The minimum over the last axis, of values that are not negative.
+
+    On a CPU, XLA rewrites a plain `min` as a tree of windows that runs at under half this speed. It
+    leaves a reduction of two arrays alone, and LLVM vectorises that if they hold integers.
+    """
+    bits = unsigned(values)
+    return reinterpreted(lax.min(*minima(bits, bits)), values.dtype)
+
+
+def greatest(values: Array) -> Array:
+    """The maximum over the last axis, of values that are not negative; see `least`."""
+    return reinterpreted(~least(~unsigned(values)), values.dtype)
+
+
+def tagged_minimum(values: Array, tags: Array) -> tuple[Array, Array]:
+    """The least of values with no NaN in the last axis, and the least tag that it has, in one kernel."""
+
+    def better(ours: tuple[Array, Array], theirs: tuple[Array, Array]) -> tuple[Array, Array]:
+        stays = (ours[0] < theirs[0]) | ((ours[0] == theirs[0]) & (ours[1] < theirs[1]))
+        return lax.select(stays, ours[0], theirs[0]), lax.select(stays, ours[1], theirs[1])
+
+    worst = infinity(values.dtype), infinity(tags.dtype)
+    return lax.reduce((values, jnp.broadcast_to(tags, values.shape)), worst, better, [values.ndim - 1])
