@@ -1,5 +1,7 @@
 import contextlib
 import gc
+import os
+import tempfile
 
 import jax
 import pytest
@@ -15,6 +17,14 @@ if jax.__version_info__ < (0, 11):
 
 def pytest_addoption(parser):
     parser.addoption("--accelerator", action="store_true", help="run the forms of a GPU or TPU, on the CPU")
+
+
+def pytest_configure(config):
+    """The workers and their processes share one store, which is not the user's."""
+    if not hasattr(config, "workerinput"):
+        home = tempfile.TemporaryDirectory(prefix="jaxmoea-tests-", ignore_cleanup_errors=True)
+        config.add_cleanup(home.cleanup)
+        os.environ |= {"XDG_CACHE_HOME": home.name, "JAXMOEA_CACHE": os.path.join(home.name, "programs")}
 
 
 def pytest_sessionstart():

@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -22,23 +23,29 @@ ROOT = Path(__file__).parents[1]
 
 
 def digests(*names: str) -> dict[str, str]:
-    """A plain problem at the default size; a constrained, mixed one with few variables and bounded SBX."""
+    """Four runs of a plain problem at the default size; one of a constrained, mixed one with bounded SBX."""
     found = {}
     for name in names or jm.algorithms.names():
         small = {"pop_size": 20, "variation": jm.variation.Genetic(bounded=True)}
         results = [
-            jm.minimize(jm.problems.get(problem), jm.algorithms.get(name, **settings), generations=20, seed=1)
-            for problem, settings in (("dtlz2", {}), ("speed-reducer", small))
+            jm.minimize(
+                jm.problems.get(problem),
+                jm.algorithms.get(name, **settings),
+                generations=20,
+                seed=1,
+                runs=runs,
+            )
+            for problem, settings, runs in (("dtlz2", {}, 4), ("speed-reducer", small, 1))
         ]
         found[name] = hashlib.sha256(b"".join(r.x.tobytes() + r.f.tobytes() for r in results)).hexdigest()
     return found
 
 
-def timing(name: str, n_obj: int, generations: int) -> list[float]:
-    """The seconds of four runs, and their mean hypervolume."""
+def timing(name: str, n_obj: int, generations: int, runs: int) -> list[float]:
+    """The seconds of the runs, and their mean hypervolume."""
     pin()
     problem = jm.problems.get("dtlz2", n_obj)
-    seconds, result = timed(lambda: jm.minimize(problem, name, generations=generations, runs=4))
+    seconds, result = timed(lambda: jm.minimize(problem, name, generations=generations, runs=runs))
     return [seconds, jm.indicators.hypervolume(result.f, 1.1, samples=2**14).mean()]
 
 
@@ -70,6 +77,7 @@ def main() -> None:
     parser.add_argument("--timed", default="nsga3", metavar="ALGORITHM")
     parser.add_argument("--pairs", type=int, default=21)
     parser.add_argument("--generations", type=int, default=250)
+    parser.add_argument("--runs", type=int, default=30)
     options = parser.parse_args()
     differing = []
     with tempfile.TemporaryDirectory() as folder:
@@ -79,13 +87,16 @@ def main() -> None:
             if options.part != "bits":
                 header("M", f"{options.timed}'s time, now over then: quartiles", "Hypervolume then, and now")
                 for n_obj in (3, 5, 10):
-                    call = "timing", options.timed, n_obj, options.generations
+                    call = "timing", options.timed, n_obj, options.generations, options.runs
                     turns = [[_asked(one, *call) for one in (old, new)] for _ in range(1 + options.pairs)]
                     seconds, volumes = np.moveaxis(turns[1:], 2, 0)
                     ratios = np.percentile(seconds[:, 1] / seconds[:, 0], [25, 50, 75])
                     row(n_obj, ratios.round(2), volumes[0].round(4))
             if options.part != "speed":
-                then, now = (_asked(one, "digests", *options.only) for one in (old, new))
+                with ThreadPoolExecutor(2) as both_at_once:
+                    then, now = both_at_once.map(
+                        lambda one: _asked(one, "digests", *options.only), (old, new)
+                    )
                 both = [name for name in then if name in now]
                 differing = [name for name in both if then[name] != now[name]]
                 print(

@@ -13,7 +13,6 @@ from jaxmoea import (
     variation,
 )
 from jaxmoea._moved import keep_old_paths as _keep_old_paths
-from jaxmoea.engine.device.compiling import enable_compilation_cache
 from jaxmoea.engine.functional import init, step
 from jaxmoea.engine.generation.state import State
 from jaxmoea.minimize import minimize
@@ -22,6 +21,8 @@ from jaxmoea.optimizer import Optimizer
 from jaxmoea.polish import polish
 from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problem.problem import Problem
+from jaxmoea.programs.jax_cache import enable_compilation_cache
+from jaxmoea.programs.keys import AS_IMPORTED as _AS_IMPORTED
 from jaxmoea.reevaluate import reevaluate
 from jaxmoea.results.front import Front, Solution
 from jaxmoea.results.result import Result, load
@@ -62,3 +63,4 @@ __all__ = [
 ]
 
 _keep_old_paths()
+_AS_IMPORTED.note()

@@ -31,9 +31,12 @@ _MOVES = {
     ("engine", "polish"): "descent",
     ("engine", "engine"): "pure=functional",
     ("engine", "engine.generation"): "start state step novelty stopping=run",
-    ("engine", "engine.device"): "device_runs machine memory bundle cache=compiling",
+    ("engine", "engine.device"): "device_runs device_runs=layout memory",
+    ("engine", "core"): "machine",
+    ("engine", "programs"): "cache=jax_cache",
     ("engine", "engine.host"): "host_runs evaluator log point stepper=ask_tell stream=anytime "
-    "host_steps=compiled_steps",
+    "host_steps=compiled_steps bundle=old_pickles",
+    ("studies", "studies"): "_sharing=_launcher",
     ("problems", "problems.fronts"): "_fronts=shapes _sampling=sampling _search=search",
     ("problems", "problems.unconstrained"): "dtlz wfg zdt _dtlz_fronts=dtlz_fronts _wfg_fronts=wfg_fronts",
     ("problems", "problems.constrained"): "constrained_dtlz das_cmop mw _mw_curves=mw_curves "

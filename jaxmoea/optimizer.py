@@ -79,6 +79,7 @@ class Optimizer:
         self._n_logged = 0 if self._log is None else len(self._log.rows.x)
         if self._log is not None:
             anytime.resume(self._stepper, self._log.rows, 0, n_logged)
+        self._stepper.compile_ahead()
         if self._n_logged or not plan.n_first:
             self._stepper.replay(_ENDLESS)
         if not plan.n_first:

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jaxmoea as jm
-from jaxmoea.engine.device import device_runs
+from jaxmoea.engine.device import grouping
 from tests.samples import BOWL, SMALL, bowl
 
 GRID = {"variation.crossover_eta": [2, 10, 30, 200], "variation.mutation_eta": np.array([2, 10, 30, 2000])}
@@ -19,7 +19,7 @@ def test_16_settings_trace_once_and_agree_with_separate_runs(vectorized, monkeyp
     problem = jm.Problem(lambda x: traces.append(1) or bowl(x), [0] * 4, 1)
     traces.clear()
     with monkeypatch.context() as patch, compilations() as compiled:
-        patch.setattr(device_runs, "_vectorizes", lambda device: vectorized)
+        patch.setattr(grouping, "_vectorizes", lambda device: vectorized)
         swept = jm.sweep(problem, SMALL, GRID, generations=25, runs=8, history=25)
     assert len(traces) == vectorized  # outside a mesh, the trace that counted the objectives serves again
     assert sum("_advance" in name for name in compiled) == 1

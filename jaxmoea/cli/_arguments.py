@@ -22,6 +22,8 @@ def parser() -> argparse.ArgumentParser:
 
     command("list", "name the algorithms and problems")
     command("check", "compare the GPU or TPU with the CPU, and print a report")
+    cache = command("cache", "show where compiled programs are kept, or delete them")
+    cache.add_argument("action", nargs="?", choices=["show", "clear"], default="show", help="default: show")
 
     run = command("run", "run one algorithm on one problem, and print its hypervolume and IGD")
     run.add_argument("algorithm", help="such as hfidea")

@@ -1,8 +1,8 @@
-"""list, run and compare. Each returns an exit code."""
+"""list, run, compare and cache. Each returns an exit code."""
 
+import os
 import textwrap
 import time
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +19,7 @@ from jaxmoea.cli._check import check
 from jaxmoea.cli._files import Output
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
+from jaxmoea.programs import store
 from jaxmoea.studies import study
 from jaxmoea.studies._scoring import Scoring, has_front, in_words, named_indicators, point_text
 from jaxmoea.workers.time_limit import checked_timeout
@@ -39,7 +40,6 @@ def run(options: Namespace) -> int:
     if options.out and Path(options.out).resolve() == Path(options.log or ".").resolve():
         raise ValueError(f"--out would replace the log {options.log}; choose another name")
     problem = _problem(options)
-    _use_the_cache()
     began = time.perf_counter()
     settings = {name: getattr(options, name) for name in ("seconds", "workers", "log", "checkpoint")}
     result = jm.minimize(problem, algorithm, **settings, **_budget(options))
@@ -103,7 +103,6 @@ def compare(options: Namespace) -> int:
     counts = dict.fromkeys(options.objectives or [None])
     problems = [jm.problems.get(name, n_obj) for name in _names(options.problems) for n_obj in counts]
     out, picture = _outputs(options, tuple(FORMATS))
-    _use_the_cache()
     frame = study(
         problems, algorithms, indicators=options.indicator, directory=options.directory, **_budget(options)
     )
@@ -156,11 +155,22 @@ def _draw(picture: Output, draw: Callable[[], Any]) -> bool:
         required("matplotlib.pyplot").close(figure)
 
 
-def _use_the_cache() -> None:
-    try:
-        jm.enable_compilation_cache()
-    except (OSError, RuntimeError) as error:
-        warnings.warn(f"compiled programs will not be kept: {error}", RuntimeWarning, stacklevel=1)
+def cache(options: Namespace) -> int:
+    if (folder := store.folder()) is None:
+        print(f"No compiled program is kept. To keep them, unset {store.VARIABLE} or set it to a folder.")
+        return 0
+    sizes = store.files(folder)
+    held = f"{len(sizes):,} compiled program{'s' * (len(sizes) != 1)}, {sum(sizes.values()) / 1e6:,.1f} MB"
+    if options.action == "clear":
+        store.shrink(folder, -1)
+        print(f"Deleted {held}, from {folder}")
+        return 0
+    print(f"{folder}: {held} of at most {store.MOST_BYTES / 1e6:,.0f} MB")
+    if cause := store.fault(folder):
+        print(f"It is not used: {cause}")
+    elif not os.access(next(one for one in (folder, *folder.parents) if os.path.exists(one)), os.W_OK):
+        print("It cannot be written, so no new program is kept.")
+    return 0
 
 
-COMMANDS = {"list": list_names, "check": check, "run": run, "compare": compare}
+COMMANDS = {"list": list_names, "check": check, "cache": cache, "run": run, "compare": compare}

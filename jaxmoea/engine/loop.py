@@ -42,18 +42,18 @@ class Loop:
         self._seconds = 0.0
         self._snapshots: list[dict[str, np.ndarray]] = []
 
+    def start_compiling(self) -> None:
+        self._runs.start_compiling()
+
     def run(self, progress: bool | None) -> Result:
         runs = self._runs
-        if is_resumed := self._path is not None and runs.agreed(self._path.exists()):
-            assert self._path is not None
-            saved = checkpoint.restore(self._path, self._plan, runs.template())
-            runs.restore(saved.runs, saved.logged)
-            self._snapshots, self._seconds = saved.snapshots, saved.seconds
         try:
             with contextlib.closing(runs), contextlib.closing(RunBar(progress, self._plan, runs)) as bar:
                 if isinstance(runs, HostRuns):
                     runs.on_progress = bar.refresh
-                if not is_resumed:
+                if self._path is not None and runs.agreed(self._path.exists()):
+                    self._resume(self._path)
+                else:
                     runs.begin(self._farthest())
                 reason = self._advance_to_the_end(bar)
                 runs.finish()
@@ -69,12 +69,17 @@ class Loop:
             return reached
         return self._saved_result(reason)
 
+    def _resume(self, path: Path) -> None:
+        saved = checkpoint.restore(path, self._plan, self._runs.template())
+        self._snapshots, self._seconds = saved.snapshots, saved.seconds
+        self._runs.restore(saved.runs, saved.logged)
+
     def _advance_to_the_end(self, bar: RunBar) -> str:
         """The status of a run that meets none of its own rules."""
         plan, runs, callback = self._plan, self._runs, self._callback
         # Long enough that a call's overhead is lost in its work, short enough for a lively bar.
         pace = max(min(0.3 * runs.calls_in_turn, 1.0), 0.02 * runs.calls_in_turn)
-        stride, saved_at, called_at, is_prepared = 1, -np.inf, None, False
+        stride, saved_at, called_at = 1, -np.inf, None
         while True:
             reached = runs.collect(lambda run: run.state.generation)
             going = ~self._arrived() & ~self._stabilized() & ~runs.exhausted()
@@ -93,9 +98,7 @@ class Loop:
             if self._path is not None and self._seconds - saved_at >= self._save_interval:
                 self._saved_result("running")
                 saved_at = self._seconds
-            if not is_prepared:
-                runs.prepare()
-                is_prepared = True
+            runs.prepare(now)
 
             began, goal = time.perf_counter(), self._farthest(until)
             runs.advance(goal, self._farthest(), plan.seconds - self._seconds)

@@ -1,17 +1,22 @@
 """The progress bar of a run or a study."""
 
+import contextlib
 import math
 import sys
+import threading
 import time
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import moocore
 
 from jaxmoea.engine.plan import Plan
+from jaxmoea.programs.program import seconds_compiling
 from jaxmoea.results import storage
 
-_REFRESH_SECONDS = 0.25
+_REFRESH_SECONDS, _LONG_COMPILE = 0.25, 1.0
+_COMPILING = " (compiling)"
 # Without tqdm's rate, which would push the failures and the front out of 80 columns.
 _BOUNDED = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
 _ENDLESS = "{desc}: {n_fmt} evaluations [{elapsed}{postfix}]"
@@ -28,6 +33,29 @@ def bar(shown: bool | None, **options: Any) -> Any:
     return tqdm(disable=not (shown and storage.is_writer()), **options)
 
 
+@contextlib.contextmanager
+def saying_when_it_compiles(shown: Any) -> Iterator[None]:
+    """From a thread of its own, since the main one is busy then."""
+    is_over = threading.Event()
+
+    def watch() -> None:
+        while not is_over.wait(_REFRESH_SECONDS):
+            title = shown.desc.removesuffix(": ").removesuffix(_COMPILING)
+            if (is_compiling := seconds_compiling() > _LONG_COMPILE) or _COMPILING in shown.desc:
+                shown.set_description_str(title + _COMPILING * is_compiling)
+
+    watcher = threading.Thread(target=watch, name="jaxmoea-progress", daemon=True)
+    if not shown.disable:
+        watcher.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        if watcher.is_alive():
+            watcher.join()
+            shown.set_description_str(shown.desc.removesuffix(_COMPILING))
+
+
 class RunBar:
     """Counts the evaluations of all runs, and shows their failures and the size of the first run's front."""
 
@@ -36,6 +64,8 @@ class RunBar:
         title = f"{type(plan.algorithm).__name__} on {plan.problem.name}"
         self._bar = bar(shown, total=total, desc=title, bar_format=_ENDLESS if total is None else _BOUNDED)
         self._runs, self._refreshed = runs, -math.inf
+        self._exits = contextlib.ExitStack()
+        self._exits.enter_context(saying_when_it_compiles(self._exits.enter_context(self._bar)))
 
     def refresh(self, at_once: bool = False) -> None:
         is_due = not self._bar.disable and (at_once or time.monotonic() - self._refreshed > _REFRESH_SECONDS)
@@ -50,4 +80,4 @@ class RunBar:
         self._refreshed = time.monotonic()
 
     def close(self) -> None:
-        self._bar.close()
+        self._exits.close()

@@ -13,6 +13,7 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
 from jaxmoea.engine import progress
+from jaxmoea.engine.progress import saying_when_it_compiles
 from jaxmoea.problem import float32_check
 from jaxmoea.results.result import Result
 from jaxmoea.studies import _plan
@@ -104,7 +105,7 @@ def study(
         raise ValueError("algorithms gives None for every problem, so there is nothing to run")
 
     runner = _Runner(Store(directory, cells), cells, shown)
-    with runner.bar, contextlib.closing(runner.launcher):
+    with runner.bar, saying_when_it_compiles(runner.bar):
         parts = [columns for scoring, group in plan if group for columns in runner.columns(scoring, group)]
     if len(runner.errors) == len(cells):
         raise runner.errors[0]

@@ -46,13 +46,6 @@ def solve_design(algorithm: Algorithm, limit: float, **settings: Any) -> Result:
     return solve(algorithm, problem, **({"generations": 60, "archive": 20, "stop": Stabilized()} | settings))
 
 
-def _layout(tree: Any) -> dict[str, str]:
-    return {
-        jax.tree_util.keystr(path): f"{leaf.dtype}{list(leaf.shape)}"
-        for path, leaf in jax.tree.leaves_with_path(tree)
-    }
-
-
 def fixed_shapes(algorithm: Algorithm) -> None:
     problem = plain()
     sized = resolved(problem, algorithm)
@@ -60,7 +53,7 @@ def fixed_shapes(algorithm: Algorithm) -> None:
     count = len(first.population.mask)
     _require(count == sized.size, f"its first population has {count} slots, but pop_size is {sized.size}")
     second, _ = jax.eval_shape(step.one_round, problem, sized, first, jnp.int32(0))
-    before, after = _layout(first), _layout(second)
+    before, after = step.layout_of(first), step.layout_of(second)
     for name in before | after:
         was, now = (side.get(name, "absent") for side in (before, after))
         _require(was == now, f"state{name} is {was} at the start, and {now} after selection")

@@ -19,9 +19,8 @@ COMPARE = "compare --algorithms nsga3 leaf --problems dtlz2 --generations 10 --r
 
 @pytest.fixture
 def command(monkeypatch, tmp_path, capsys):
-    """Runs a command in an empty directory. The compilation cache would outlast the test, so it stays off."""
+    """Runs a command in an empty directory."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(jm, "enable_compilation_cache", lambda: None)
     return lambda line: (main(line.split()), *capsys.readouterr())
 
 
@@ -161,18 +160,14 @@ def test_a_missing_extra_is_named_and_run_needs_none(command, monkeypatch, packa
     assert command(RUN)[0] == 0
 
 
-def test_as_a_process_it_opens_the_cache_and_imports_no_extra(tmp_path):
-    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+def test_as_a_process_it_imports_no_extra():
     line = [sys.executable, "-X", "importtime", "-m", "jaxmoea", "run", "nsga3", "dtlz2", "--runs", "0"]
-    done = subprocess.run(
-        line, env=environment | {"XDG_CACHE_HOME": str(tmp_path)}, capture_output=True, text=True
-    )
+    done = subprocess.run(line, capture_output=True, text=True)
     assert done.returncode == 2
     assert "runs must be at least 1" in done.stderr
-    assert (tmp_path / "jaxmoea").is_dir()
     last_words = {line.split()[-1] for line in done.stderr.splitlines() if line.strip()}
     assert "jaxmoea.stats" in last_words
-    assert not last_words & {"pandas", "matplotlib", "scipy.stats"}
+    assert not last_words & {"pandas", "matplotlib", "scipy", "optax"}
     assert "Traceback" not in done.stderr
 
 

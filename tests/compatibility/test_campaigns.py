@@ -22,6 +22,11 @@ from tests.compatibility import record
 FOLDER = Path(__file__).parent / "0.2.0"
 NAMES = json.loads((FOLDER / "names.json").read_text())
 PROBLEMS = record.problems()
+# Parts of the engine that were in no `__all__`, and that no pickle can name. Their mechanisms are replaced.
+RETIRED = {
+    "jaxmoea.engine.cache": {"collector_paused", "PROGRAMS"},
+    "jaxmoea.engine.host_steps": {"bundled"},
+}
 SPENT = record.LOGGED + 3
 
 
@@ -43,7 +48,9 @@ def test_every_module_imports_with_its_names():
         if ":" not in path and not path.endswith("__main__"):
             module = importlib.import_module(path)
             is_private = path.rpartition(".")[2].startswith("_")
-            assert is_private or [name for name in names if not hasattr(module, name)] == [], path
+            assert is_private or {name for name in names if not hasattr(module, name)} == RETIRED.get(
+                path, set()
+            ), path
 
 
 def test_a_new_process_reaches_old_modules_as_attributes_and_by_kernels_alone():

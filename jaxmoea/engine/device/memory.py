@@ -6,7 +6,7 @@ from typing import Any
 import jax
 
 from jaxmoea.core import precision
-from jaxmoea.engine.device.machine import host_bytes
+from jaxmoea.core.machine import host_bytes
 from jaxmoea.engine.plan import Plan
 from jaxmoea.problem import jaxprs, traced
 from jaxmoea.problem.problem import Problem

@@ -11,8 +11,7 @@ from jax import lax
 from jaxmoea.core.pytree import tree_where
 from jaxmoea.operators.orders import reversal
 from jaxmoea.problem import traced
-from jaxmoea.problem.definition import moves_points
-from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.definition import Definition, moves_points
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import bloom, draws, permutations
 from jaxmoea_kernels.random.fingerprints import fingerprints
@@ -27,7 +26,7 @@ _ATTEMPTS = 24
 Kept = Callable[[jax.Array], jax.Array]
 
 
-def kept_by(problem: Problem) -> Kept | None:
+def kept_by(problem: Definition) -> Kept | None:
     return (lambda x: traced.kept(problem, x)[0]) if moves_points(problem) else None
 
 

@@ -10,7 +10,7 @@ from jaxmoea.engine.generation.state import State
 from jaxmoea.engine.generation.step import next_state
 from jaxmoea.engine.generation.stopping import recorded
 from jaxmoea.operators.stability import Stabilized, Tracker
-from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.definition import Definition
 
 
 class Run(NamedTuple):
@@ -42,22 +42,21 @@ class Goal(NamedTuple):
         return algorithm.per_generation - short_of_whole if algorithm.anytime else None
 
 
-def advance(problem: Problem, algorithm: Algorithm, stop: Stabilized | None, run: Run, goal: Goal) -> Run:
-    """Go on until the rule stops the run, or to the goal, which is traced."""
+def is_unfinished(stop: Stabilized | None, run: Run, goal: Goal) -> jax.Array:
+    more = goal.is_ahead_of(run.state)
+    return more if stop is None or run.tracker is None else more & ~stop.reached(run.tracker)
 
-    def unfinished(run: Run) -> jax.Array:
-        more = goal.is_ahead_of(run.state)
-        return more if stop is None or run.tracker is None else more & ~stop.reached(run.tracker)
+
+def advance(problem: Definition, algorithm: Algorithm, stop: Stabilized | None, run: Run, goal: Goal) -> Run:
+    """Go on until the rule stops the run, or to the goal, which is traced."""
 
     def generation(run: Run) -> Run:
         state = next_state(problem, algorithm, run.state, goal.quota(algorithm, run.state))
-        return tracked(algorithm, stop, run, state)
+        return tracked(algorithm, stop, run.tracker, run.state.population, state)
 
-    return lax.while_loop(unfinished, generation, run)
+    return lax.while_loop(lambda run: is_unfinished(stop, run, goal), generation, run)
 
 
-def tracked(algorithm: Algorithm, stop: Stabilized | None, run: Run, state: State) -> Run:
-    """The run after a generation that led to `state`."""
-    if stop is None or run.tracker is None:
-        return Run(state, None)
-    return Run(state, recorded(algorithm, stop, run.tracker, run.state.population, state))
+def tracked(algorithm: Algorithm, stop: Stabilized | None, tracker: Any, before: Any, state: State) -> Run:
+    """The run after a generation that led from the population `before` to `state`."""
+    return Run(state, None if stop is None else recorded(algorithm, stop, tracker, before, state))

@@ -15,8 +15,8 @@ from jaxmoea.operators import archive
 from jaxmoea.operators.selection import fittest
 from jaxmoea.operators.variation import LearningVariation
 from jaxmoea.problem import traced
+from jaxmoea.problem.definition import Definition
 from jaxmoea.problem.evaluation import as_population
-from jaxmoea.problem.problem import Problem
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.marks import total
@@ -41,7 +41,7 @@ class State(Pytree):
 
 @functools.partial(jax.jit, static_argnums=4)
 def first_state(
-    problem: Problem, algorithm: Algorithm, seed: jax.Array, start: Start, capacity: int | None
+    problem: Definition, algorithm: Algorithm, seed: jax.Array, start: Start, capacity: int | None
 ) -> State:
     x, noise_seed = first_points(problem.searched, algorithm, seed, start, kept_by(problem))
     evaluated = traced.population(problem, x, noise_seed, learns(algorithm))

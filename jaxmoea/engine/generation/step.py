@@ -17,7 +17,7 @@ from jaxmoea.engine.generation.state import State, learns
 from jaxmoea.operators import archive
 from jaxmoea.operators.variation import LearningVariation
 from jaxmoea.problem import traced
-from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.definition import Definition
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.random.fingerprints import fingerprints
@@ -35,7 +35,7 @@ class Proposal(NamedTuple):
 
 
 @jax.jit
-def next_state(problem: Problem, algorithm: Algorithm, state: State, quota: Any = None) -> State:
+def next_state(problem: Definition, algorithm: Algorithm, state: State, quota: Any = None) -> State:
     """The state after the next generation; for an anytime algorithm, after its first `quota` children."""
     if algorithm.anytime:
         return _up_to(problem, algorithm, state, algorithm.per_generation if quota is None else quota)
@@ -46,10 +46,10 @@ def next_state(problem: Problem, algorithm: Algorithm, state: State, quota: Any 
     state, offspring = as_one_kernel(
         lambda: lax.scan(play, state, jnp.arange(algorithm.rounds, dtype=jnp.int32))
     )
-    return end_generation(problem.searched, algorithm, state, _in_one_population(offspring))
+    return end_generation(problem.searched, algorithm, state, in_one_population(offspring))
 
 
-def _up_to(problem: Problem, algorithm: Algorithm, state: State, quota: Any) -> State:
+def _up_to(problem: Definition, algorithm: Algorithm, state: State, quota: Any) -> State:
     def play(number: jax.Array, carry: tuple[State, Any]) -> tuple[State, Any]:
         state, children = one_round(problem, algorithm, carry[0], number, quota)
         return state, jax.tree.map(lambda rounds, new: put(rounds, number, new), carry[1], children)
@@ -60,15 +60,15 @@ def _up_to(problem: Problem, algorithm: Algorithm, state: State, quota: Any) -> 
     assert state.partial is not None
     rounds = state.partial // size, jnp.asarray((quota + size - 1) // size, jnp.int32)
     state, offspring = lax.fori_loop(*rounds, play, (state, offspring))
-    return end_generation(problem.searched, algorithm, state, _in_one_population(offspring))
+    return end_generation(problem.searched, algorithm, state, in_one_population(offspring))
 
 
-def _in_one_population(rounds: Population | None) -> Population | None:
+def in_one_population(rounds: Population | None) -> Population | None:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rounds)
 
 
 def one_round(
-    problem: Problem, algorithm: Algorithm, state: State, number: jax.Array, quota: Any = None
+    problem: Definition, algorithm: Algorithm, state: State, number: jax.Array, quota: Any = None
 ) -> tuple[State, Population | None]:
     """The state after a round, and its children if an archive needs them."""
     x, notes, noise_seed = proposal(problem.searched, algorithm, state, number, kept_by(problem))
@@ -77,7 +77,7 @@ def one_round(
         wanted, children = None, evaluate(x, noise_seed)
     else:
         wanted = due(algorithm, state.partial, number, quota)
-        children = _only(wanted, evaluate, x, noise_seed, bool(problem.shared_noise))
+        children = only(wanted, evaluate, x, noise_seed, bool(problem.shared_noise))
     after = end_round(problem.searched, algorithm, state, number, children, notes, wanted)
     return after, None if state.archive is None else children._replace(margins=None)
 
@@ -88,7 +88,7 @@ def due(algorithm: Algorithm, partial: Any, number: Any, quota: Any) -> Any:
     return (place >= partial) & (place < (algorithm.per_generation if quota is None else quota))
 
 
-def _only(
+def only(
     wanted: jax.Array, evaluate: Callable[..., Population], x: jax.Array, seed: jax.Array, shares_seed: bool
 ) -> Population:
     """The function never sees a row that is not wanted, since it may be costly or count its calls."""
@@ -184,3 +184,11 @@ def _turn(algorithm: Algorithm, state: State, number: jax.Array) -> tuple[Turn, 
     if algorithm.rounds > 1:
         seed = draws.fold_in(seed, number)
     return Turn(generation, number, seed, shared_seed), draws.split(seed, 4)
+
+
+def layout_of(tree: Any) -> dict[str, str]:
+    """Each leaf's dtype and shape, which no round may change."""
+    return {
+        jax.tree_util.keystr(path): f"{leaf.dtype}{list(leaf.shape)}"
+        for path, leaf in jax.tree.leaves_with_path(tree)
+    }

@@ -13,6 +13,7 @@ from jaxmoea.engine.host.log import Rows
 from jaxmoea.engine.host.point import Point, key_of
 from jaxmoea.engine.plan import Plan
 from jaxmoea.problem.definition import to_search, to_user
+from jaxmoea.programs.bundle import Bundle, viewed
 
 # After so many rounds in a row without a new point it turns to random ones, and then gives up.
 _BRED_ATTEMPTS, _ATTEMPTS = 10, 100
@@ -136,10 +137,6 @@ class Stream(Stepper):
         return size if self.run is None else size - self._n_absorbed % size
 
     @property
-    def _round_number(self) -> int:
-        return self._n_absorbed % self._per_generation // self._n_children
-
-    @property
     def _ends_generation(self) -> bool:
         # An early round ends here too, so that a generation never has more rounds than an archive expects.
         is_whole = (self.n_told - self._n_first) % self._per_generation == 0
@@ -152,23 +149,19 @@ class Stream(Stepper):
             return self._held[0].notes
         if self._any_notes is None:
             self._any_notes = self._proposal().notes
-        blanks, structure = jax.tree.flatten(self._any_notes)
+        blanks, structure = jax.tree.flatten(viewed(self._any_notes))
         notes = [np.zeros(blank.shape, blank.dtype) for blank in blanks]
-        leaves = {key: list(map(np.asarray, jax.tree.leaves(one))) for key, one in rounds.items()}
+        leaves = {key: list(map(np.asarray, jax.tree.leaves(viewed(one)))) for key, one in rounds.items()}
         for i, point in enumerate(self._held):
             for ours, theirs in zip(notes, leaves.get(id(point.notes), ()), strict=False):
                 ours[i] = theirs[point.row]
-        return jax.tree.unflatten(structure, notes)
-
-    def _arrive(self, run: Run) -> None:
-        # Points that were still out when the run stopped do not start it again.
-        super()._arrive(run._replace(tracker=self.run.tracker) if self.run and self.is_stabilized else run)
+        return Bundle.of(jax.tree.unflatten(structure, notes), np)
 
     def settle(self) -> None:
         if self.run is not None and self._held:
             self._absorb()
-        elif self._offspring:
-            self._arrive(self._ended(self._state, self._offspring))
+        elif self._played:
+            self._arrive(self._ended(self._state))
 
     def latest(self) -> Run | None:
         """With every point that was told."""
@@ -180,14 +173,13 @@ class Stream(Stepper):
         if self.run is None:
             if not self._held and not self._plan.start.n_evaluated:
                 return None
-            run, absent = jax.device_get(self._begun()), self._n_first - len(self._held)
+            run, absent = jax.device_get(viewed(self._begun()).run), self._n_first - len(self._held)
             return run._replace(
                 state=run.state._replace(failures=run.state.failures - absent, partial=-absent)
             )
         if self._held:
-            state, children = self._after_round()
-            return self._ended(state, [*self._offspring, children])
-        return self._ended(self._state, self._offspring) if self._offspring else self.run
+            return viewed(self._ended(self._after_round())).run
+        return viewed(self._ended(self._state)).run if self._played else self.run
 
 
 def _digest(x: np.ndarray) -> int:

@@ -1,25 +1,25 @@
 """One run whose points are evaluated outside JAX. Proposing and selecting stay compiled, in float64."""
 
-import copy
+import functools
 import math
 from collections import OrderedDict, deque
-from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.core import precision
-from jaxmoea.core.population import Population
-from jaxmoea.engine.device.bundle import Bundle
+from jaxmoea.engine.generation.rounds import Setting, Underway
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.start import Start
-from jaxmoea.engine.host import compiled_steps
+from jaxmoea.engine.host import compiled_steps, old_pickles
+from jaxmoea.engine.host.compiled_steps import Prepared
 from jaxmoea.engine.host.point import Point, failure, key_of
 from jaxmoea.engine.plan import Plan
 from jaxmoea.problem.definition import moves_points, to_search, to_user
 from jaxmoea.problem.evaluation import MARGINS
+from jaxmoea.programs.bundle import Bundle, shapes_in, viewed
+from jaxmoea.programs.program import Executable, meanwhile
 from jaxmoea.variables.space import probes
 
 
@@ -34,21 +34,22 @@ class Stepper:
         self._plan, self._seed = plan, seed
         self._n_first, self._n_children = plan.n_first, plan.algorithm.n_children
         self._per_generation = plan.algorithm.per_generation
-        with precision.float64():
-            self._space, self._algorithm = jax.device_put(
-                precision.unshared((plan.problem.searched, algorithm))
-            )
+        setting = Setting(space=plan.problem.searched, stop=plan.stop, capacity=plan.capacity)
+        self._programs = Prepared((setting, algorithm))
         self.run: Run | None = None
         self.place = Goal(-1, 0)
         self.is_stabilized = self.is_exhausted = False
         self.n_asked = self.n_told = self.n_failed = 0
-        # The state after the last round, and the children of each round of the generation under way.
+        # The state after the last round, and how many rounds of its generation it has had.
         self._state: Bundle | None = None
-        self._offspring: list[Population | None] = []
+        self._played = 0
         self._unasked: deque[Point] = deque()
         self._held: list[Point] = []
         self._logged: OrderedDict[bytes, list[tuple[np.ndarray, np.ndarray]]] = OrderedDict()
         self._n_made = 0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "_programs" in state else old_pickles.migrated(state))
 
     def ask(self, count: int | None, limit: Goal) -> list[Point]:
         """Up to `count` more points, or else the rest of a round, as far as the run may go."""
@@ -115,14 +116,12 @@ class Stepper:
         return self._n_first if self.run is None else self._n_children
 
     def _first_round(self, seed: np.ndarray, start: Start) -> list[Point]:
-        with precision.float64():
-            kept, noise_seed = compiled_steps.first_points(self._space, self._algorithm, seed, start)
+        kept, noise_seed = self._programs.call(compiled_steps.first_points, seed, start)
         return self._points(kept, None, noise_seed)
 
-    @precision.float64()
     def _proposal(self, generation: int = 0, partial: int = 0) -> Any:
-        return compiled_steps.proposal(
-            self._space, self._algorithm, self._state, np.array([generation, partial], np.int32)
+        return self._programs.call(
+            compiled_steps.proposal, self._state, np.array([generation, partial], np.int32)
         )
 
     def _points(self, kept: Any, notes: Any, noise_seed: Any) -> list[Point]:
@@ -146,23 +145,23 @@ class Stepper:
         """Take the points that are held into the run. Nothing changes before all is computed, for Ctrl-C."""
         if self.run is None:
             return self._arrive(self._begun())
-        state, children = self._after_round()
-        offspring = [*self._offspring, children]
+        state = self._after_round()
         if self._ends_generation:
-            return self._arrive(self._ended(state, offspring))
-        self._state, self._offspring, self._held = state, offspring, []
+            return self._arrive(self._ended(state))
+        self._state, self._played, self._held = state, self._played + 1, []
 
     @property
     def _ends_generation(self) -> bool:
         """Whether the points that are held do."""
-        return len(self._offspring) + 1 == self._plan.algorithm.rounds
+        return self._played + 1 == self._plan.algorithm.rounds
 
-    @precision.float64()
-    def _arrive(self, run: Run) -> None:
-        state, stop, bundle = run.state, self._plan.stop, compiled_steps.bundled(run.state)
-        place = Goal(int(state.generation), 0 if state.partial is None else int(state.partial))
+    def _arrive(self, state: Bundle) -> None:
+        run, stop = viewed(state).run, self._plan.stop
+        # Points that were still out when the run stopped do not start it again.
+        run = run._replace(tracker=self.run.tracker) if self.run and self.is_stabilized else run
+        place = Goal(int(run.state.generation), int(run.state.partial or 0))
         self.is_stabilized = stop is not None and bool(stop.reached(jax.device_get(run.tracker)))
-        self.run, self.place, self._state, self._offspring, self._held = run, place, bundle, [], []
+        self.run, self.place, self._state, self._played, self._held = run, place, state, 0, []
 
     def _rows(self, count: int) -> np.ndarray:
         """The points that are held, in the order in which they were made, and after them failed ones."""
@@ -175,59 +174,59 @@ class Stepper:
             rows[: len(held), problem.n_var :] = [point.values for point in held]
         return rows
 
-    @precision.float64()
-    def _begun(self) -> Run:
-        plan = self._plan
-        state = compiled_steps.begin(
-            self._space, self._algorithm, self._seed, plan.start, self._rows(plan.n_first), plan.capacity
+    def _begun(self) -> Bundle:
+        return self._programs.call(
+            compiled_steps.begin, self._seed, self._plan.start, self._rows(self._n_first)
         )
-        return Run.of(state, plan.stop)
 
-    @precision.float64()
-    def _after_round(self, notes: Any = None) -> tuple[Bundle, Population | None]:
-        rows, notes = self._rows(self._n_children), self._notes() if notes is None else notes
-        counts = np.array([self._round_number, len(self._held)], np.int32)
-        return compiled_steps.end_round(self._space, self._algorithm, self._state, rows, notes, counts)
-
-    @property
-    def _round_number(self) -> int:
-        return len(self._offspring)
+    def _after_round(self) -> Bundle:
+        rows, count = self._rows(self._n_children), np.int32(len(self._held))
+        return self._programs.call(compiled_steps.end_round, self._state, self._notes(), rows, count)
 
     def _notes(self) -> Any:
         return self._held[0].notes
 
-    @precision.float64()
-    def _ended(self, state: Bundle | None, offspring: Sequence[Any]) -> Run:
-        plan, everyone = self._plan, None
-        if plan.capacity is not None:
-            absent = offspring[0]._replace(mask=np.zeros(plan.algorithm.n_children, bool))
-            rounds = [*offspring, *[absent] * (plan.algorithm.rounds - len(offspring))]
-            everyone = jax.tree.map(lambda *rows: np.concatenate(rows), *rounds)
-        return compiled_steps.end_generation(
-            self._space, self._algorithm, plan.stop, self.run, state, everyone
+    def _ended(self, state: Any) -> Bundle:
+        return (
+            state
+            if self._plan.algorithm.rounds == 1
+            else self._programs.call(compiled_steps.end_generation, state)
         )
 
-    def prepare(self) -> None:
-        """Compile a generation, on a copy of this run and on failed points."""
-        trial = copy.copy(self)
-        trial._held = []
-        trial._arrive(self.run or trial._begun())
-        state, children = trial._after_round(trial._proposal().notes)
-        jax.block_until_ready(trial._ended(state, [children]))
+    def compile_ahead(self, has_rounds: bool = True) -> None:
+        """The first points' program at once, and the others while those points are being evaluated."""
+        self._programs.prepared(compiled_steps.first_points, self._seed, self._plan.start)
+        meanwhile(functools.partial(self.start_compiling, has_rounds))
 
-    @precision.float64()
+    def start_compiling(self, has_rounds: bool = True) -> list[Executable]:
+        """The first population's program, and those of a generation."""
+        prepared, problem = self._programs.prepared, self._plan.problem
+        first, rows = (
+            np.zeros((count, problem.n_var + problem.n_obj + 1 + MARGINS))
+            for count in (self._n_first, self._n_children)
+        )
+        found = [prepared(compiled_steps.begin, self._seed, self._plan.start, first)]
+        if has_rounds:
+            state = self._state or found[0].returns
+            found.append(prepared(compiled_steps.proposal, state, np.zeros(2, np.int32)))
+            found.append(
+                prepared(compiled_steps.end_round, state, found[-1].returns.notes, rows, np.int32(0))
+            )
+            if self._plan.algorithm.rounds > 1:
+                found.append(prepared(compiled_steps.end_generation, found[-1].returns))
+        return found
+
     def restore(self, runs: Run, i: int) -> None:
         """Go on from the i-th of these runs."""
-        run = jax.device_put(jax.tree.map(lambda leaf: leaf[i], runs))
-        self._arrive(run)
+        run = jax.tree.map(lambda leaf: leaf[i], runs)
+        self._arrive(Bundle.of(Underway.of(self._plan.algorithm, run, np), np))
         self.n_asked = self.n_told = int(self._plan.evaluations(*self.place))
         self.n_failed = int(run.state.failures)
 
-    @precision.float64()
     def template(self) -> Run:
         """The shapes and dtypes of `run`, with a runs axis."""
-        runs, shapes = self._plan.runs, jax.eval_shape(self._begun)
-        return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((runs, *leaf.shape), leaf.dtype), shapes)
+        runs, shapes = self._plan.runs, shapes_in(self.start_compiling(has_rounds=False)[0].returns).run
+        return jax.tree.map(lambda leaf: leaf.update(shape=(runs, *leaf.shape)), shapes)
 
 
 class InOrder(Stepper):
@@ -239,7 +238,7 @@ class InOrder(Stepper):
             self._unasked.extend(self._first_round(self._seed, self._plan.start))
             if not self._unasked:
                 self._absorb()
-        may_go_on = self._offspring or (self.place < limit and not self.is_stabilized)
+        may_go_on = self._played or (self.place < limit and not self.is_stabilized)
         if is_round_over and self.run is not None and may_go_on:
-            self._unasked.extend(self._points(*self._proposal(partial=self._round_number * self._n_children)))
+            self._unasked.extend(self._points(*self._proposal()))
         return bool(self._unasked)

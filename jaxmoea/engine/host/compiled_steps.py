@@ -1,67 +1,83 @@
-"""The compiled pieces of a run whose points are evaluated outside JAX. Call them in `precision.float64`.
+"""The programs of a run whose points are evaluated outside JAX. They work in float64.
 
 `rows` hold each point followed by its minimised objectives, violation and margins.
 """
 
-import functools
+import contextlib
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core import precision
 from jaxmoea.core.population import Population
-from jaxmoea.engine.device.bundle import Bundle
-from jaxmoea.engine.generation import state as states
-from jaxmoea.engine.generation import step
-from jaxmoea.engine.generation.run import Run, tracked
+from jaxmoea.engine.generation import rounds
+from jaxmoea.engine.generation.rounds import Setting, Underway
 from jaxmoea.engine.generation.start import Start
 from jaxmoea.problem.evaluation import MARGINS, as_population
-from jaxmoea.variables.space import Space
-from jaxmoea_kernels.xla.forms import for_the_default_device
-
-first_points = jax.jit(for_the_default_device(states.first_points))
-bundled = jax.jit(Bundle.of)
+from jaxmoea.programs.bundle import Bundle
+from jaxmoea.programs.program import Executable, Program
 
 
-@functools.partial(jax.jit, static_argnums=5)
-@for_the_default_device
-def begin(
-    space: Space, algorithm: Algorithm, seed: Any, start: Start, rows: Any, capacity: Any
-) -> states.State:
-    return states.begin(algorithm, seed, start, _population(space, rows), space, capacity)
+class Prepared:
+    """One run's programs, found faster than by `Program`. All take the `shared` arguments first."""
+
+    def __init__(self, shared: tuple[Setting, Algorithm]) -> None:
+        with precision.float64():
+            self._shared = jax.device_put(precision.unshared(shared))
+        self._leaves = jax.tree.leaves(self._shared)
+        self._latest: dict[Program, Executable] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Prepared, (jax.device_get(self._shared),)
+
+    @precision.float64()
+    def prepared(self, program: Program, *arguments: Any) -> Executable:
+        return program.prepared(*self._shared, *arguments)
+
+    @precision.float64()
+    def call(self, program: Program, *arguments: Any) -> Any:
+        if program in self._latest:
+            # Within a run, arguments seldom change their form: a memory may widen, or a start be left out.
+            with contextlib.suppress(TypeError):
+                return self._latest[program](self._leaves, *arguments)
+        self._latest[program] = self.prepared(program, *arguments)
+        return self._latest[program](self._leaves, *arguments)
 
 
-@jax.jit
-@for_the_default_device
-def proposal(space: Space, algorithm: Algorithm, bundle: Bundle, place: Any) -> step.Proposal:
+first_points = Program(rounds.first_points)
+
+
+@Program
+def begin(setting: Setting, algorithm: Algorithm, seed: Any, start: Start, rows: Any) -> Bundle:
+    return Bundle.of(rounds.begun(setting, algorithm, seed, start, _population(setting, rows)))
+
+
+@Program
+def proposal(setting: Setting, algorithm: Algorithm, underway: Underway, place: Any) -> Any:
     """`place` is a generation and how many of its children are proposed, which may be ahead of the state."""
-    state = bundle.opened()
     if algorithm.anytime:
-        state = state._replace(generation=place[0], partial=place[1])
-    return step.proposal(space, algorithm, state, place[1] // algorithm.n_children)
+        state = underway.run.state._replace(generation=place[0], partial=place[1])
+        underway = underway._replace(run=underway.run._replace(state=state))
+    proposed = rounds.asked(setting, algorithm, underway)
+    return proposed._replace(notes=Bundle.of(proposed.notes))
 
 
-@jax.jit
-@for_the_default_device
+@Program
 def end_round(
-    space: Space, algorithm: Algorithm, bundle: Bundle, rows: Any, notes: Any, counts: Any
-) -> tuple[Bundle, Population | None]:
-    """`counts` are the round's number, and how many of the rows were evaluated."""
-    state, children = bundle.opened(), _population(space, rows)
-    evaluated = jnp.arange(len(rows)) < counts[1] if algorithm.anytime else None
-    after = step.end_round(space, algorithm, state, counts[0], children, notes, evaluated)
-    return Bundle.of(after), None if state.archive is None else children._replace(margins=None)
+    setting: Setting, algorithm: Algorithm, underway: Underway, notes: Any, rows: Any, count: Any
+) -> Bundle:
+    """So many of the rows were evaluated."""
+    evaluated = jnp.arange(len(rows)) < count if algorithm.anytime else None
+    return Bundle.of(rounds.told(setting, algorithm, underway, _population(setting, rows), notes, evaluated))
 
 
-@jax.jit
-@for_the_default_device
-def end_generation(
-    space: Space, algorithm: Algorithm, stop: Any, run: Run, bundle: Bundle, children: Population | None
-) -> Run:
-    return tracked(algorithm, stop, run, step.end_generation(space, algorithm, bundle.opened(), children))
+@Program
+def end_generation(setting: Setting, algorithm: Algorithm, underway: Underway) -> Bundle:
+    return Bundle.of(rounds.finished(setting, algorithm, underway))
 
 
-def _population(space: Space, rows: jax.Array) -> Population:
-    n_var, end = len(space.lower), -MARGINS - 1
+def _population(setting: Setting, rows: jax.Array) -> Population:
+    n_var, end = len(setting.space.lower), -MARGINS - 1
     return as_population(rows[:, :n_var], rows[:, n_var:end], rows[:, end], rows[:, -MARGINS:])

@@ -83,10 +83,7 @@ class HostRuns:
                 plan.problem, plan.to_user(plan.start.x[:1]), (0, 0), untraced.Errors(), plan.form
             )
         self._remember(0)
-        if (self._workers or 1) > 1 and farthest > _NO_FARTHER:
-            # The first calls run while it compiles.
-            self._send(0, farthest)
-            self.prepare()
+        self.start_compiling()
         self.advance(Goal(0, 0), farthest)
 
     def restore(self, runs: Run, n_logged: int) -> None:
@@ -100,9 +97,14 @@ class HostRuns:
             for i, stepper in enumerate(self._steppers):
                 anytime.resume(stepper, self._log.rows, i, n_told)
 
-    def prepare(self) -> None:
-        """Compile, so that the clock starts afterwards."""
-        self._steppers[0].prepare()
+    def start_compiling(self) -> None:
+        """In a thread, so that the first calls are under way meanwhile."""
+        self._steppers[0].compile_ahead(self._plan.last != 0 or bool(self._plan.partial))
+
+    def prepare(self, now: int) -> None:
+        """Wait for a generation's programs, so that the clock starts afterwards."""
+        for program in self._steppers[0].start_compiling():
+            program.ready()
 
     def advance(self, goal: Goal, farthest: Goal, seconds: float = math.inf) -> None:
         """Until all runs are at the goal, or for so many seconds. Free workers take runs up to `farthest`."""

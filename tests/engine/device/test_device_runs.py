@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine.device import compiling, device_runs, machine, memory
+from jaxmoea.engine.device import device_runs, grouping, memory
 from jaxmoea.engine.plan import checked_plan
 from tests.samples import BOWL, SMALL, output, python
 
@@ -13,17 +13,15 @@ from tests.samples import BOWL, SMALL, output, python
 SHARDED = """
 import re
 # ready
-from jaxmoea.engine import device_runs
-advance, seen = device_runs._advance, []
-device_runs._advance = lambda *arguments: seen.append(arguments) or advance(*arguments)
-device_runs._advance.lower = advance.lower
+from jaxmoea.programs import program
 result = jm.minimize(BOWL, SMALL, generations=30, runs=7, checkpoint=sys.argv[1])
 result = jm.minimize(BOWL, SMALL, generations=60, runs=7, checkpoint=sys.argv[1])
 result.save(sys.argv[1] + f".{jax.process_index()}")
-assert len(seen[-1][2][1].state.seed.sharding.device_set) == 4
-program = advance.lower(*seen[-1]).compile().as_text()
-assert "while" in program
-assert not re.search("all-reduce|all-gather|all-to-all|collective-|reduce-scatter", program)
+compiled = {key[0].__name__: one.ready() for key, one in program._in_memory.items()}
+assert {len(sharding.device_set) for sharding in compiled["absorb"].output_shardings} == {4}
+for one in compiled.values():
+    assert "while" in one.as_text()
+    assert not re.search("all-reduce|all-gather|all-to-all|collective-|reduce-scatter", one.as_text())
 print(result.f.sum())
 """
 
@@ -60,16 +58,15 @@ def test_two_processes_agree_and_one_writes(tmp_path):
 
 def test_an_accelerators_batch_is_split_to_fit(monkeypatch, tmp_path):
     one_run = memory.working_bytes(checked_plan(BOWL, [SMALL]))
-    sizes, advance = set(), device_runs._advance
+    sizes, in_pieces = set(), device_runs.DeviceRuns._in_pieces
 
-    def recording(layout, shared, each):
-        sizes.add(len(each[1].state.seed))
-        return advance(layout, shared, each)
+    def recording(runs, goal, common, programs, group, is_used):
+        sizes.add(len(group.run.state.seed))
+        return in_pieces(runs, goal, common, programs, group, is_used)
 
-    recording.lower = advance.lower
     with monkeypatch.context() as patch:
-        patch.setattr(device_runs, "_vectorizes", lambda device: True)
-        patch.setattr(device_runs, "_advance", recording)
+        patch.setattr(grouping, "_vectorizes", lambda device: True)
+        patch.setattr(device_runs.DeviceRuns, "_in_pieces", recording)
         for generations in (30, 60):
             options = {"runs": 7, "memory": 3.5 * one_run, "checkpoint": tmp_path / "run"}
             result = jm.minimize(BOWL, SMALL, generations=generations, **options)
@@ -81,16 +78,3 @@ def test_the_estimate_counts_the_users_function():
     hungry = jm.Problem(lambda x: (x[0] * jax.numpy.ones((10**5, 10**5))).sum(axis=0)[:2], [0], 1)
     with pytest.raises(ValueError, match=r"needs about 1\.2 TB"):
         jm.minimize(hungry, SMALL, generations=1)
-
-
-def test_programs_are_forgotten_before_the_memory_maps_run_out(monkeypatch, tmp_path):
-    cleared = []
-    monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
-    for name, text in (("_MAPS", "a map\n" * 90), ("_MOST_MAPS", "100\n")):
-        (tmp_path / name).write_text(text)
-        monkeypatch.setattr(machine, name, tmp_path / name)
-    monkeypatch.setattr(compiling.PROGRAMS, "has_grown", False)
-    problem = jm.Problem(lambda x: x, [0, 0], 1)
-    for expected in (0, 1, 1):
-        jm.minimize(problem, jm.algorithms.MOEAD(pop_size=4), generations=0)
-        assert len(cleared) == expected

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from jaxmoea_kernels import hypervolume as hv
+from jaxmoea import kernels as hv
 from jaxmoea_kernels.hypervolume._lattice import lattice, prime_at_most
 from jaxmoea_kernels.hypervolume.polar import _sphere_rays
 from tests.oracles.hype import fitness as hype_fitness

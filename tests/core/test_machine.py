@@ -1,6 +1,6 @@
 import pytest
 
-from jaxmoea.engine.device import machine
+from jaxmoea.core import machine
 
 VERSION_2 = {
     "job/memory.max": "4096",

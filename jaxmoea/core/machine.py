@@ -1,11 +1,15 @@
-"""The memory and cores that this process may use: the machine's, less the limits of its control groups."""
+"""The processor, and the memory and cores that this process may use within its control groups."""
 
 import math
 import os
+import platform
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_PROCESSORS = Path("/proc/cpuinfo")
 _MAPS, _MOST_MAPS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 
 
@@ -29,6 +33,14 @@ def usable_cores() -> int:
             case [quota, period]:
                 limits.append(math.ceil(quota / period))
     return min(limits)
+
+
+def processor() -> str:
+    """Its model and its instruction sets, for which XLA compiles."""
+    first = _text(_PROCESSORS).partition("\n\n")[0].splitlines()
+    model = [line for line in first if line.startswith(("model", "cpu family", "flags", "CPU ", "Features"))]
+    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
+    return repr((model or platform.processor(), features))
 
 
 def share_of_maps_used() -> float:

@@ -1,0 +1,140 @@
+"""All that a compiled program depends on. If the key lacked a part, a stale program would be run."""
+
+import dataclasses
+import functools
+import hashlib
+import os
+import platform
+import sys
+import time
+from collections.abc import Sequence, Set
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+from jax.extend.backend import get_compile_options
+
+import jaxmoea_kernels
+from jaxmoea.core import machine
+
+_PACKAGES = Path(__file__).parents[1], Path(jaxmoea_kernels.__file__).parent
+# The folders whose code is traced.
+_TRACED = (
+    "core",
+    "variables",
+    "problem.",
+    "operators",
+    "algorithms",
+    "programs.bundle",
+    "engine.generation",
+    "engine.device",
+    "engine.host.compiled",
+)
+_FLAGS = "XLA_FLAGS", "LIBTPU_INIT_ARGS"
+# Settings that only say where JAX keeps or prints something.
+_HARMLESS = "cache", "log_", "logging", "traceback"
+_PLAIN = type(None), bool, int, float, str
+_IMPORTED_AT = time.time()
+
+
+class _AsImported:
+    """The names of our modules and classes, and what each stood for."""
+
+    names: Sequence[tuple[Any, dict[str, Any]]] = ()
+    classes: Set[type] = frozenset()
+
+    def note(self) -> None:
+        prefixes = "jaxmoea_kernels", *(f"jaxmoea.{name}" for name in _TRACED)
+        modules = [module for name, module in list(sys.modules.items()) if name.startswith(prefixes)]
+        members = (member for module in modules for member in vars(module).values())
+        classes = {member for member in members if isinstance(member, type) and _is_ours(member)}
+        self.names = [(owner, dict(vars(owner))) for owner in (*modules, *classes)]
+        self.classes = classes
+
+    def holds(self) -> bool:
+        """False once something has been patched or reloaded."""
+        for owner, then in self.names:
+            now = vars(owner)
+            if any(now.get(name) is not value for name, value in then.items()):
+                return False
+            # A new attribute of a class may hide one of its base.
+            if isinstance(owner, type) and any(
+                not name.startswith("__") for name in now.keys() - then.keys()
+            ):
+                return False
+        return True
+
+
+AS_IMPORTED = _AsImported()
+
+
+def settings() -> tuple[Any, ...]:
+    """What may change within a process: the precision, the default device, and JAX's other settings."""
+    values = jax.config.values.items()
+    chosen = [(name, repr(value)) for name, value in values if not any(word in name for word in _HARMLESS)]
+    return tuple(sorted(chosen))
+
+
+def digest(devices: Sequence[Any], *parts: Any) -> str:
+    """Of the parts, with the versions, XLA's flags and the hardware."""
+    flags = list(map(os.environ.get, _FLAGS))
+    hardware = [(one.id, one.platform, one.device_kind, one.client.platform_version) for one in devices]
+    return hashlib.sha256(repr((_installation(), flags, hardware, parts)).encode()).hexdigest()
+
+
+def of_arguments(structure: Any) -> Any:
+    """Our source, and the static parts of these arguments; None if a program depends on more than that."""
+    try:
+        described = _described(structure)
+    except _Foreign:
+        return None
+    return (_source(), described) if AS_IMPORTED.holds() and _source() else None
+
+
+class _Foreign(Exception):
+    """A user's class or function. Only its trace shows all that it reads."""
+
+
+def _described(value: Any) -> Any:
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _described((value.node_data(), value.children()))
+    if isinstance(value, jax.sharding.Mesh):
+        return value.device_ids.tolist(), value.axis_names
+    if isinstance(value, type):
+        if value in AS_IMPORTED.classes or value in (tuple, list, dict, type(None)):
+            return value.__module__, value.__qualname__
+    elif isinstance(value, tuple | list):
+        return _described(type(value)), list(map(_described, value))
+    elif dataclasses.is_dataclass(value):
+        return _described([type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))])
+    raise _Foreign
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("jaxmoea")
+
+
+@functools.cache
+def _source() -> str | None:
+    """None if the files are not the code that is running: edited since the import, or not there."""
+    summary, files = hashlib.sha256(), sorted(file for root in _PACKAGES for file in root.rglob("*.py"))
+    try:
+        for file in files:
+            summary.update(file.name.encode() + file.read_bytes())
+            if file.stat().st_mtime > _IMPORTED_AT:
+                return None
+    except OSError:
+        return None
+    return summary.hexdigest() if files else None
+
+
+@functools.cache
+def _installation() -> tuple[Any, ...]:
+    versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
+    # XLA reads its flags once, so these options say which are in force.
+    options = get_compile_options(num_replicas=1, num_partitions=1).SerializeAsString()
+    return *versions, options, platform.machine(), machine.processor(), machine.usable_cores()
