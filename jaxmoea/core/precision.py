@@ -28,6 +28,18 @@ def float64() -> Iterator[None]:
         yield
 
 
+def as_in_this_thread() -> Callable[[], contextlib.AbstractContextManager[None]]:
+    """Gives another thread this one's precision and default device, which `with` sets for one alone."""
+    x64, device = jax.config.read("jax_enable_x64"), getattr(jax.config, "jax_default_device", None)
+
+    @contextlib.contextmanager
+    def in_context() -> Iterator[None]:
+        with enable_x64(x64), jax.default_device(device):
+            yield
+
+    return in_context
+
+
 def unshared(tree: Any) -> Any:
     """With copies of its NumPy arrays.
 

@@ -42,7 +42,8 @@ _IMPORTED_AT = time.time()
 class _AsImported:
     """The names of our modules and classes, and what each stood for."""
 
-    names: Sequence[tuple[Any, dict[str, Any]]] = ()
+    _is_changed = False
+    _names: Sequence[tuple[Any, dict[str, Any]]] = ()
     classes: Set[type] = frozenset()
 
     def note(self) -> None:
@@ -50,21 +51,20 @@ class _AsImported:
         modules = [module for name, module in list(sys.modules.items()) if name.startswith(prefixes)]
         members = (member for module in modules for member in vars(module).values())
         classes = {member for member in members if isinstance(member, type) and _is_ours(member)}
-        self.names = [(owner, dict(vars(owner))) for owner in (*modules, *classes)]
+        self._names = [(owner, dict(vars(owner))) for owner in (*modules, *classes)]
         self.classes = classes
 
     def holds(self) -> bool:
-        """False once something has been patched or reloaded."""
-        for owner, then in self.names:
-            now = vars(owner)
-            if any(now.get(name) is not value for name, value in then.items()):
-                return False
-            # A new attribute of a class may hide one of its base.
-            if isinstance(owner, type) and any(
-                not name.startswith("__") for name in now.keys() - then.keys()
-            ):
-                return False
-        return True
+        """False for good once something has been patched or reloaded, since JAX may keep its traces."""
+        self._is_changed |= any(_differs(owner, then) for owner, then in self._names)
+        return not self._is_changed
+
+
+def _differs(owner: Any, then: dict[str, Any]) -> bool:
+    now = vars(owner)
+    # A new attribute of a class may hide one of its base.
+    hides = isinstance(owner, type) and any(not name.startswith("__") for name in now.keys() - then.keys())
+    return hides or any(now.get(name) is not value for name, value in then.items())
 
 
 AS_IMPORTED = _AsImported()

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import gc
-import pickle
 import threading
 import time
 from collections import OrderedDict
@@ -13,11 +12,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.experimental import serialize_executable
 
-from jaxmoea.core import machine
+from jaxmoea.core import machine, precision
 from jaxmoea.programs import keys, store
 from jaxmoea.programs.bundle import Bundle
+from jaxmoea.programs.entry import Entry
 from jaxmoea_kernels.xla.forms import for_the_default_device
 
 _MOST_IN_MEMORY, _MOST_THREADS = 512, 4
@@ -40,50 +39,37 @@ class Program:
     def __call__(self, *arguments: Any) -> Any:
         return self.prepared(*arguments)(*arguments)
 
-    def prepared(self, *arguments: Any, options: tuple[tuple[str, Any], ...] = ()) -> "Executable":
-        """For arguments like these, which may be `ShapeDtypeStruct`s, and these options of XLA's."""
+    def prepared(self, *arguments: Any) -> "Executable":
+        """For arguments like these, which may be `ShapeDtypeStruct`s."""
         leaves, structure = jax.tree.flatten(arguments)
-        signature = structure, tuple(map(_like, leaves)), options, keys.settings()
+        signature = structure, tuple(map(_like, leaves)), keys.settings()
         with _lock:
-            found = _in_memory.pop((self, signature), None)
-            if found is None or found.has_failed:
+            if (found := _in_memory.pop((self, signature), None)) is None:
                 _make_room()
                 found = Executable(self.function, *signature)
             _in_memory[self, signature] = found
+        found.start()
         return found
 
 
 class Executable:
-    """A program for one signature. `returns` has the shapes of its results at once; a call waits for it.
+    """A program for one signature. Once started it `returns` known shapes, and a call waits for the rest.
 
     If all that is static is ours, the store knows it by our source and its arguments, and nothing is traced.
     Otherwise it is traced, and known by its text.
     """
 
+    returns: Any
+
     def __init__(
-        self,
-        function: Callable[..., Any],
-        structure: Any,
-        shapes: tuple[Any, ...],
-        options: Any,
-        settings: Any,
+        self, function: Callable[..., Any], structure: Any, shapes: tuple[Any, ...], settings: Any
     ) -> None:
-        self._function, self._structure, self._shapes, self._options = function, structure, shapes, options
-        self._devices, self._compiled = _devices(shapes), None
-        self._folder = store.usable() if jax.process_count() == 1 else None
-        self._signature = function.__module__, function.__name__, shapes, options, settings
-        described = self._folder and keys.of_arguments(structure)
-        self._key = described and keys.digest(self._devices, self._signature, described)
-        self._is_known_by_text = bool(self._folder) and not described
+        self._function, self._structure, self._shapes, self._settings = function, structure, shapes, settings
+        self._devices, self._in_context = _devices(shapes), precision.as_in_this_thread()
         self._is_eager = getattr(jax.config, "jax_disable_jit", False)
-        if (stored := self._stored()) is not None:
-            (self.returns, self._passed_on), self._future = (
-                stored[0],
-                _in_background(self._loaded, *stored[1:]),
-            )
-        else:
-            self._future = self._compiling(may_load=True)
-        self._results = jax.tree.structure(self.returns)
+        self._lock = threading.Lock()
+        self._future: Future | None = None
+        self._compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         return self._results.unflatten(self.on_leaves(*jax.tree.leaves(arguments)))
@@ -96,75 +82,66 @@ class Executable:
             results.insert(place, leaves[argument])
         return results
 
-    @property
-    def has_failed(self) -> bool:
-        return self._future.done() and self._future.exception() is not None
+    def start(self) -> None:
+        with self._lock:
+            if self._future is None or (self._future.done() and self._future.exception()):
+                self._future = self._started(may_load=True)
+                self._results: Any = jax.tree.structure(self.returns)
 
     def ready(self) -> Any:
-        while self._compiled is None:
+        while self._compiled is None and (future := self._future):
             # With a timeout, since an endless wait cannot be interrupted on Windows.
-            if wait([self._future], timeout=0.2).done:
-                self._compiled = self._future.result()
+            if wait([future], timeout=0.2).done:
+                self._compiled = future.result()
                 if self._compiled is None:
-                    self._future = self._compiling(may_load=False)
+                    with self._in_context():
+                        self._future = self._started(may_load=False)
         return self._compiled
 
-    def _called(self, leaves: Any) -> Any:
-        arguments = self._structure.unflatten(leaves)
-        return self._function(*(one.opened() if isinstance(one, Bundle) else one for one in arguments))
+    def _started(self, may_load: bool) -> Future:
+        folder = store.usable() if jax.process_count() == 1 and keys.settings() == self._settings else None
+        known = self._function.__module__, self._function.__name__, self._shapes, self._settings
+        described = folder and keys.of_arguments(self._structure)
+        entry = folder and described and Entry(folder, keys.digest(self._devices, known, described))
+        if entry and may_load and (found := entry.read()):
+            self.returns, self._passed_on = found.results
+            return _in_background(found.loaded, self._devices)
 
-    def _stored(self) -> tuple[Any, ...] | None:
-        if self._folder and self._key and (content := store.read(self._folder, self._key)):
-            with contextlib.suppress(Exception):
-                returns, program, uses_lapack = pickle.loads(content)
-                if uses_lapack:
-                    # JAX finds LAPACK when it first lowers a call to it. Until then, one would crash.
-                    _find_lapack()
-                return returns, program
-        return None
+        with _noted(), _collector_paused(), jax.disable_jit(False):
+            # Without the unused arguments, functions that read different ones could share a text.
+            lowered = self._jitted(keep_unused=bool(folder) and not described).lower(*self._shapes)
+            text = lowered.as_text() if folder else ""
+        if folder and not described:
+            # A callback is an object of this process.
+            entry = None if "callback" in text else Entry(folder, keys.digest(self._devices, known, text))
+            if entry and may_load and (found := entry.read()):
+                return _in_background(found.loaded, self._devices)
 
-    def _compiling(self, may_load: bool) -> Future:
+        def compiled(results: Any, uses_lapack: bool) -> Any:
+            program = lowered.compile(_options(self._devices[0]))
+            if entry:
+                entry.write(program, results, uses_lapack)
+            return program
+
+        return _in_background(compiled, described and (self.returns, self._passed_on), "@lapack_" in text)
+
+    def _jitted(self, keep_unused: bool) -> Any:
         def flat(*leaves: Any) -> list[Any]:
             results = self._called(leaves)
             self.returns = jax.tree.map(
                 lambda leaf: jax.ShapeDtypeStruct(jnp.shape(leaf), jnp.result_type(leaf)), results
             )
-            # Each array that a call returns costs Python some microseconds, so an unchanged one stays outside.
+            # Each array that a call returns costs Python microseconds, so an unchanged one stays outside.
             places, results = {id(leaf): i for i, leaf in enumerate(leaves)}, jax.tree.leaves(results)
             self._passed_on = [(i, places[id(leaf)]) for i, leaf in enumerate(results) if id(leaf) in places]
             return [leaf for leaf in results if id(leaf) not in places]
 
         flat.__name__ = self._function.__name__
-        with _noted(), _collector_paused(), jax.disable_jit(False):
-            # Without the unused arguments, functions that read different ones could share a text.
-            lowered = jax.jit(for_the_default_device(flat), keep_unused=self._is_known_by_text).lower(
-                *self._shapes
-            )
-            text = lowered.as_text() if self._folder else ""
-        # A callback is an object of this process.
-        if not self._folder or "callback" in text:
-            self._key = None
-        elif self._is_known_by_text:
-            self._key = keys.digest(self._devices, self._signature, text)
-            if may_load and (stored := self._stored()) is not None:
-                return _in_background(self._loaded, *stored[1:])
-        returns = None if self._is_known_by_text else (self.returns, self._passed_on)
-        return _in_background(self._compile, lowered, returns, "@lapack_" in text)
+        return jax.jit(for_the_default_device(flat), keep_unused=keep_unused)
 
-    def _compile(self, lowered: Any, returns: Any, uses_lapack: bool) -> Any:
-        compiled = lowered.compile(dict(self._options) or None)
-        # Some devices and programs cannot be serialised.
-        with contextlib.suppress(Exception):
-            if self._folder and self._key:
-                content = returns, serialize_executable.serialize(compiled), uses_lapack
-                store.write(self._folder, self._key, pickle.dumps(content))
-        return compiled
-
-    def _loaded(self, program: Any) -> Any:
-        """None if it cannot be loaded after all."""
-        with contextlib.suppress(Exception):
-            return serialize_executable.deserialize_and_load(*program, self._devices[0].client, self._devices)
-        return None
+    def _called(self, leaves: Any) -> Any:
+        arguments = self._structure.unflatten(leaves)
+        return self._function(*(one.opened() if isinstance(one, Bundle) else one for one in arguments))
 
 
 def seconds_compiling() -> float:
@@ -175,12 +152,11 @@ def seconds_compiling() -> float:
 def meanwhile(prepare: Callable[[], Any]) -> None:
     """Prepare programs in a thread. An error is met again by whoever needs the program."""
 
-    def quietly(device: Any) -> None:
-        with contextlib.suppress(Exception), jax.default_device(device):
+    def quietly(in_context: Any) -> None:
+        with contextlib.suppress(Exception), in_context():
             prepare()
 
-    device = getattr(jax.config, "jax_default_device", None)
-    threading.Thread(target=quietly, args=(device,), name="jaxmoea-tracer").start()
+    threading.Thread(target=quietly, args=[precision.as_in_this_thread()], name="jaxmoea-tracer").start()
 
 
 def forget() -> None:
@@ -211,11 +187,10 @@ def _devices(shapes: tuple[Any, ...]) -> list[Any]:
     return jax.local_devices(backend=chosen)[:1] if isinstance(chosen, str | None) else [chosen]
 
 
-@functools.cache
-def _find_lapack() -> None:
-    jax.jit(jnp.linalg.cholesky).trace(jax.ShapeDtypeStruct((1, 1), "float32")).lower(
-        lowering_platforms=("cpu",)
-    )
+def _options(device: Any) -> dict[str, Any] | None:
+    """Several programs compile at once. Splitting each further pays only with cores to spare."""
+    parts = max(machine.usable_cores() // 2, 1)
+    return {"xla_cpu_parallel_codegen_split_count": parts} if device.platform == "cpu" else None
 
 
 @functools.cache
@@ -242,10 +217,11 @@ def _noted() -> Iterator[None]:
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[None]:
     """Tracing makes many objects that last, and Python would keep searching them for garbage."""
-    was_on = gc.isenabled()
-    gc.disable()
+    # Not in the background, since a worker that was forked meanwhile would never collect any.
+    if is_paused := gc.isenabled() and threading.current_thread() is threading.main_thread():
+        gc.disable()
     try:
         yield
     finally:
-        if was_on:
+        if is_paused:
             gc.enable()

@@ -1,3 +1,5 @@
+from collections import OrderedDict
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -5,6 +7,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.core import machine
+from jaxmoea.programs import program
 
 RULES = {"runs": 2, "generations": 5, "seed": 3}
 
@@ -29,18 +32,19 @@ def users_problems():
     }
 
 
-@pytest.mark.parametrize(("name", "cores"), [("isde-plus", 2), ("moead", 1)])
+@pytest.mark.parametrize(("name", "cores"), [("isde-plus", 2), ("ibea", 1)])
 def test_problems_of_one_shape_share_a_program_and_keep_their_bits(
     name, cores, compilations, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(machine, "usable_cores", lambda: cores)
+    monkeypatch.setenv("JAXMOEA_CACHE", "off")
+    monkeypatch.setattr(program, "_in_memory", OrderedDict())
     problems, algorithm = users_problems(), jm.algorithms.get(name, pop_size=12)
     with compilations() as compiled:
         frame = jm.study(problems, [algorithm], indicators="hypervolume", directory=tmp_path, **RULES)
     # Two of the problems differ only in their data.
-    counts = {"begin": 1, "propose": 1, "absorb": 1, "evaluate": 2 if algorithm.rounds == 1 else 4}
-    assert all(compiled.count(f"jit({piece})") <= count for piece, count in counts.items())
-    assert compiled.count("jit(absorb)") == 1
+    counts = {"begin": 1, "propose": 1, "absorb": 1, "evaluate": 2}
+    assert {piece: compiled.count(f"jit({piece})") for piece in counts} == counts
     for label in ("left", "right"):
         stored = jm.load(tmp_path / frame[frame["problem"] == label]["file"].iloc[0])
         alone = jm.minimize(problems[label], algorithm, **RULES)

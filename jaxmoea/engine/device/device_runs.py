@@ -10,8 +10,8 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from jaxmoea.core import precision
 from jaxmoea.core.population import Population
-from jaxmoea.core.precision import enable_x64
 from jaxmoea.engine.device import grouping, pieces
 from jaxmoea.engine.device.layout import SHARED
 from jaxmoea.engine.generation.rounds import Setting, Underway, mover_of
@@ -20,7 +20,7 @@ from jaxmoea.engine.generation.state import learns
 from jaxmoea.engine.plan import Plan
 from jaxmoea.problem.definition import unlabelled
 from jaxmoea.programs.bundle import shapes_in, viewed
-from jaxmoea.programs.program import Executable, Program
+from jaxmoea.programs.program import Executable
 
 # After so many generations Python looks whether a stopping rule has ended all of a group's runs.
 _LOOK_EVERY = 16
@@ -149,13 +149,6 @@ class DeviceRuns:
         parts = [self._layout.fetched(part(viewed(group).run)) for group in self._groups]
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[self._is_used.ravel()], *parts)
 
-    def _prepared(self, program: Program, *arguments: Any) -> Executable:
-        return program.prepared(self._layout, *arguments, options=self._options)
-
-    @property
-    def _options(self) -> Any:
-        return ()
-
     def _evaluating(self, requests: Any, by_rows: bool) -> Executable:
         evaluating = pieces.Evaluating(
             problem=self._problem, with_margins=learns(self._plan.algorithm), by_rows=by_rows
@@ -171,27 +164,31 @@ class DeviceRuns:
             self._slots[0],
             self._layout.placed(self._plan.seeds()[self._members[0]]),
         )
-        first = self._prepared(pieces.first, *given)
+        first = pieces.first.prepared(self._layout, *given)
         evaluate = self._evaluating(requests := shapes(first.returns), by_rows=False)
-        return [first, evaluate, self._prepared(pieces.begin, *given, requests, shapes(evaluate.returns))]
+        return [
+            first,
+            evaluate,
+            pieces.begin.prepared(self._layout, *given, requests, shapes(evaluate.returns)),
+        ]
 
     def _advancing(self) -> list[Executable]:
         if (is_fused := self._now >= self._fused_from) not in self._programs:
             shapes = self._layout.shapes
             shared, own = self._shared, (self._slots[0], shapes(self._opening[-1].returns))
             if is_fused:
-                found = [self._prepared(pieces.fused, shared, *own, self._problem)]
+                found = [pieces.fused.prepared(self._layout, shared, *own, self._problem)]
             else:
-                propose = self._prepared(pieces.propose, shared, *own)
+                propose = pieces.propose.prepared(self._layout, shared, *own)
                 proposed = shapes(propose.returns)
                 evaluate = self._evaluating(proposed[0], self._ends_within_a_round)
                 found = [
                     propose,
                     evaluate,
-                    self._prepared(pieces.absorb, shared, *own, *proposed, shapes(evaluate.returns)),
+                    pieces.absorb.prepared(self._layout, shared, *own, *proposed, shapes(evaluate.returns)),
                 ]
                 if self._plan.algorithm.rounds > 1:
-                    found.append(self._prepared(pieces.finish, shared, *own))
+                    found.append(pieces.finish.prepared(self._layout, shared, *own))
             self._programs[is_fused] = found
         return self._programs[is_fused]
 
@@ -219,7 +216,7 @@ class DeviceRuns:
             place = Goal(int(reached.generation), int(reached.partial or 0))
         while place < goal:
             if stop is not None and (is_alone or place.generation % _LOOK_EVERY == 0):
-                tracker = self._layout.fetched(viewed(structure.unflatten(state)).run.tracker)
+                tracker = self._layout.fetched(viewed(jax.tree.unflatten(structure, state)).run.tracker)
                 if np.asarray(stop.reached(tracker))[is_used].all():
                     break
             quota = goal.quota(algorithm, place) or algorithm.per_generation
@@ -229,7 +226,7 @@ class DeviceRuns:
             for program in finish:
                 state = program(*common, *state)
             place = Goal(place.generation + 1, 0)
-        return structure.unflatten(state)
+        return jax.tree.unflatten(structure, state)
 
     @property
     def _takes_turns(self) -> bool:
@@ -246,12 +243,11 @@ def _stacked(trees: list[Any]) -> Any:
 
 def _share_out(work: Callable[[int], None], count: int, threads: int) -> None:
     """Call `work(i)` for every i."""
-    # These two settings are per thread when they come from a `with` block.
-    x64, device = jax.config.read("jax_enable_x64"), getattr(jax.config, "jax_default_device", None)
+    in_context = precision.as_in_this_thread()
     waiting, abandoned = iter(range(count)), threading.Event()
 
     def take_turns() -> None:
-        with enable_x64(x64), jax.default_device(device):
+        with in_context():
             for i in waiting:
                 if abandoned.is_set():
                     break

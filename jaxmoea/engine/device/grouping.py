@@ -18,9 +18,8 @@ from jaxmoea.problem import jaxprs, traced
 # From so many runs on, one call on a CPU serves up to so many, if their populations and memories have at most
 # so many floats. All the slots are copied in each round.
 _MANY_RUNS, _SLOTS, _SMALL_POPULATION, _SMALL_MEMORY = 4, 32, 2**14, 2**19
-# After about so many rounds, Python's calls have cost as much as compiling the fused program. Rounds of one
-# child fuse into one kernel, and then run hundreds of times as fast.
-_PAYS_FROM, _STEADY_PAYS_FROM = 15_000, 1_000
+# After about so many rounds, Python's calls have cost as much as compiling the fused program.
+_PAYS_FROM = 15_000
 # No default rule stops a run sooner.
 _FEWEST_GENERATIONS = 50
 
@@ -68,8 +67,10 @@ def grouped(
 def fused_from(plan: Plan, slots: int) -> int:
     """The first generation of the fused program. A run that may stop early must first get that far."""
     algorithm = plan.algorithm
-    calls = _STEADY_PAYS_FROM if algorithm.steady_state else _PAYS_FROM
-    generations = math.ceil(calls / (algorithm.rounds * math.ceil(plan.runs / slots)))
+    if algorithm.rounds > 1 and not algorithm.anytime:
+        # These rounds fuse into one kernel, which is hundreds of times as fast and rounds in its own way.
+        return 0
+    generations = math.ceil(_PAYS_FROM / (algorithm.rounds * math.ceil(plan.runs / slots)))
     last = MAX_GENERATIONS if plan.last is None else plan.last
     certain = last if plan.stop is None and plan.seconds == math.inf else min(last, _FEWEST_GENERATIONS)
     return 0 if certain >= generations else generations

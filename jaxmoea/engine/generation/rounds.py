@@ -34,7 +34,7 @@ class Setting(Pytree):
 
     @property
     def kept(self) -> Kept | None:
-        return self.mover and kept_by(self.mover)
+        return None if self.mover is None else kept_by(self.mover)
 
 
 def mover_of(problem: Definition, algorithm: Algorithm) -> Definition | None:

@@ -30,7 +30,7 @@ class Proposal(NamedTuple):
     """A round's children, what the algorithm and its variation noted of each, and a seed for their noise."""
 
     x: jax.Array
-    notes: tuple[Any, Any]
+    notes: Any
     noise_seed: jax.Array
 
 
