@@ -25,6 +25,8 @@ def pytest_configure(config):
         home = tempfile.TemporaryDirectory(prefix="jaxmoea-tests-", ignore_cleanup_errors=True)
         config.add_cleanup(home.cleanup)
         os.environ |= {"XDG_CACHE_HOME": home.name, "JAXMOEA_CACHE": os.path.join(home.name, "programs")}
+        # Or each of a hundred fresh processes would compile the Python source again.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def pytest_sessionstart():

@@ -7,13 +7,10 @@ The means go to results/suites.csv.
 """
 
 import argparse
-import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
@@ -22,25 +19,6 @@ import jaxmoea as jm
 RESULTS = Path(__file__).parent / "results" / "suites.csv"
 EVALUATIONS, EVERY, SEED = 60_000, 30, 1
 SUITES = {"MW": [f"mw{i}" for i in range(1, 15)], "DAS-CMOP": [f"das-cmop{i}" for i in range(1, 10)]}
-_MOST_CONSTRAINTS = 11
-
-
-@dataclasses.dataclass(frozen=True)
-class _OneOf:
-    """Problems of one shape as one function, since compiling costs more than running."""
-
-    models: tuple[Any, ...]
-
-    def __call__(self, x: jax.Array, which: jax.Array) -> jm.Evaluation:
-        def padded(model: Any) -> Any:
-            def evaluate(x: jax.Array) -> jm.Evaluation:
-                f, g, _ = model(x)
-                g = jnp.atleast_1d(jnp.asarray(g))
-                return jm.Evaluation(jnp.asarray(f), jnp.pad(g, (0, _MOST_CONSTRAINTS - len(g))))
-
-            return evaluate
-
-        return jax.lax.switch(which, [padded(model) for model in self.models], x)
 
 
 def _true_front(benchmark: Any, folder: Path | None) -> np.ndarray:
@@ -56,12 +34,10 @@ def shares(
     algorithm: Any, names: Sequence[str], runs: int, folder: Path | None = None
 ) -> Iterator[dict[str, Any]]:
     """For each problem, the mean share at some budgets up to the last."""
-    benchmarks = [jm.problems.get(name) for name in names]
-    for benchmark in benchmarks:
-        alike = [one for one in benchmarks if (one.n_var, one.n_obj) == (benchmark.n_var, benchmark.n_obj)]
-        function, which = _OneOf(tuple(one.model for one in alike)), np.int32(alike.index(benchmark))
-        problem = jm.Problem(function, benchmark.lower, benchmark.upper, data=which)
-        result = jm.minimize(problem, algorithm, evaluations=EVALUATIONS, runs=runs, seed=SEED, history=EVERY)
+    for benchmark in map(jm.problems.get, names):
+        result = jm.minimize(
+            benchmark, algorithm, evaluations=EVALUATIONS, runs=runs, seed=SEED, history=EVERY
+        )
         front, past = _true_front(benchmark, folder), result.history
         low, span = front.min(axis=0), np.ptp(front, axis=0)
         whole = jm.indicators.hypervolume((front - low) / span, 1.1)

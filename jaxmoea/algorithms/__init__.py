@@ -124,4 +124,4 @@ REGISTRY |= {
     "lapso-like": LAPSOLike,
     "igd-plus-emoa-like": IGDPlusEMOALike,
 }
-BUILT_IN |= REGISTRY.keys()
+BUILT_IN.update(REGISTRY)

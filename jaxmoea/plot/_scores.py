@@ -38,8 +38,6 @@ def convergence(
     """
     curves = _labelled(results)
     first, problem = curves[0][1], None if problem is None else given_problem(problem)
-    if problem is not None and not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a jm.Problem, such as jm.problems.get('dtlz2'), got {problem!r}")
     for label, result in curves:
         if result.maximize != (problem or first).maximize:
             raise ValueError(f"{label} has other objectives than the rest; plot results of one problem")

@@ -1,14 +1,11 @@
 """What every algorithm must do, the most basic rule first. Each raises `BrokenRule` with what it saw."""
 
-import functools
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import jax
-import jax.export
-import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
@@ -46,28 +43,33 @@ def solve_design(algorithm: Algorithm, limit: float, **settings: Any) -> Result:
     return solve(algorithm, problem, **({"generations": 60, "archive": 20, "stop": Stabilized()} | settings))
 
 
+@jax.jit
+@jax.vmap
+def vmapped_runs(algorithm: Algorithm, key: jax.Array, fails: jax.Array) -> State:
+    problem = Problem(_problems.two_objectives, np.zeros(6), 1, data=fails)
+    first = functional.init(problem, algorithm, key)
+    return jax.lax.fori_loop(0, 50, lambda _, state: functional.step(problem, algorithm, state), first)
+
+
+def _three_runs(algorithm: Algorithm, second_fails: bool = False) -> tuple[Algorithm, jax.Array, np.ndarray]:
+    """The arguments of `vmapped_runs`, whose one trace serves several rules."""
+    copies = jax.tree.map(lambda leaf: np.stack([leaf] * 3), algorithm.resolve(2))
+    return copies, jax.random.split(jax.random.key(0), 3), np.array([False, second_fails, False])
+
+
 def fixed_shapes(algorithm: Algorithm) -> None:
-    problem = plain()
-    sized = resolved(problem, algorithm)
-    first = jax.eval_shape(functools.partial(functional.init, problem, algorithm), jax.random.key(0))
-    count = len(first.population.mask)
-    _require(count == sized.size, f"its first population has {count} slots, but pop_size is {sized.size}")
-    second, _ = jax.eval_shape(step.one_round, problem, sized, first, jnp.int32(0))
-    before, after = step.layout_of(first), step.layout_of(second)
-    for name in before | after:
-        was, now = (side.get(name, "absent") for side in (before, after))
-        _require(was == now, f"state{name} is {was} at the start, and {now} after selection")
+    """A run itself refuses a round that changes a shape or a dtype, and names the array."""
+    size, count = resolved(plain(), algorithm).size, solve(algorithm, plain(), generations=0).mask.shape[1]
+    _require(count == size, f"its first population has {count} slots, but pop_size is {size}")
+    try:
+        solve(algorithm, plain(), generations=1)
+    except step.ChangedLayout as error:
+        raise BrokenRule(error) from None
 
 
 def no_host_callbacks(algorithm: Algorithm) -> None:
-    problem = plain()
-
-    def run(key: jax.Array) -> jax.Array:
-        return functional.step(problem, algorithm, functional.init(problem, algorithm, key)).population.f
-
-    keys = jax.ShapeDtypeStruct((4, 2), jnp.uint32)
-    module = jax.export.export(jax.jit(jax.vmap(run)), platforms=["cuda", "tpu"])(keys).mlir_module()
-    calls = [line for line in module.splitlines() if "custom_call" in line and "callback" in line]
+    lowered = vmapped_runs.trace(*_three_runs(algorithm)).lower(lowering_platforms=("cuda", "tpu"))
+    calls = [line for line in lowered.as_text().splitlines() if "custom_call" in line and "callback" in line]
     _require(not calls, "its step calls back into Python")
 
 
@@ -159,20 +161,8 @@ def constraints(algorithm: Algorithm) -> None:
     _require(violation < 1.1, f"where the least violation is 1, its members' median is {violation:.3g}")
 
 
-@jax.jit
-@jax.vmap
-def vmapped_runs(algorithm: Algorithm, key: jax.Array, fails: jax.Array) -> State:
-    problem = Problem(_problems.two_objectives, np.zeros(6), 1, data=fails)
-    first = functional.init(problem, algorithm, key)
-    return jax.lax.fori_loop(0, 50, lambda _, state: functional.step(problem, algorithm, state), first)
-
-
 def independent_runs(algorithm: Algorithm) -> None:
-    copies = jax.tree.map(lambda leaf: np.stack([leaf] * 3), algorithm.resolve(2))
-    keys = jax.random.split(jax.random.key(0), 3)
-    healthy, mixed = (
-        vmapped_runs(copies, keys, np.array([False, fails, False])).population for fails in (False, True)
-    )
+    healthy, mixed = (vmapped_runs(*_three_runs(algorithm, fails)).population for fails in (False, True))
     _require(mixed.mask.any(axis=1) == np.array([True, False, True]), "one run's failures reach another")
     _require(mixed.x[::2] == healthy.x[::2], "a run's points depend on another run")
 

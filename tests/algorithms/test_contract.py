@@ -55,7 +55,7 @@ def test_keeps_the_rules(name, monkeypatch):
 
 def test_nothing_is_traced_or_compiled_again(name, compilations):
     solve(name)
-    with compilations(traces_of="_call") as compiled:
+    with compilations(traces_of="absorb") as compiled:
         solve(name, seed=1, generations=7)
     assert not compiled
 

@@ -159,10 +159,5 @@ def fused(layout: Layout, shared: Shared, slots: Slot, group: Underway, problem:
 
 
 def _in_place_of(before: Underway, after: Underway) -> Underway:
-    old, new = (step.layout_of(one.run.state) for one in (before, after))
-    for name in (name for name in old | new if old.get(name) != new.get(name)):
-        raise TypeError(
-            f"state{name} is {old.get(name, 'absent')} before a round and {new.get(name, 'absent')} after "
-            "it; an algorithm must keep every shape and dtype"
-        )
+    step.check_layout(before.run.state, after.run.state)
     return after

@@ -186,9 +186,17 @@ def _turn(algorithm: Algorithm, state: State, number: jax.Array) -> tuple[Turn, 
     return Turn(generation, number, seed, shared_seed), draws.split(seed, 4)
 
 
-def layout_of(tree: Any) -> dict[str, str]:
-    """Each leaf's dtype and shape, which no round may change."""
-    return {
-        jax.tree_util.keystr(path): f"{leaf.dtype}{list(leaf.shape)}"
-        for path, leaf in jax.tree.leaves_with_path(tree)
-    }
+class ChangedLayout(TypeError):
+    pass
+
+
+def check_layout(before: State, after: State) -> None:
+    old, new = (
+        {jax.tree_util.keystr(path): f"{leaf.dtype}{list(leaf.shape)}" for path, leaf in leaves}
+        for leaves in map(jax.tree.leaves_with_path, (before, after))
+    )
+    for name in (name for name in old | new if old.get(name) != new.get(name)):
+        raise ChangedLayout(
+            f"state{name} is {old.get(name, 'absent')} at the start, and {new.get(name, 'absent')} after a "
+            "round; an algorithm must keep every shape and dtype"
+        )

@@ -1,0 +1,137 @@
+import json
+import threading
+import time
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.core import machine
+from jaxmoea.engine import progress
+from jaxmoea.programs import program, store
+from tests.programs.support import X, doubled
+from tests.samples import BOWL, SMALL, output, python
+
+# It prints the programs that it traced and compiled, the heavy modules that it imported, and its results.
+PROCESS = """
+import json, jax
+# ready
+from tests.samples import bowl
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda *_, **more: events.append(more.get("fun_name")))
+if sys.argv[2:]:
+    jm.enable_compilation_cache(sys.argv[2])
+edited = jm.Problem(lambda x: bowl(x) + float(sys.argv[1]), [0, 0, 0, 0], 1)
+found = [jm.minimize(edited, SMALL, generations=5).f]
+optimizer = jm.Optimizer(BOWL, SMALL)
+for _ in range(3):
+    optimizer.tell(optimizer.ask()[:, :2])
+found.append(optimizer.result().f)
+ours = {"first", "begin", "propose", "absorb", "evaluate", "first_points", "proposal", "end_round"}
+made = sorted(ours & {str(name).removeprefix("jit(").removesuffix(")") for name in events})
+heavy = sorted({"scipy", "optax", "pandas"} & sys.modules.keys())
+print(json.dumps([made, heavy, [f.tolist() for f in found]]))
+"""
+
+
+def test_a_new_process_traces_only_the_users_function_and_gives_the_same_bits(folder, tmp_path):
+    def started(*arguments, **environment):
+        return python(PROCESS, *arguments, **environment)
+
+    # Two of these fill one store at once, and one of them has JAX's own cache too.
+    first = started(0), started(0, tmp_path / "jax"), started(0, JAXMOEA_CACHE="off")
+    empty, with_jaxs, none = (json.loads(output(process)) for process in first)
+    later = started(0), started(1), started(0, tmp_path / "jax", JAXMOEA_CACHE=str(tmp_path / "other"))
+    full, edited, from_jaxs = (json.loads(output(process)) for process in later)
+    stored_from_jaxs = json.loads(output(started(0, JAXMOEA_CACHE=str(tmp_path / "other"))))
+    assert len(none[0]) == 8
+    assert full[0] == edited[0] == ["evaluate"]
+    assert full[1] == []
+    assert empty[2] == with_jaxs[2] == none[2] == full[2] == from_jaxs[2] == stored_from_jaxs[2] != edited[2]
+
+
+def test_an_edit_compiles_the_function_alone(compilations):
+    def run(problem, **rules):
+        with compilations() as compiled:
+            jm.minimize(problem, SMALL, **{"generations": 3} | rules)
+        return set(compiled) & {"jit(first)", "jit(begin)", "jit(propose)", "jit(absorb)", "jit(evaluate)"}
+
+    assert len(run(BOWL)) == 5
+    assert not run(BOWL, generations=9, seed=4)
+    edited = jm.Problem(lambda x, data: x[:2] * data, [-1, 0, 2, 3], 7, data=3.0, name="edited", maximize=[1])
+    assert run(edited) == {"jit(evaluate)"}
+    assert not run(edited.with_data(4.0))
+    assert run(jm.Problem(lambda x: {"a": x[0], "b": x[3]}, np.zeros(4), 1)) == {"jit(evaluate)"}
+
+
+def test_an_error_in_a_trace_is_met_again_and_spoils_nothing():
+    faults = [RuntimeError("once")]
+
+    @program.Program
+    def fussy(x):
+        if faults:
+            raise faults.pop()
+        return x + 1
+
+    with pytest.raises(RuntimeError, match="once"):
+        fussy(X)
+    np.testing.assert_array_equal(fussy(X), X + 1)
+
+
+def test_without_jit_it_runs_the_python(folder):
+    seen = []
+    with jax.disable_jit():
+        program.Program(lambda x: seen.append(x) or jnp.sin(x))(X)
+    assert seen[-1] is X
+
+
+def test_programs_are_forgotten_before_the_memory_maps_run_out(monkeypatch, tmp_path):
+    cleared = []
+    monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
+    doubled(X)
+    for name, text in (("_MAPS", "a map\n" * 90), ("_MOST_MAPS", "100\n")):
+        (tmp_path / name).write_text(text)
+        monkeypatch.setattr(machine, name, tmp_path / name)
+    for x, expected in ((X, 0), (X[:2], 1), (X[:2], 1)):
+        doubled(x)
+        assert len(cleared) == expected
+    assert len(program._in_memory) == 1
+
+
+def test_so_many_are_kept_in_memory(monkeypatch):
+    monkeypatch.setattr(program, "_MOST_IN_MEMORY", 2)
+    first, second = doubled.prepared(X), doubled.prepared(X[:2])
+    assert doubled.prepared(X) is first
+    doubled.prepared(X[:1])
+    assert doubled.prepared(X) is first
+    assert doubled.prepared(X[:2]) is not second
+
+
+def test_a_long_compile_shows_on_the_bar(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LONG_COMPILE", 0.0)
+    monkeypatch.setattr(progress, "_REFRESH_SECONDS", 0.01)
+    jm.minimize(BOWL, SMALL, generations=1, progress=True)
+    shown = capsys.readouterr().err.split("\r")
+    assert any("NSGA3 on bowl (compiling)" in line for line in shown)
+    assert "compiling" not in shown[-1]
+
+
+def test_a_simulators_first_calls_do_not_wait_for_the_compiler(monkeypatch):
+    was_called, write = threading.Event(), store.write
+    written_early = []
+
+    def held_back(folder, key, content):
+        # All programs but the first are unfinished until the function has been called.
+        written_early.append(not was_called.wait(20 * bool(written_early)))
+        write(folder, key, content)
+
+    def simulator(x):
+        was_called.set()
+        time.sleep(0.001)
+        return x[:2]
+
+    monkeypatch.setattr(store, "write", held_back)
+    jm.minimize(jm.Problem(simulator, np.zeros(3), 1, n_obj=2, traceable=False), SMALL, generations=1)
+    assert written_early == [True, False, False, False]
