@@ -19,7 +19,9 @@ from jaxmoea.programs.bundle import Bundle
 from jaxmoea.programs.entry import Entry
 from jaxmoea_kernels.xla.forms import for_the_default_device
 
-_MOST_IN_MEMORY, _MOST_THREADS = 512, 4
+_MOST_IN_MEMORY = 512
+# Even on fewer cores, or a run's third large program would begin only when its first was done.
+_COMPILERS = 4
 # Each program takes some hundreds of memory maps. With none left, XLA crashes.
 _CROWDED = 0.85
 
@@ -195,7 +197,7 @@ def _options(device: Any) -> dict[str, Any] | None:
 
 @functools.cache
 def _compilers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(min(machine.usable_cores(), _MOST_THREADS), "jaxmoea-compiler")
+    return ThreadPoolExecutor(_COMPILERS, "jaxmoea-compiler")
 
 
 def _in_background(work: Callable[..., Any], *arguments: Any) -> Future:

@@ -9,12 +9,14 @@ from jax import lax
 from jaxmoea.algorithms._assignment import distinct_front
 from jaxmoea.core.population import Population
 from jaxmoea.operators.ring import Ring
-from jaxmoea_kernels.geometry.points import highest, lowest, min_max_scaled, scaled
+from jaxmoea_kernels.geometry.points import extent, highest, scaled
 from jaxmoea_kernels.hypervolume import box_rays
 from jaxmoea_kernels.hypervolume.pruning import pruning_floats
 from jaxmoea_kernels.ranking import thinning
 from jaxmoea_kernels.ranking.dominance import dominated_by
-from jaxmoea_kernels.xla.ordering import first_least, smallest
+from jaxmoea_kernels.xla.marks import any_marked, total
+from jaxmoea_kernels.xla.ordering import smallest
+from jaxmoea_kernels.xla.reductions import place_of_least
 
 # The reference point, where the front spans 0 to 1.
 _REFERENCE = 1.1
@@ -47,10 +49,10 @@ class Front(NamedTuple):
         is_beaten = newcomers.feasible & dominated_by(newcomers.f, *self.dropped.rows)
         candidates = self.members.joined(newcomers._replace(mask=newcomers.mask & ~is_beaten))
         best = distinct_front(candidates.f, candidates.feasible)
-        is_end, is_old = _ends(candidates.f, best), jnp.arange(len(best)) < size
+        is_end, is_old, has_best = _ends(candidates.f, best), jnp.arange(len(best)) < size, any_marked(best)
 
         # A newcomer that is merely not dominated must not push the reference point away.
-        ideal = lowest(candidates.f, best)
+        ideal, _ = extent(candidates.f, best)
         nadir, n_obj = highest(candidates.f, (best & is_old) | is_end), len(ideal)
         if n_obj > 2:
             nadir = jnp.maximum(nadir, _reach(searching))
@@ -59,13 +61,13 @@ class Front(NamedTuple):
             kept, _ = thinning.by_area(f, best, size)
         else:
             # The ends stay, unless they would take most of the places.
-            pinned = is_end & (is_end.sum() <= size // 2 + 1)
+            pinned = is_end & (total(is_end) <= size // 2 + 1)
             kept = box_rays.pruned(_REFERENCE - f, best, pinned, size, _n_rays(n_obj))
 
-        key = jnp.where(best.any(), 0, candidates.infeasibility)
-        rows, filled = smallest(key, size, jnp.where(best.any(), kept, candidates.mask))
-        before = box_rays.volume(_REFERENCE - f[:size], self.members.feasible)
-        after = box_rays.volume(_REFERENCE - f[rows], filled & best.any())
+        key = jnp.where(has_best, 0, candidates.infeasibility)
+        rows, filled = smallest(key, size, jnp.where(has_best, kept, candidates.mask))
+        fronts = jnp.stack([f[:size], f[rows]]), jnp.stack([self.members.feasible, filled & has_best])
+        before, after = jax.vmap(box_rays.volume)(_REFERENCE - fronts[0], fronts[1])
         gain = (after - before) / jnp.maximum(jnp.maximum(after, before), jnp.finfo(f.dtype).tiny)
         dropped = self.dropped.added((candidates.f, best), best & ~kept)
         return Front(candidates._replace(notes=is_end).take(rows, filled), dropped), gain
@@ -93,8 +95,8 @@ def _reach(searching: Population) -> jax.Array:
 
 def _ends(f: jax.Array, mask: jax.Array) -> jax.Array:
     """Marks the best row in each objective, and the best in all the others: its corner."""
-    f = min_max_scaled(f, mask)
+    f = scaled(f, mask, *extent(f, mask))
     others = f.sum(axis=1, keepdims=True) - f
     costs = jnp.hstack([f + _BESIDE_AN_END * others, others + _BESIDE_A_CORNER * f])
-    rows = first_least(jnp.where(mask[:, None], costs, jnp.inf), axis=0)
+    rows = place_of_least(jnp.where(mask, costs.T, jnp.inf))
     return mask & (jnp.arange(len(f))[:, None] == rows).any(axis=1)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.core.population import Population
-from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.ranking import thinning
 from jaxmoea_kernels.ranking.dominance import peel_fronts
@@ -31,9 +31,10 @@ def selected(candidates: Population, slots: int, size: jax.Array, tolerance: jax
     admitted = candidates.mask & (violation <= tolerance)
     rank, last = peel_fronts(f, admitted, size)
     thin = thinning.by_area if f.shape[1] == 2 else thinning.by_shifted_distance
-    kept, room = thin(min_max_scaled(f, rank == last), rank == last, size - total(rank < last))
+    is_last = rank == last
+    kept, room = thin(scaled(f, is_last, *extent(f, is_last)), is_last, size - total(rank < last))
     kept |= rank < last
-    cost = jnp.where(rank == last, last + 1 / (1 + jnp.sqrt(jnp.sqrt(room))), rank)
+    cost = jnp.where(is_last, last + 1 / (1 + jnp.sqrt(jnp.sqrt(room))), rank)
     if candidates.violation is None:
         rows = true_first(kept)[:slots]
         return candidates._replace(notes=cost).take(rows, kept[rows])

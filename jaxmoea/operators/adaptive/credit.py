@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core.population import Population
-from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.geometry.points import extent, scaled
 
 # How much of an operator's worth comes from its gains. The rest comes from survival, which also rewards
 # filling the front, but favours timid steps.
@@ -31,7 +31,7 @@ def gains(children: Population, survived: jax.Array, population: Population) -> 
 
     While no member is feasible, it is the share by which the child lowers the least violation.
     """
-    low, span = _extent(population)
+    low, span = extent(population.f, population.mask)
     theirs, ours = (scaled(side.f, side.mask, low, span) for side in (population, children))
     lead = jnp.minimum(theirs - ours[:, None], 1)
     violates_no_more = children.infeasibility[:, None] <= population.infeasibility
@@ -46,15 +46,10 @@ def gains(children: Population, survived: jax.Array, population: Population) -> 
 
 def leads(children: Population, parents_f: jax.Array, population: Population) -> jax.Array:
     """Like `gains`, but over each child's own parent, so that a move along the front has none."""
-    low, span = _extent(population)
+    low, span = extent(population.f, population.mask)
     theirs, ours = (scaled(f, children.mask, low, span) for f in (parents_f, children.f))
     lead = jnp.minimum(theirs - ours, 1)
     return jnp.where((lead >= 0).all(axis=1), lead.mean(axis=1), 0) ** _DAMPING
-
-
-def _extent(population: Population) -> tuple[jax.Array, jax.Array]:
-    low = lowest(population.f, population.mask)
-    return low, highest(population.f, population.mask) - low
 
 
 class Credit(NamedTuple):

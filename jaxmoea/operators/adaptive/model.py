@@ -67,7 +67,7 @@ class Box(NamedTuple):
 def fitted(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array) -> Quadratic:
     """Ridge regression on the marked points nearest to the centre, the farther ones counting for less."""
     squared = jnp.square(z - centre).sum(axis=1)
-    rows, present = smallest(squared, POINTS, mask)
+    rows, present = smallest(squared, POINTS, mask, may_count=False)
     squared, apart = squared[rows], present & (squared[rows] > 0)
     typical = jnp.exp(jnp.where(apart, jnp.log(squared), 0).sum() / jnp.maximum(apart.sum(), 1))
     offsets = jnp.where(present[:, None], z[rows] - centre, 0) / jnp.sqrt(typical)

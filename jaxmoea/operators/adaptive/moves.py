@@ -9,12 +9,13 @@ from jaxmoea.core.population import Population
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.geometry.neighbours import random_neighbours
-from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.random.fingerprints import fingerprints
 from jaxmoea_kernels.xla.indexing import gathered_points
 from jaxmoea_kernels.xla.marks import total
-from jaxmoea_kernels.xla.ordering import first_least, true_first
+from jaxmoea_kernels.xla.ordering import true_first
+from jaxmoea_kernels.xla.reductions import place_of_least
 
 # A neighbour is typically among the 1 to this many nearest members, with every scale as likely.
 REACH = 30.0
@@ -36,11 +37,11 @@ class Mates(NamedTuple):
 def rows_of(parents: jax.Array, population: Population) -> jax.Array:
     """Where each parent is in the population."""
     is_parent = (fingerprints(parents)[:, None] == fingerprints(population.x)) & population.mask
-    return first_least(jnp.where(is_parent, 0, 1))
+    return place_of_least(jnp.where(is_parent, 0, 1))
 
 
 def neighbours(population: Population, rows: jax.Array, seed: jax.Array) -> jax.Array:
-    f = min_max_scaled(population.f, population.mask)
+    f = scaled(population.f, population.mask, *extent(population.f, population.mask))
     return random_neighbours(f, population.mask, rows, REACH, seed)
 
 

@@ -11,10 +11,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import tree_where
 from jaxmoea.operators.adaptive.cma import Strategy
 from jaxmoea.variables.space import Space
-from jaxmoea_kernels.geometry.points import highest, lowest, scaled
+from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.sorting import order_by
 
@@ -79,8 +78,8 @@ class Scout(NamedTuple):
 
         def advanced() -> tuple[Trip, jax.Array]:
             trip, is_promising = _stepped(self.trip, points, costs, count)
-            fresh = _new_trip(population, space, spent, seed)
-            return tree_where(is_promising, trip, fresh), ~is_promising
+            trip = lax.cond(is_promising, lambda: trip, lambda: _new_trip(population, space, spent, seed))
+            return trip, ~is_promising
 
         is_due = (count >= self.trip.size) & (spent >= DELAY * min(points.shape[1], _MANY_VARIABLES))
         trip, is_new = lax.cond(is_due, advanced, lambda: (self.trip, jnp.array(False)))
@@ -116,7 +115,7 @@ def _new_trip(population: Population, space: Space, spent: jax.Array, seed: jax.
     member_seed, coin_seed, place_seed, size_seed, sigma_seed = draws.split(seed, 5)
     mask = jnp.where(population.feasible.any(), population.feasible, population.mask)
     row = draws.weighted(member_seed, 1, mask.astype(float))[0]
-    ranges = jnp.clip(highest(population.f, mask) - lowest(population.f, mask), 0, _FAILED)
+    ranges = jnp.clip(extent(population.f, mask)[1], 0, _FAILED)
     # No more samples than would let the trip end within as many evaluations as the run has had.
     affordable = spent / (_STEPS_PER_VARIABLE * len(space.lower))
     most = jnp.clip(affordable, _FEWEST_SAMPLES, MOST_SAMPLES - _SPARE_SAMPLES)

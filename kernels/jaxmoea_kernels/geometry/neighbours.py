@@ -13,8 +13,7 @@ from jaxmoea_kernels.xla.forms import by_device
 from jaxmoea_kernels.xla.indexing import get, put, rows_of
 from jaxmoea_kernels.xla.loops import with_marked_rows
 from jaxmoea_kernels.xla.marks import first_marked, total
-from jaxmoea_kernels.xla.ordering import first_least
-from jaxmoea_kernels.xla.reductions import least
+from jaxmoea_kernels.xla.reductions import least, place_of_least
 from jaxmoea_kernels.xla.tiles import computed, stored
 
 
@@ -137,4 +136,4 @@ def random_neighbours(
     passes = draws.uniform(sieve_seed, (len(rows), len(f))) * k < 1
     # If no row passes the sieve, the farthest is taken. Copies come last.
     cost = jnp.where(squared > 0, jnp.where(passes, squared, 1e3 - squared), 2e3)
-    return first_least(jnp.where(mask, cost, jnp.inf))
+    return place_of_least(jnp.where(mask, cost, jnp.inf))

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 
 # Scaled objectives stop here, so that their squares stay finite in float32.
@@ -31,6 +32,18 @@ def lowest(f: jax.Array, mask: jax.Array) -> jax.Array:
 def highest(f: jax.Array, mask: jax.Array) -> jax.Array:
     """The componentwise maximum of the marked rows. Without any, the most negative float."""
     return jnp.where(mask[:, None], f, jnp.finfo(f.dtype).min).max(axis=0)
+
+
+def extent(f: jax.Array, mask: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """`lowest`, and the way from there to `highest`. In one kernel, which suits a few rows."""
+    top = jnp.finfo(f.dtype).max
+
+    def wider(ours: tuple[jax.Array, ...], theirs: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+        return lax.min(ours[0], theirs[0]), lax.max(ours[1], theirs[1])
+
+    ends = top, -top
+    low, high = lax.reduce(tuple(jnp.where(mask[:, None], f, end) for end in ends), ends, wider, [0])
+    return low, high - low
 
 
 def scaled(f: jax.Array, mask: jax.Array, origin: jax.Array, span: ArrayLike) -> jax.Array:

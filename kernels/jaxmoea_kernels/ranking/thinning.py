@@ -5,10 +5,12 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea_kernels.xla import tiles
-from jaxmoea_kernels.xla.indexing import gathered, get, put
+from jaxmoea_kernels.xla.bits import infinity, reinterpreted, unsigned
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.loops import as_one_kernel
 from jaxmoea_kernels.xla.marks import first_marked, least_marked, total
-from jaxmoea_kernels.xla.reductions import least
+from jaxmoea_kernels.xla.reductions import least, lesser_tagged, minima
 from jaxmoea_kernels.xla.sorting import order_by
 
 
@@ -48,17 +50,39 @@ def by_shifted_distance(f: jax.Array, front: jax.Array, keep: jax.Array | int) -
     """
     place, columns = jnp.arange(len(f), dtype=jnp.int32), tiles.stored(f.T)
 
-    def gap(point: jax.Array, others: jax.Array) -> jax.Array:
+    def shifts(point: jax.Array, others: jax.Array) -> jax.Array:
         squared = sum(jnp.square(jnp.where(y > x, y - x, 0)) for y, x in zip(columns, point, strict=True))
-        return least(jnp.where(others, squared, jnp.inf))
+        return jnp.where(others, squared, jnp.inf)
 
     def examine(state: tuple) -> tuple:
-        alive, gaps, last = state
-        row = first_marked(least_marked(gaps, alive))
+        alive, gaps, row, excess = state
         others = alive & (place != row)
-        measured = gap(gathered(f, row), others)
-        goes = (measured <= least(jnp.where(others, gaps, jnp.inf))) | (row == last)
-        return jnp.where(goes, others, alive), put(gaps, row, measured), row
+        measured, rival, next_row = _least_and_first(shifts(gathered(f, row), others), gaps, others)
+        goes, gaps = measured <= rival, jnp.where(place == row, measured, gaps)
+        return jnp.where(goes, others, alive), gaps, next_row, excess - goes
 
-    start = front, gap(columns[:, :, None], front & (place != place[:, None])), jnp.int32(-1)
-    return as_one_kernel(lambda: lax.while_loop(lambda state: total(state[0]) > keep, examine, start)[:2])
+    gaps = least(shifts(columns[:, :, None], front & (place != place[:, None])))
+
+    def thinned() -> tuple[jax.Array, jax.Array]:
+        start = front, gaps, first_marked(least_marked(gaps, front)), total(front) - keep
+        return lax.while_loop(lambda state: state[3] > 0, examine, start)[:2]
+
+    return as_one_kernel(thinned)
+
+
+def _least_and_first(values: jax.Array, gaps: jax.Array, mask: jax.Array) -> tuple[jax.Array, ...]:
+    """The least value, the least marked gap, and the first marked row with that gap. None is negative."""
+    gaps, rows = jnp.where(mask, gaps, jnp.inf), jnp.where(mask, rows_of(mask), len(mask))
+
+    def in_two_passes() -> tuple[jax.Array, ...]:
+        value, gap = (reinterpreted(bits, gaps.dtype) for bits in minima(unsigned(values), unsigned(gaps)))
+        return value, gap, least(jnp.where(gaps == gap, rows, len(mask)))
+
+    def in_one_kernel() -> tuple[jax.Array, ...]:
+        def lesser(ours: tuple, theirs: tuple) -> tuple:
+            return lax.min(ours[0], theirs[0]), *lesser_tagged(ours[1:], theirs[1:])
+
+        operands = values, gaps, rows
+        return lax.reduce(operands, tuple(infinity(one.dtype) for one in operands), lesser, [0])
+
+    return tuple(by_device(cpu=in_two_passes, default=in_one_kernel))

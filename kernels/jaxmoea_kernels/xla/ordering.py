@@ -24,7 +24,7 @@ from jaxmoea_kernels.xla.tiles import LANES, computed
 _FEW = 400
 
 
-def sort_rows(key: jax.Array, limit: int) -> jax.Array:
+def sort_rows(key: jax.Array, limit: int, may_count: bool = True) -> jax.Array:
     """Rows by increasing `key`, ties in stored order. A key is from 0 to below `limit`."""
     bits = (len(key) - 1).bit_length()
 
@@ -34,7 +34,7 @@ def sort_rows(key: jax.Array, limit: int) -> jax.Array:
         packed = key.astype(jnp.uint32) << bits | lax.iota(jnp.uint32, len(key))
         return (lax.sort(packed, is_stable=False) & 2**bits - 1).astype(jnp.int32)
 
-    return counted_if_many(len(key), lambda: order_by_digits(digits(key, limit)), by_comparing)
+    return counted_if_many(len(key) * may_count, lambda: order_by_digits(digits(key, limit)), by_comparing)
 
 
 def counted_if_many(
@@ -65,12 +65,12 @@ def with_ties_broken(level: jax.Array, priority: jax.Array) -> jax.Array:
 
 
 def smallest(
-    key: jax.Array, count: int, mask: jax.Array, most: jax.Array | None = None
+    key: jax.Array, count: int, mask: jax.Array, most: jax.Array | None = None, may_count: bool = True
 ) -> tuple[jax.Array, jax.Array]:
     """The `count` marked rows of least `key`, ties to the earlier row, not sorted by key.
 
     Returns the rows and whether each is marked: with too few marked rows, others fill the last places.
-    `most`, which may be traced, takes only so many.
+    `most`, which may be traced, takes only so many. Unless it `may_count`, it compiles sooner and runs later.
     """
     key = sortable(key)
     key = computed(jnp.where(mask, key, jnp.array(jnp.iinfo(key.dtype).max, key.dtype)))
@@ -78,7 +78,7 @@ def smallest(
 
     def by_sorting() -> jax.Array:
         last = counted_if_many(
-            len(key),
+            len(key) * may_count,
             lambda: key[order_by_digits(digits(key))[place]],
             lambda: lax.sort(key, is_stable=False)[place],
         )
@@ -90,7 +90,7 @@ def smallest(
 
     # 0 below the last key that is taken, 1 at it, 2 above it.
     side = by_all_pairs_if_few(len(key) ** 2, by_all_pairs, by_sorting)
-    rows = sort_rows(jnp.where(mask, side, 3), 4)[:count]
+    rows = sort_rows(jnp.where(mask, side, 3), 4, may_count)[:count]
     filled = rows_of(rows) < total(mask)
     return rows, filled if most is None else filled & (jnp.arange(count) < most)
 

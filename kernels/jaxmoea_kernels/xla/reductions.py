@@ -31,12 +31,18 @@ def greatest(values: Array) -> Array:
     return reinterpreted(~least(~unsigned(values)), values.dtype)
 
 
+def lesser_tagged(ours: tuple[Array, ...], theirs: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Of two pairs of a value and a tag, the one of lesser value, or else of lesser tag."""
+    stays = (ours[0] < theirs[0]) | ((ours[0] == theirs[0]) & (ours[1] < theirs[1]))
+    return lax.select(stays, ours[0], theirs[0]), lax.select(stays, ours[1], theirs[1])
+
+
 def tagged_minimum(values: Array, tags: Array) -> tuple[Array, Array]:
     """The least of values with no NaN in the last axis, and the least tag that it has, in one kernel."""
+    worst, tags = (infinity(values.dtype), infinity(tags.dtype)), jnp.broadcast_to(tags, values.shape)
+    return lax.reduce((values, tags), worst, lesser_tagged, [values.ndim - 1])
 
-    def better(ours: tuple[Array, Array], theirs: tuple[Array, Array]) -> tuple[Array, Array]:
-        stays = (ours[0] < theirs[0]) | ((ours[0] == theirs[0]) & (ours[1] < theirs[1]))
-        return lax.select(stays, ours[0], theirs[0]), lax.select(stays, ours[1], theirs[1])
 
-    worst = infinity(values.dtype), infinity(tags.dtype)
-    return lax.reduce((values, jnp.broadcast_to(tags, values.shape)), worst, better, [values.ndim - 1])
+def place_of_least(values: Array) -> Array:
+    """`argmin` over the last axis of a small array, for which `first_least` is not worth its kernels."""
+    return tagged_minimum(values, lax.iota(jnp.int32, values.shape[-1]))[1]
