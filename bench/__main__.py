@@ -1,14 +1,20 @@
 """The one entry to every benchmark: python -m bench GROUP [NAME] [OPTION ...]"""
 
+import contextlib
 import runpy
 import sys
+
+from bench.harness import with_an_empty_store
 
 COMMANDS = {
     "speed generations": (
         "speed.generations",
         "every algorithm beside pygmo and pymoo; cores, runs and sizes",
     ),
-    "speed calls": ("speed.calls", "a whole study beside pygmo, and a whole process beside pymoo"),
+    "speed calls": (
+        "speed.calls",
+        "first and later answers beside pymoo, and a study beside pygmo",
+    ),
     "speed ranking": ("speed.ranking", "non-dominated ranking beside moocore; a large NSGA-II beside pymoo"),
     "speed auto": ("speed.auto", "Auto's time per evaluation beside pymoo's, and its memory"),
     "speed workers": ("speed.workers", "costly calls: busy workers, kills, and resuming from a log"),
@@ -36,7 +42,9 @@ def main() -> None:
     for command, (module, _) in COMMANDS.items():
         if words[: len(command.split())] == command.split():
             sys.argv[1:] = words[len(command.split()) :]
-            runpy.run_module(f"bench.{module}", run_name="__main__", alter_sys=True)
+            # A timing starts with nothing compiled.
+            with with_an_empty_store() if command.startswith("speed") else contextlib.nullcontext():
+                runpy.run_module(f"bench.{module}", run_name="__main__", alter_sys=True)
             return
     print(__doc__, "", *(f"  {name:22}{summary}" for name, (_, summary) in COMMANDS.items()), sep="\n")
     sys.exit(2 if words and words[0] not in ("-h", "--help") else 0)

@@ -1,14 +1,17 @@
 """What the benchmarks share: pinning, timing, fresh processes and tables."""
 
+import contextlib
 import json
 import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest import mock
 
 import jax
 
@@ -39,6 +42,13 @@ def own_peak_megabytes() -> float:
     if status.exists():
         return float(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+@contextlib.contextmanager
+def with_an_empty_store() -> Iterator[None]:
+    """For this process and those that it starts, so that compiling is timed."""
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, JAXMOEA_CACHE=folder):
+        yield
 
 
 def in_fresh_process(

@@ -7,7 +7,6 @@ bench/reproduce/results/.
 import argparse
 from pathlib import Path
 
-import jaxmoea as jm
 from bench.reproduce import estimators, hfidea, hs_moea, leaf, league, precision, thesis, trials, verdicts
 from bench.reproduce.runner import Runner
 
@@ -28,7 +27,6 @@ def main() -> None:
     runner = Runner(options.directory, options.problems, options.objectives)
     if options.quick:
         runner = Runner(options.directory, ["dtlz2", "wfg7"], [2, 3], most_runs=3)
-    jm.enable_compilation_cache(options.directory / "compiled")
 
     for name in options.parts or (PAPERS if options.quick else PARTS):
         cells = PARTS[name].cells(runner)

@@ -4,14 +4,13 @@ DTLZ2 with 10 variables, on one core. Compiling is apart; the function's own tim
 """
 
 import functools
-import tempfile
 
 import numpy as np
 
 import jaxmoea as jm
 from bench.harness import device, header, in_fresh_process, own_peak_megabytes, pin, row, timed
 
-EVALUATIONS, REPEATS = 20_000, 3
+EVALUATIONS, REPEATS = 20_000, 5
 
 
 def _pymoo(n_obj: int) -> tuple[float, np.ndarray]:
@@ -30,8 +29,7 @@ def _ours(problem: jm.Problem, evaluations: int = EVALUATIONS) -> tuple[float, n
     return timed(lambda: jm.minimize(problem, "auto", evaluations=evaluations, progress=False).front().f)
 
 
-def peak_megabytes(evaluations: int, compiled: str) -> float:
-    jm.enable_compilation_cache(compiled)
+def peak_megabytes(evaluations: int) -> float:
     _ours(jm.problems.get("dtlz2", 2, k=9), evaluations)
     return own_peak_megabytes()
 
@@ -58,10 +56,9 @@ def main() -> None:
             )
             row(n_obj, kind, f"{compiling:.0f}", *cells, f"{seconds[0] / seconds[1]:.2f}")
     header("Evaluations", "Peak of a process that loads the compiled program, MB")
-    with tempfile.TemporaryDirectory() as compiled:
-        in_fresh_process(peak_megabytes, 110, compiled)
-        for evaluations in (10_000, 1_000_000):
-            row(f"{evaluations:,}", f"{in_fresh_process(peak_megabytes, evaluations, compiled):.0f}")
+    for evaluations in (10_000, 1_000_000):
+        peaks = [in_fresh_process(peak_megabytes, evaluations) for _ in range(2)]
+        row(f"{evaluations:,}", f"{peaks[1]:.0f}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""The time to the answer, compiling included. Run: python -m bench speed calls [study] [single]
+"""The time to the answer, compiling included. Run: python -m bench speed calls [example] [single] [study]
 
-Each figure is the median of several turns, in which both sides run as new processes.
+Each figure is the median of five turns, in which all sides run as new processes. Each turn has a new store.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 
 import moocore
@@ -16,13 +17,33 @@ import numpy as np
 
 import jaxmoea as jm
 from bench import peers
-from bench.harness import header, in_fresh_process, row, timed
+from bench.harness import header, in_fresh_process, row, timed, with_an_empty_store
 
-WFG, RUNS, GENERATIONS = range(1, 10), 20, 250
+WFG, RUNS, GENERATIONS, TURNS = range(1, 10), 20, 250, 5
+# An edit moves the third town. With several arguments, the last call is timed alone.
+OUR_EXAMPLE = """
+import sys, time, jax.numpy as jnp, jaxmoea as jm
+for north in map(float, sys.argv[1:]):
+    began = time.perf_counter()
+    def distances(x):
+        return jnp.linalg.norm(x - jnp.array([[0, 0], [1, 0], [0, north]]), axis=1)
+    problem = jm.Problem(distances, lower=[-2, -2], upper=[2, 2])
+    front = jm.minimize(problem, "auto", evaluations=2000).front()
+    str(front.knee())
+print(front.f.tolist(), time.perf_counter() - began if sys.argv[2:] else "", sep="\\n")
+"""
+PYMOOS_EXAMPLE = """
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.optimize import minimize
+class Towns(ElementwiseProblem):
+    def _evaluate(self, x, out):
+        out["F"] = np.linalg.norm(x - np.array([[0, 0], [1, 0], [0, 1]]), axis=1)
+print(minimize(Towns(n_var=2, n_obj=3, xl=-2, xu=2), NSGA2(), ("n_eval", 2000), seed=0).F.tolist())
+"""
 OURS = """
-import sys, jaxmoea as jm
-if sys.argv[1:]:
-    jm.enable_compilation_cache(sys.argv[1])
+import jaxmoea as jm
 print(jm.minimize("zdt1", "nsga2", generations=200).front().f.tolist())
 """
 PYMOO = """
@@ -56,42 +77,74 @@ def pygmos_study() -> list[float]:
     return [seconds, seconds, scored[..., 0].mean()]
 
 
-def study(turns: int = 3) -> None:
+def _in_turns(sides: Sequence[Callable[[], Sequence[float]]]) -> np.ndarray:
+    """(sides, turns, figures)."""
+
+    def turn() -> list[Sequence[float]]:
+        with with_an_empty_store():
+            return [side() for side in sides]
+
+    return np.array([turn() for _ in range(TURNS)]).swapaxes(0, 1)
+
+
+def study() -> None:
     print(f"\nNSGA-III on WFG1 to WFG9, M = 3, {RUNS} runs of {GENERATIONS} generations, scored, one core.")
-    sides = {"jaxmoea": our_study, "pygmo": pygmos_study}
-    samples = np.array([[in_fresh_process(one, cores=1) for one in sides.values()] for _ in range(turns)])
+    sides = {"pygmo": pygmos_study, "An empty store": our_study, "Afterwards": our_study}
+    samples = _in_turns([lambda one=one: in_fresh_process(one, cores=1) for one in sides.values()])
     header("", "Seconds", "Of which running", "Hypervolume", "pygmo's time over this")
-    for name, own in zip(sides, samples.swapaxes(0, 1), strict=True):
-        (seconds, running, volume), ratio = np.median(own, axis=0), np.median(samples[:, 1, 0] / own[:, 0])
+    for name, own in zip(sides, samples, strict=True):
+        (seconds, running, volume), ratio = np.median(own, axis=0), np.median(samples[0, :, 0] / own[:, 0])
         row(name, f"{seconds:.1f}", f"{running:.1f}", f"{volume:.3f}", f"{ratio:.2f}")
 
 
-def single(turns: int = 7) -> None:
-    print(f"\nNSGA-II on ZDT1, 200 generations, a whole process. ml_dtypes is {version('ml_dtypes')}.")
-    with tempfile.TemporaryDirectory() as compiled, tempfile.TemporaryDirectory() as bytecode:
+def _processes(sides: dict[str, list[str]], reference: float) -> None:
+    """The first side is pymoo's. A program prints its front, and then its own time if it is not the whole."""
+    with tempfile.TemporaryDirectory() as bytecode:
         # As for an installed package, Python does not compile the source again in each process.
-        environment = os.environ | {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+        settings = {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
 
         def measured(*arguments: str) -> tuple[float, float]:
             command = [sys.executable, "-c", *arguments]
-            seconds, printed = timed(lambda: subprocess.check_output(command, env=environment))
-            return seconds, moocore.hypervolume(json.loads(printed), ref=[1.1, 1.1]) if printed else np.nan
+            seconds, printed = timed(lambda: subprocess.check_output(command, env=os.environ | settings))
+            f, *own = map(json.loads, printed.strip().splitlines() or ["[]"])
+            return own[0] if own else seconds, moocore.hypervolume(f, ref=reference) if f else np.nan
 
-        sides = {"pymoo": [PYMOO], "jaxmoea": [OURS], "From the cache": [OURS, compiled]}
-        sides["Importing JAX"] = ["import jax"]
-        samples = np.array([[measured(*one) for one in sides.values()] for _ in range(1 + turns)])[1:]
+        with with_an_empty_store():
+            for code in (PYMOO, OURS):
+                measured(code)
+        samples = _in_turns([lambda one=one: measured(*one) for one in sides.values()])
     header("", "Seconds", "Hypervolume", "Over pymoo's time")
-    for name, own in zip(sides, samples.swapaxes(0, 1), strict=True):
-        (seconds, volume), ratio = np.median(own, axis=0), np.median(own[:, 0] / samples[:, 0, 0])
+    for name, own in zip(sides, samples, strict=True):
+        (seconds, volume), ratio = np.median(own, axis=0), np.median(own[:, 0] / samples[0, :, 0])
         row(name, f"{seconds:.2f}", f"{volume:.3f}".replace("nan", ""), f"{ratio:.2f}")
 
 
+def example() -> None:
+    print("\nThe README's example: a whole process, or the last of its calls.")
+    sides = {"pymoo": [PYMOOS_EXAMPLE], "An empty store": [OUR_EXAMPLE, "1"]}
+    sides["Afterwards, edited"] = [OUR_EXAMPLE, "1.0001"]
+    sides["The call after an edit in one process"] = [OUR_EXAMPLE, "1", "0.9999"]
+    _processes(sides, 2.0)
+
+
+def single() -> None:
+    print("\nNSGA-II on ZDT1, 200 generations, a whole process.")
+    sides = {
+        "pymoo": [PYMOO],
+        "An empty store": [OURS],
+        "Afterwards": [OURS],
+        "Importing JAX": ["import jax"],
+    }
+    _processes(sides, 1.1)
+
+
 if __name__ == "__main__":
-    parts = {"study": study, "single": single}
+    parts = {"example": example, "single": single, "study": study}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     options = parser.parse_args()
     for unknown in set(options.parts) - set(parts):
         parser.error(f"unknown part {unknown!r}; choose from {', '.join(parts)}")
+    print(", ".join(f"{name} {version(name)}" for name in ("jax", "ml_dtypes", "pymoo", "pygmo")))
     for part in options.parts or parts:
         parts[part]()

@@ -119,7 +119,6 @@ def _noted(folder: str, x: np.ndarray) -> np.ndarray:
 
 
 def until_killed(folder: str, algorithm: str) -> None:
-    jm.enable_compilation_cache(Path(folder) / "cache")
     problem = _problem(functools.partial(_noted, folder))
     jm.minimize(problem, algorithm, evaluations=6_000, workers=8, log=Path(folder) / "log.csv")
 

@@ -35,10 +35,7 @@ class Entry(NamedTuple):
     def read(self) -> Stored | None:
         if content := store.read(self.folder, self.key):
             with contextlib.suppress(Exception):
-                found = pickle.loads(content)
-                if found.uses_lapack:
-                    _find_lapack()
-                return found
+                return pickle.loads(content)
         return None
 
     def write(self, compiled: Any, results: Any, uses_lapack: bool) -> None:
@@ -49,7 +46,7 @@ class Entry(NamedTuple):
 
 
 @functools.cache
-def _find_lapack() -> None:
+def find_lapack() -> None:
     """JAX looks up LAPACK's routines when it first lowers a call to one. Until then, a call would crash."""
     jax.jit(jnp.linalg.cholesky).trace(jax.ShapeDtypeStruct((1, 1), "float32")).lower(
         lowering_platforms=("cpu",)

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jaxmoea.core import machine, precision
 from jaxmoea.programs import keys, store
 from jaxmoea.programs.bundle import Bundle
-from jaxmoea.programs.entry import Entry
+from jaxmoea.programs.entry import Entry, Stored, find_lapack
 from jaxmoea_kernels.xla.forms import for_the_default_device
 
 _MOST_IN_MEMORY = 512
@@ -72,6 +72,7 @@ class Executable:
         self._lock = threading.Lock()
         self._future: Future | None = None
         self._compiled: Any = None
+        self._needs_lapack = False
 
     def __call__(self, *arguments: Any) -> Any:
         return self._results.unflatten(self.on_leaves(*jax.tree.leaves(arguments)))
@@ -91,6 +92,8 @@ class Executable:
                 self._results: Any = jax.tree.structure(self.returns)
 
     def ready(self) -> Any:
+        if self._needs_lapack:
+            find_lapack()
         while self._compiled is None and (future := self._future):
             # With a timeout, since an endless wait cannot be interrupted on Windows.
             if wait([future], timeout=0.2).done:
@@ -107,7 +110,7 @@ class Executable:
         entry = folder and described and Entry(folder, keys.digest(self._devices, known, described))
         if entry and may_load and (found := entry.read()):
             self.returns, self._passed_on = found.results
-            return _in_background(found.loaded, self._devices)
+            return self._loading(found)
 
         with _noted(), _collector_paused(), jax.disable_jit(False):
             # Without the unused arguments, functions that read different ones could share a text.
@@ -117,7 +120,7 @@ class Executable:
             # A callback is an object of this process.
             entry = None if "callback" in text else Entry(folder, keys.digest(self._devices, known, text))
             if entry and may_load and (found := entry.read()):
-                return _in_background(found.loaded, self._devices)
+                return self._loading(found)
 
         def compiled(results: Any, uses_lapack: bool) -> Any:
             program = lowered.compile(_options(self._devices[0]))
@@ -126,6 +129,10 @@ class Executable:
             return program
 
         return _in_background(compiled, described and (self.returns, self._passed_on), "@lapack_" in text)
+
+    def _loading(self, found: Stored) -> Future:
+        self._needs_lapack = found.uses_lapack
+        return _in_background(found.loaded, self._devices)
 
     def _jitted(self, keep_unused: bool) -> Any:
         def flat(*leaves: Any) -> list[Any]:
