@@ -14,7 +14,7 @@ import numpy as np
 
 import jaxmoea as jm
 from bench import peers
-from bench.harness import device, header, in_fresh_process, row, timed
+from bench.harness import device, header, in_fresh_process, row, timed, with_an_empty_store
 from bench.speed import growth
 
 RUNS = 30
@@ -22,6 +22,7 @@ SIZES = {3: (92, (12, 0)), 5: (212, (6, 0)), 10: (276, (3, 2))}
 # The fastest peer that has each algorithm.
 PEERS = dict.fromkeys(("nsga2", "nsga3", "moead", "moead-generational"), peers.pygmo)
 PEERS |= dict.fromkeys(("rvea", "sms-emoa"), peers.pymoo)
+from_cold = with_an_empty_store()(in_fresh_process)
 
 
 def task_for(name: str, n_obj: int, generations: int) -> peers.Task:
@@ -149,9 +150,9 @@ def pygmo_on_two_cores() -> float:
 def cores() -> None:
     print("\nNSGA-III, M = 5, 30 runs of 350 generations.")
     # In turn, three times over, since a machine's speed drifts.
-    samples = [[in_fresh_process(first_and_later_calls, cores=count) for count in (1, 2)] for _ in range(3)]
+    samples = [[from_cold(first_and_later_calls, cores=count) for count in (1, 2)] for _ in range(3)]
     (_, one, _), (compiling, two, busy) = np.median(samples, axis=0)
-    cold, _ = timed(lambda: in_fresh_process(ours_from_cold, cores=2))
+    cold, _ = timed(lambda: from_cold(ours_from_cold, cores=2))
     theirs = in_fresh_process(pygmo_on_two_cores, cores=2)
     header("", "Seconds", "Ratio")
     row("One core, compiled", f"{one:.2f}", "")
@@ -164,7 +165,7 @@ def cores() -> None:
 if __name__ == "__main__":
     parts = {
         "nsga3": lambda: in_fresh_process(nsga3, options.evox, cores=1, shown=True),
-        "algorithms": lambda: in_fresh_process(algorithms, *options.only, cores=1, shown=True),
+        "algorithms": lambda: from_cold(algorithms, *options.only, cores=1, shown=True),
         "relative": lambda: in_fresh_process(relative, cores=1, shown=True),
         "cores": cores,
         "runs": growth.with_runs,

@@ -1,16 +1,18 @@
 """Hypervolume and its contributions: exact where that is quick, otherwise estimated."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core import checks
+from jaxmoea.core.pytree import Pytree, static
 from jaxmoea.indicators import _exact
 from jaxmoea.indicators._sets import Sets, Values
+from jaxmoea.programs.program import Program
 from jaxmoea_kernels.hypervolume import monte_carlo, polar
 from jaxmoea_kernels.hypervolume._boxes import Estimate
 
@@ -197,16 +199,17 @@ def _sampled(
     kernel: Callable[..., Estimate], sets: Sets, corners: Values, samples: int, seed: int
 ) -> tuple[Values, Values]:
     """A kernel's value and standard error for each set."""
+    sampling = _Sampling(kernel=kernel, samples=samples, seed=np.uint32(seed))
     if sets.is_traced:
-        return _map_kernel(kernel, corners, np.uint32(seed), samples)
+        return _traced_estimates(sampling, corners)
     # Scaling in float64 first leaves float32 nothing to overflow.
     extent = -corners.min(axis=1, keepdims=True, initial=0)
     scaled = corners / np.where(extent > 0, extent, 1)
     # One set at a time, so that the program does not depend on the batch's size. Compiled ahead, it runs
     # at once even inside a caller's `jit`.
     singles = np.split(scaled, len(scaled) or 1)
-    program = _map_kernel.lower(kernel, singles[0], np.uint32(seed), samples).compile()
-    found = [program(one, np.uint32(seed)) for one in singles]
+    program = _compiled_estimates.prepared(sampling, singles[0])
+    found = [program(sampling, one) for one in singles]
     value, error = (
         (np.concatenate(parts, dtype=np.float64).T * extent.prod(axis=(1, 2))).T
         for parts in zip(*found, strict=True)
@@ -214,8 +217,15 @@ def _sampled(
     return value, error
 
 
-@functools.partial(jax.jit, static_argnums=(0, 3))
-def _map_kernel(
-    kernel: Callable[..., Estimate], corners: jax.Array, seed: jax.Array, samples: int
-) -> Estimate:
-    return jax.lax.map(lambda one: kernel(one, 0, jax.random.key(seed), samples=samples), corners)
+class _Sampling(Pytree):
+    kernel: Callable[..., Estimate] = static()
+    samples: int = static()
+    seed: Any
+
+
+def _estimates(sampling: _Sampling, corners: jax.Array) -> Estimate:
+    key = jax.random.key(sampling.seed)
+    return jax.lax.map(lambda one: sampling.kernel(one, 0, key, samples=sampling.samples), corners)
+
+
+_traced_estimates, _compiled_estimates = jax.jit(_estimates), Program(_estimates)

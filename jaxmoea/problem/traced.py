@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -98,7 +98,20 @@ def kept(problem: Definition, z: jax.Array) -> tuple[jax.Array, jax.Array | None
     return computed(to_search(problem, x)), is_legal
 
 
+class Answers(NamedTuple):
+    """The arguments of `as_population`."""
+
+    x: Any
+    f: jax.Array
+    violation: jax.Array | None
+    margins: jax.Array | None
+
+
 def population(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bool = False) -> Population:
+    return as_population(*answers(problem, x, seed, with_margins))
+
+
+def answers(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bool) -> Answers:
     """Proposals, in the `searched` space, repaired and evaluated."""
     x, is_legal = kept(problem, x)
     # Stored, so that the function rounds alike whatever surrounds it.
@@ -107,7 +120,7 @@ def population(problem: Definition, x: jax.Array, seed: jax.Array, with_margins:
     if is_legal is not None:
         f = jnp.where(is_legal[:, None], f, jnp.nan)
     each = margins(parts, problem.tolerance) if with_margins else None
-    return as_population(x, f, violation(parts, problem.tolerance), each)
+    return Answers(x, f, violation(parts, problem.tolerance), each)
 
 
 @contextlib.contextmanager

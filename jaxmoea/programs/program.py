@@ -20,7 +20,7 @@ from jaxmoea.programs.entry import Entry, Stored, find_lapack
 from jaxmoea_kernels.xla.forms import for_the_default_device
 
 _MOST_IN_MEMORY = 512
-# Even on fewer cores, or a run's third large program would begin only when its first was done.
+# Even on two cores, or a run's third large program would begin only when its first was done.
 _COMPILERS = 4
 # Each program takes some hundreds of memory maps. With none left, XLA crashes.
 _CROWDED = 0.85
@@ -204,7 +204,7 @@ def _options(device: Any) -> dict[str, Any] | None:
 
 @functools.cache
 def _compilers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_COMPILERS, "jaxmoea-compiler")
+    return ThreadPoolExecutor(_COMPILERS if machine.usable_cores() > 1 else 1, "jaxmoea-compiler")
 
 
 def _in_background(work: Callable[..., Any], *arguments: Any) -> Future:

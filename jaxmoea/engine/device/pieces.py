@@ -16,6 +16,8 @@ from jaxmoea.engine.generation.run import Goal, advance, is_unfinished
 from jaxmoea.engine.generation.start import Start
 from jaxmoea.problem import traced
 from jaxmoea.problem.definition import Definition, moves_points
+from jaxmoea.problem.evaluation import as_population
+from jaxmoea.problem.traced import Answers
 from jaxmoea.programs.program import Program
 
 
@@ -44,8 +46,8 @@ class Request(NamedTuple):
     def of_all(cls, algorithm: Algorithm, slot: Slot, x: jax.Array, noise_seed: jax.Array) -> "Request":
         return cls(x, noise_seed, jnp.ones(len(x), bool) if algorithm.anytime else None, slot.is_used)
 
-    def answered(self, values: Population) -> Population:
-        return values._replace(x=self.x) if values.x is None else values
+    def answered(self, values: Answers) -> Population:
+        return as_population(self.x if values.x is None else values.x, *values[1:])
 
 
 class Evaluating(Pytree):
@@ -80,12 +82,12 @@ def first(layout: Layout, shared: Shared, start: Start, slots: Slot, seeds: Any)
 
 
 @Program
-def evaluate(layout: Layout, evaluating: Evaluating, requests: Request) -> Population:
+def evaluate(layout: Layout, evaluating: Evaluating, requests: Request) -> Answers:
     """Without `x`, unless the problem moves points."""
 
-    def one_run(evaluating: Evaluating, request: Request) -> Population:
+    def one_run(evaluating: Evaluating, request: Request) -> Answers:
         problem, (x, seed, wanted, _) = evaluating.problem, request
-        of_all = functools.partial(traced.population, problem, with_margins=evaluating.with_margins)
+        of_all = functools.partial(traced.answers, problem, with_margins=evaluating.with_margins)
         if evaluating.by_rows and wanted is not None:
             found = step.only(wanted, of_all, x, seed, bool(problem.shared_noise))
         else:
@@ -97,7 +99,7 @@ def evaluate(layout: Layout, evaluating: Evaluating, requests: Request) -> Popul
 
 @Program
 def begin(layout: Layout, shared: Shared, start: Start, slots: Slot, seeds: Any, *evaluated: Any) -> Underway:
-    def one_run(common: Any, slot: Slot, seed: Any, request: Request, values: Population) -> Underway:
+    def one_run(common: Any, slot: Slot, seed: Any, request: Request, values: Answers) -> Underway:
         shared, start = common
         return rounds.begun(shared.setting, _chosen(shared, slot), seed, start, request.answered(values))
 

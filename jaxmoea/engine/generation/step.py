@@ -18,6 +18,8 @@ from jaxmoea.operators import archive
 from jaxmoea.operators.variation import LearningVariation
 from jaxmoea.problem import traced
 from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.evaluation import as_population
+from jaxmoea.problem.traced import Answers
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.random.fingerprints import fingerprints
@@ -72,12 +74,13 @@ def one_round(
 ) -> tuple[State, Population | None]:
     """The state after a round, and its children if an archive needs them."""
     x, notes, noise_seed = proposal(problem.searched, algorithm, state, number, kept_by(problem))
-    evaluate = functools.partial(traced.population, problem, with_margins=learns(algorithm))
+    evaluate = functools.partial(traced.answers, problem, with_margins=learns(algorithm))
     if state.partial is None:
-        wanted, children = None, evaluate(x, noise_seed)
+        wanted, answers = None, evaluate(x, noise_seed)
     else:
         wanted = due(algorithm, state.partial, number, quota)
-        children = only(wanted, evaluate, x, noise_seed, bool(problem.shared_noise))
+        answers = only(wanted, evaluate, x, noise_seed, bool(problem.shared_noise))
+    children = as_population(*answers)
     after = end_round(problem.searched, algorithm, state, number, children, notes, wanted)
     return after, None if state.archive is None else children._replace(margins=None)
 
@@ -89,17 +92,17 @@ def due(algorithm: Algorithm, partial: Any, number: Any, quota: Any) -> Any:
 
 
 def only(
-    wanted: jax.Array, evaluate: Callable[..., Population], x: jax.Array, seed: jax.Array, shares_seed: bool
-) -> Population:
+    wanted: jax.Array, evaluate: Callable[..., Answers], x: jax.Array, seed: jax.Array, shares_seed: bool
+) -> Answers:
     """The function never sees a row that is not wanted, since it may be costly or count its calls."""
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, x, seed))._replace(x=x)
-    children = lax.cond(wanted.all(), lambda: evaluate(x, seed), lambda: blank)
+    blank = jax.tree.map(lambda like: jnp.full_like(like, jnp.nan), jax.eval_shape(evaluate, x, seed))
+    answers = lax.cond(wanted.all(), lambda: evaluate(x, seed), lambda: blank._replace(x=x))
 
-    def one(row: jax.Array, children: Population) -> Population:
-        child = evaluate(get(x, row)[None], seed if shares_seed else draws.fold_in(seed, row))
-        return jax.tree.map(lambda rows, new: put(rows, row, new[0]), children, child)
+    def one(row: jax.Array, answers: Answers) -> Answers:
+        answer = evaluate(get(x, row)[None], seed if shares_seed else draws.fold_in(seed, row))
+        return jax.tree.map(lambda rows, new: put(rows, row, new[0]), answers, answer)
 
-    return for_each_marked(wanted & ~wanted.all(), one, children)
+    return for_each_marked(wanted & ~wanted.all(), one, answers)
 
 
 def proposal(
