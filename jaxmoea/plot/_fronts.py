@@ -41,7 +41,7 @@ def _points(source: Any, true_front: Any, run: int | None) -> _Points:
         labels, signs = given or names.numbered("f", f.shape[1]), np.ones(f.shape[1], np.int8)
         f = f[np.isfinite(f).all(axis=1)]
     if isinstance(true_front, Problem | str):
-        problem = given_problem(true_front)
+        problem: Any = given_problem(true_front)
         true_front = problem.pareto_front(FRONT_POINTS) if has_front(problem) else None
     true_front = names.objectives("true_front", true_front, labels, getattr(source, "variable_names", ()))
     true = f[:0] if true_front is None else checks.numbers("true_front", true_front)
