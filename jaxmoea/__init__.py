@@ -28,6 +28,7 @@ from jaxmoea.results.front import Front, Solution
 from jaxmoea.results.result import Result, load
 from jaxmoea.studies import study
 from jaxmoea.sweep import Sweep, sweep
+from jaxmoea.workers.attempt import current_call
 
 __version__ = "0.2.0"
 
@@ -42,6 +43,7 @@ __all__ = [
     "State",
     "Sweep",
     "algorithms",
+    "current_call",
     "directions",
     "enable_compilation_cache",
     "indicators",

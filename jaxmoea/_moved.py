@@ -23,7 +23,7 @@ _MOVES = {
     ("", "polish"): "polish=polishing",
     ("core", "core"): "extras=dependencies reach=references evaluation=pytree",
     ("core", "tables"): "names csv_table text=csv_text",
-    ("core", "workers"): "workers=calls time_limit process_pool",
+    ("core", "workers"): "workers=calls workers=attempt time_limit process_pool",
     ("core", "variables"): "variables=declaration space variable_tree=trees log_scale repair",
     ("core", "problem"): "problem problem=probing problem=traced evaluation traced untraced untraced=probing "
     "probing data from_pymoo cancellation form=value_form programs=jaxprs",
@@ -34,8 +34,10 @@ _MOVES = {
     ("engine", "engine.device"): "device_runs device_runs=layout memory",
     ("engine", "core"): "machine",
     ("engine", "programs"): "cache=jax_cache",
-    ("engine", "engine.host"): "host_runs evaluator log point stepper=ask_tell stream=anytime "
-    "host_steps=compiled_steps bundle=old_pickles",
+    ("engine", "engine.host"): "host_runs evaluator point stepper=ask_tell stream=anytime "
+    "host_steps=compiled_steps bundle=old_pickles log=old_pickles",
+    ("engine", "engine.record"): "log point=record point=trials",
+    ("engine", "tables"): "log=log_table",
     ("studies", "studies"): "_sharing=_launcher",
     ("problems", "problems.fronts"): "_fronts=shapes _sampling=sampling _search=search",
     ("problems", "problems.unconstrained"): "dtlz wfg zdt _dtlz_fronts=dtlz_fronts _wfg_fronts=wfg_fronts",

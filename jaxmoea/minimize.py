@@ -9,9 +9,9 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
 from jaxmoea.engine.host.host_runs import MAX_WORKERS
-from jaxmoea.engine.host.log import checked_log_path
 from jaxmoea.engine.loop import Callback, Loop
 from jaxmoea.engine.plan import checked_plan
+from jaxmoea.engine.record.log import checked_log_path
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem import float32_check
 from jaxmoea.problem.problem import Problem
@@ -42,6 +42,7 @@ def minimize(
     log: str | os.PathLike[str] | None = None,
     callback: Callable[[Result], Any] | None = None,
     callback_every: int = 1,
+    retry_failed: bool = False,
 ) -> Result:
     """Run an algorithm on a problem, `runs` times over, and return each run's last population.
 
@@ -57,7 +58,7 @@ def minimize(
         stop: ends each run when its population stops moving.
         seed: the randomness of run i depends on this and on i alone.
         start: points for every run's first population: (k, D), a `Front`, a table with names, trees, or
-            the path of a CSV file. Random ones fill it up; if there are too many, the best make it.
+            the path of a CSV file or a log. Random ones fill it up; if there are too many, the best make it.
         start_values: their objectives in any of those forms, or an `Evaluation`, if they need not be
             evaluated again.
         history: keep the populations of every so many generations in `result.history`.
@@ -71,6 +72,7 @@ def minimize(
         log: a CSV file to which each finished evaluation of an untraceable function is added at once. If it
             exists, the call goes on from it, and pays for none of its points again.
         callback: gets the result so far after every `callback_every` generations. A true value ends the runs.
+        retry_failed: evaluate the log's failed points again. Their old rows stay, but no longer count.
 
     >>> import jaxmoea as jm
     >>> result = jm.minimize(jm.problems.get("zdt1"), jm.algorithms.NSGA3(pop_size=8), generations=5, runs=2)
@@ -82,7 +84,7 @@ def minimize(
     rules |= {"start": start, "start_values": start_values, "memory": memory}
     plan = checked_plan(given_problem(problem), [given(algorithm)], **rules)
     path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
-    for name, value in (("workers", workers), ("log", log)):
+    for name, value in (("workers", workers), ("log", log), ("retry_failed", retry_failed or None)):
         if value is not None and plan.problem.traceable:
             raise ValueError(
                 f"{name} is for a function that runs outside JAX: jm.Problem(..., traceable=False)"
@@ -99,6 +101,7 @@ def minimize(
         checks.number("checkpoint_seconds", checkpoint_seconds, 0),
         workers=None if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS),
         log=checked_log_path(log, path),
+        retry_failed=checks.flag("retry_failed", retry_failed),
         callback=None if callback is None else Callback(callback, every),
     ).run(shown)
     warn_of_trouble(result, plan.problem)

@@ -1,8 +1,12 @@
 """Ask and tell, for a loop that the user owns."""
 
+import contextlib
 import dataclasses
+import itertools
 import os
 import time
+import weakref
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -11,22 +15,24 @@ import numpy as np
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
-from jaxmoea.engine import checkpoint as checkpoints
 from jaxmoea.engine.generation import start as starts
-from jaxmoea.engine.generation.run import Goal, Run
-from jaxmoea.engine.host import anytime
-from jaxmoea.engine.host.evaluator import row_of
-from jaxmoea.engine.host.log import Entry, Log, checked_log_path
-from jaxmoea.engine.host.point import Point, key_of, packed
-from jaxmoea.engine.plan import MAX_GENERATIONS, checked_plan
-from jaxmoea.problem import untraced
+from jaxmoea.engine.host import matching, old_pickles
+from jaxmoea.engine.host.anytime import Stream
+from jaxmoea.engine.host.ask_tell import ENDLESS, Stepper
+from jaxmoea.engine.host.campaign import Campaign, Files
+from jaxmoea.engine.host.told import as_kept
+from jaxmoea.engine.plan import checked_plan
+from jaxmoea.engine.record import trials as outcomes
+from jaxmoea.engine.record.log import checked_log_path
 from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
+from jaxmoea.tables.log_table import REFUSED, Trial
+from jaxmoea.workers.attempt import new_id
+from jaxmoea.workers.interrupts import uninterrupted
 
-_ENDLESS = Goal(MAX_GENERATIONS, 0)
 _MOST_ASKED = 100_000
 
 
@@ -34,9 +40,9 @@ class Optimizer:
     """One run whose points you evaluate: `ask` for points, then `tell` their values, as often as you like.
 
     The problem supplies the variables, signs and names; its function is never called, and may be None.
-    `generations` is the planned length, for an algorithm that follows a schedule. A `checkpoint` is written
-    after every generation, or for "auto" after every `tell`, and a `log` gets every point that is told. Both
-    are resumed if they exist. The other arguments are those of `minimize`.
+    `generations` is the planned length, for an algorithm that follows a schedule. A `log` or a `checkpoint`
+    keeps every point that is asked for or told, so that a later process goes on from it. The other arguments
+    are those of `minimize`.
 
     >>> import jaxmoea as jm
     >>> optimizer = jm.Optimizer(jm.Problem(None, [0, 0], 1, n_obj=2), jm.algorithms.NSGA3(pop_size=8))
@@ -59,31 +65,41 @@ class Optimizer:
         archive: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         log: str | os.PathLike[str] | None = None,
+        retry_failed: bool = False,
     ) -> None:
         rules: dict[str, Any] = {"generations": generations, "seed": seed, "archive": archive}
         rules |= {"start": start, "start_values": start_values}
         plan = checked_plan(given_problem(problem), [given(algorithm)], is_told=True, **rules)
-        self._plan = plan = dataclasses.replace(plan, stop=None)
-        self._stepper = anytime.stepper(plan, plan.algorithm, plan.seeds()[0])
-        # The points that await their values: all by their keys, and those of the last `ask`.
-        self._out: dict[bytes, list[Point]] = {}
-        self._last: list[Point] | None = None
-        self._began = time.perf_counter()
-        self._path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
-        log_path, n_logged = checked_log_path(log, self._path), 0
-        if self._path is not None and self._path.exists():
-            saved = checkpoints.restore(self._path, plan, self._stepper.template())
-            self._stepper.restore(saved.runs, 0)
-            self._began, n_logged = self._began - saved.seconds, saved.logged
-        self._log = None if log_path is None else Log(log_path, plan)
-        self._n_logged = 0 if self._log is None else len(self._log.rows.x)
-        if self._log is not None:
-            anytime.resume(self._stepper, self._log.rows, 0, n_logged)
-        self._stepper.compile_ahead()
-        if self._n_logged or not plan.n_first:
-            self._stepper.replay(_ENDLESS)
+        path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
+        files, retry_failed = (
+            Files(checked_log_path(log, path), path),
+            checks.flag("retry_failed", retry_failed),
+        )
+        self._run(
+            Campaign(dataclasses.replace(plan, stop=None), files, is_told=True, retry_failed=retry_failed)
+        )
         if not plan.n_first:
             self._save()
+
+    def _run(self, campaign: Campaign) -> None:
+        self._campaign, self._plan, self._record = campaign, campaign.plan, campaign.record
+        self._close = weakref.finalize(self, campaign.close)
+        self._began = time.perf_counter() - campaign.seconds
+        # Whether the last `ask` gave nothing, and the points that an earlier process left out.
+        self._gave_none, self._inherited = False, self._record.out
+        self._is_in_step = True
+        campaign.steppers[0].compile_ahead()
+        campaign.steppers[0].replay(ENDLESS)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "plan": self._plan,
+            "files": self._campaign.files,
+            "stored": self._campaign.stored(self._result()),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._run(Campaign(**state, is_told=True) if "stored" in state else old_pickles.migrated(state))
 
     @property
     def generations(self) -> int:
@@ -104,90 +120,143 @@ class Optimizer:
         space is used up. Another algorithm gives what is left of its round, and then none until it is told.
         In a steady state, a round has 1 or 2 points.
         """
-        if count is None and (waiting := self._awaited(self._last or [])):
-            return self._x(waiting)
         wanted = None if count is None else checks.integer("count", count, 0, _MOST_ASKED)
-        self._last = self._stepper.ask(wanted, _ENDLESS)
-        for point in self._last:
-            self._out.setdefault(key_of(point.x), []).append(point)
-        if count is None and not self._last:
-            self._last = [point for twins in self._out.values() for point in twins]
-            if not self._last:
+        with self._changing() as stepper:
+            trials = [trial for trial in self._record.last_asked if trial in stepper.out and count is None]
+            if not trials:
+                points = stepper.ask(wanted, ENDLESS)
+                trials = self._record.asked(point.x for point in points)
+                stepper.out.update(zip(trials, points, strict=True))
+            if not trials and count is None and not (trials := list(stepper.out)):
                 raise ValueError("no new point is left to ask for; see result()")
-        return self._x(self._last)
+            if not trials and self._gave_none:
+                # A caller that keeps asking does not hold the points that were out when its process began.
+                lost = [trial for trial in self._inherited if trial in stepper.out]
+                trials, self._inherited = lost[:wanted], lost[wanted:]
+            self._record.asked_last(trials)
+            self._gave_none = not trials
+        self._save()
+        return self._x(trials)
 
     def tell(
-        self, objectives: Any, *, constraints: Any = None, equalities: Any = None, x: Any = None
+        self,
+        objectives: Any,
+        *,
+        constraints: Any = None,
+        equalities: Any = None,
+        x: Any = None,
+        extras: Any = None,
     ) -> None:
         """The values of the points `x`, a row each, in their own signs. NaN marks a failure.
 
         By default `x` is what is left of the last `ask`. It may be any of the points that are out, in any
         order, and for "auto" also points that were never asked for. A DataFrame, a dict of columns or a list
-        of dicts is read by its names.
+        of dicts is read by its names. So are `extras`, which are kept with the designs.
         """
-        plan = self._plan
-        if constraints is not None or equalities is not None:
+        plan, record = self._plan, self._record
+        if any(part is not None for part in (constraints, equalities, extras)):
             if isinstance(objectives, Evaluation):
                 raise ValueError("tell takes constraints in an Evaluation or as arguments, but not both")
-            objectives = Evaluation(objectives, constraints, equalities)
-        points: list[Any] = self._awaited(self._last or [])
-        if x is not None:
-            x = starts.points(plan.problem, plan.form, x, "x")
-            points = self._matched(x)
-        elif not points and self._last != []:
+            objectives = Evaluation(objectives, constraints, equalities, extras)
+        if x is None and not (record.last_asked or self._gave_none):
             raise ValueError("tell needs points to belong to; call ask first, or give x")
-        rows = self._x(points) if x is None else x
-        f = objectives.objectives if isinstance(objectives, Evaluation) else objectives
-        if not len(rows) and not np.size(f):
+        rows = self._x(record.last_asked) if x is None else starts.rows(plan.problem, plan.form, x, "x")
+        if not len(rows) and not np.size(
+            objectives.objectives if isinstance(objectives, Evaluation) else objectives
+        ):
             return
+        asked = list[Trial | None](record.last_asked) if x is None else matching.matched(plan, record, rows)
         parts = starts.told(plan.problem, plan.form, objectives, len(rows), "the values told")
-        if self._log is not None:
-            self._log.append(Entry(0, row, row_of(parts, i)) for i, row in enumerate(rows))
-            self._n_logged += len(rows)
-        before = self._stepper.run
-        values = packed(untraced.summed_up(plan.problem, parts), plan.problem.signs)
-        for point, row, own in zip(points, rows, values, strict=True):
-            self._pass_on(point, row, own)
-        if self._stepper.run is not before or plan.algorithm.anytime:
-            self._save()
+        columns = outcomes.extras_by_row(plan, parts.extras, len(rows))
+        trials = [
+            Trial(0, row.copy(), "", new_id(), extras=own) for row, own in zip(rows, columns, strict=True)
+        ]
+        outcomes.fill_in(plan, trials, parts)
+        self._refuse_strangers(rows, trials, asked)
+        with self._changing() as stepper:
+            for trial, earlier in self._recorded(trials, asked):
+                if earlier is not None and (point := stepper.out.pop(earlier, None)) is not None:
+                    if (trial.x != point.x).any():
+                        point.x, point.kept = as_kept(plan, trial.x)
+                    stepper.tell(point.answered_by(trial))
+                elif isinstance(stepper, Stream):
+                    stepper.adopt(trial)
+                else:
+                    self._is_in_step = False  # it may yet be proposed
+        self._gave_none = False
+        self._save()
 
     def result(self) -> Result:
         """The last whole generation, or for "auto" the best of all that was told, as one run."""
-        return self._plan.result(self._runs(), [], "running", time.perf_counter() - self._began)
+        if (result := self._result()) is None:
+            raise ValueError("there is no result before the first points are told")
+        return result
 
-    def _x(self, points: list[Point]) -> np.ndarray:
-        return np.array([point.x for point in points]).reshape(-1, self._plan.problem.n_var)
+    def close(self) -> None:
+        """Let another process open the log or checkpoint. That also happens when this object is deleted."""
+        self._close()
 
-    def _awaited(self, points: list[Point]) -> list[Point]:
-        return [point for point in points if point.values is None]
+    @property
+    def _stepper(self) -> Stepper:
+        if not self._is_in_step:
+            self._campaign.rewind()
+            self._campaign.steppers[0].replay(ENDLESS)
+            self._is_in_step = True
+        return self._campaign.steppers[0]
 
-    def _matched(self, x: np.ndarray) -> list[Point | None]:
-        """The point that is out for each row, or None."""
-        twins = {key: iter(self._out.get(key, ())) for key in map(key_of, x)}
-        points = [next(twins[key_of(row)], None) for row in x]
-        if None in points and not self._plan.algorithm.anytime:
+    @contextlib.contextmanager
+    def _changing(self) -> Iterator[Stepper]:
+        """If Ctrl-C leaves the run halfway, it is made again from the record."""
+        if not self._close.alive:
+            raise ValueError("this Optimizer is closed; make a new one, which goes on from the same files")
+        stepper = self._stepper
+        try:
+            yield stepper
+        except BaseException:
+            self._is_in_step = False
+            raise
+
+    def _refuse_strangers(self, x: np.ndarray, trials: list[Trial], asked: list[Trial | None]) -> None:
+        """The log keeps their values, in rows that do not count."""
+        plan = self._plan
+        is_welcome = starts.is_legal(plan.problem, x) & plan.algorithm.anytime
+        if not (strangers := [i for i, trial in enumerate(asked) if trial is None and not is_welcome[i]]):
+            return
+        try:
+            starts.check_legal(plan.problem, x, "x")
             raise ValueError(
-                f"x[{points.index(None)}] is not a point that awaits its values, to the last digit. "
-                f'{type(self._plan.algorithm).__name__} takes other points only as start; "auto" takes any'
+                f"x[{strangers[0]}] is not a point that awaits its values. {type(plan.algorithm).__name__} "
+                'takes other points only as start; "auto" takes any'
             )
-        return points
+        except ValueError as error:
+            for i in strangers:
+                trials[i].status = outcomes.status(f"{REFUSED}{error}")
+            with self._changing():
+                self._record.add([trials[i] for i in strangers if np.isfinite(x[i]).all()])
+            raise
 
-    def _pass_on(self, point: Point | None, x: np.ndarray, values: np.ndarray) -> None:
-        if point is None:
-            assert isinstance(self._stepper, anytime.Stream)
-            space = self._plan.problem.space
-            return self._stepper.adopt(np.clip(x, space.lower, space.upper), values)
-        self._out[key := key_of(x)].remove(point)
-        if not self._out[key]:
-            del self._out[key]
-        point.values = values
-        self._stepper.tell(point)
+    def _recorded(self, trials: list[Trial], asked: list[Trial | None]) -> list[tuple[Trial, Trial | None]]:
+        """Those that count, each with the point that it answers. The bounds may have left that behind."""
+        for trial, earlier in zip(trials, asked, strict=True):
+            if earlier is not None:
+                trial.id, trial.x = earlier.id, trial.x if self._plan.algorithm.anytime else earlier.x
+        is_inside = starts.is_legal(self._plan.problem, self._x(trials)).tolist()
+        with uninterrupted():
+            for earlier in filter(None, asked):
+                self._record.close(earlier)
+            self._record.add(trials, is_inside)
+        return list(itertools.compress(zip(trials, asked, strict=True), is_inside))
+
+    def _x(self, trials: list[Trial]) -> np.ndarray:
+        return np.array([trial.x for trial in trials]).reshape(-1, self._plan.problem.n_var)
 
     def _save(self) -> None:
-        if self._path is not None and self._stepper.run is not None:
-            checkpoints.save(self._path, self._plan, self._runs(), self.result(), self._n_logged)
+        self._campaign.save(self._result() if self._campaign.files.checkpoint else None)
 
-    def _runs(self) -> Run:
+    def _result(self) -> Result | None:
         if (run := self._stepper.latest()) is None:
-            raise ValueError("there is no result before the first points are told")
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[None], run)
+            return None
+        runs = jax.tree.map(lambda leaf: np.asarray(leaf)[None], run)
+        return self._campaign.completed(
+            self._plan.result(runs, [], "running", time.perf_counter() - self._began)
+        )

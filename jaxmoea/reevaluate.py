@@ -12,8 +12,10 @@ from jaxmoea.problem.evaluation import Evaluation, violation
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.traced import evaluated_points
 from jaxmoea.problem.value_form import Form
-from jaxmoea.results.front import Front, labels_of
-from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
+from jaxmoea.results.front import Front
+from jaxmoea.results.labels import labels_of
+from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
+from jaxmoea.tables.extras import picked
 
 MAX_REPEATS = 1_000_000
 
@@ -25,7 +27,7 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
     that first value, and any evaluation that fails.
 
     Args:
-        found: a front, or a result. An archive and a history are left as they are.
+        found: a front, or a result. Extras, an archive and a history are left as they are.
 
     Returns:
         For a front, those of its solutions that are still feasible and not dominated. For a result, the same
@@ -52,7 +54,9 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
             return found
         f, excess, successes = _means(problem, found.x, seeds)
         members: dict[str, Any] = {"x": found.x, "f": f, "violation": excess, "mask": successes > 0}
-        members = {name: rows[None] for name, rows in members.items()}
+        members = {name: rows[None] for name, rows in members.items()} | {
+            "extras": picked(found.extras, None)
+        }
         return Solutions(**members, **labels_of(found)).front()
     if not found.mask.any():
         return found
@@ -62,6 +66,7 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
     return dataclasses.replace(
         found,
         **with_empty_slots_filled(successes > 0, x=found.x, f=f, violation=excess),
+        extras=picked(found.extras, shown_slots(successes > 0)),
         evaluations=found.evaluations + spent,
         failures=found.failures + spent - successes.sum(axis=1),
     )

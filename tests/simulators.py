@@ -1,6 +1,7 @@
 """Outside functions with four variables, which other processes can import without JAX."""
 
 import os
+import subprocess
 import time
 from pathlib import Path
 
@@ -27,3 +28,16 @@ def troubled(x, folder):
     if x[3] == 1:
         sum(range(10**12))
     return values
+
+
+def by_a_program(x, folder):
+    """While the folder has a file `hang`, the programs from the 30th on do."""
+    import jaxmoea as jm
+
+    own = Path(folder) / jm.current_call().id
+    own.with_suffix(".x").write_text(x.tobytes().hex())
+    hangs = (Path(folder) / "hang").exists() and len(list(Path(folder).glob("*.x"))) >= 30
+    # It ends with an ordinary error code on Ctrl-C, as many programs do.
+    script = f"trap 'exit 1' INT; sleep 600 & echo $! > {own}.pid; wait" if hangs else "true"
+    subprocess.run(["sh", "-c", script], check=True)
+    return plain(x)

@@ -39,6 +39,7 @@ def parser() -> argparse.ArgumentParser:
     costly.add_argument(
         "--log", metavar="FILE", help="add each evaluation to this CSV file, and go on from it"
     )
+    costly.add_argument("--retry-failed", action="store_true", help="evaluate its failed points again")
     costly.add_argument("--checkpoint", metavar="FILE", help="keep the runs there, and go on from it")
     _add_files(
         run, out=".npz: all runs, for jm.load; .csv: the front of all runs", plot="the first run's front"

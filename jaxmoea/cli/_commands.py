@@ -42,6 +42,7 @@ def run(options: Namespace) -> int:
     problem = _problem(options)
     began = time.perf_counter()
     settings = {name: getattr(options, name) for name in ("seconds", "workers", "log", "checkpoint")}
+    settings["retry_failed"] = options.retry_failed
     result = jm.minimize(problem, algorithm, **settings, **_budget(options))
     took = time.perf_counter() - began
 
@@ -58,7 +59,11 @@ def run(options: Namespace) -> int:
     if picture is not None:
         title = f"{result.algorithm} on {problem.name}"
         written &= _draw(picture, lambda: plot.front(result, problem, label=title))
-    return INTERRUPTED if (result.status == "interrupted").any() else int(not written)
+    return (
+        INTERRUPTED
+        if (result.status == "interrupted").any()
+        else int(not written or "outage" in result.status)
+    )
 
 
 def _problem(options: Namespace) -> jm.Problem:

@@ -14,6 +14,7 @@ class Population(Pytree):
     Every entry is finite, and `f` is minimised. `violation` (N,) is None for a problem without constraints.
     `notes` is whatever the algorithm keeps per member, such as a fitness for the next tournament.
     Only the children that a `LearningVariation` sees have `margins` (N, 16): each constraint's own value.
+    `extras` are a traced function's other outputs. `take` and `joined` keep them with their members.
     """
 
     x: jax.Array
@@ -22,6 +23,7 @@ class Population(Pytree):
     violation: jax.Array | None = None
     notes: Any = None
     margins: jax.Array | None = None
+    extras: tuple[jax.Array, ...] | None = None
 
     @property
     def feasible(self) -> jax.Array:

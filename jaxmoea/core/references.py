@@ -49,7 +49,7 @@ def _referred_to(value: Any) -> list[Any]:
     if isinstance(value, types.MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, types.FunctionType) and is_users(value):
-        return _read_by(value)
+        return list(read_by(value).values())
     if isinstance(value, type):
         members = vars(value).items() if is_users(value) else ()
         return [member for name, member in members if not name.startswith("__") or name == "__call__"]
@@ -59,8 +59,8 @@ def _referred_to(value: Any) -> list[Any]:
     return [value.__wrapped__] if callable(value) and hasattr(value, "__wrapped__") else []
 
 
-def _read_by(function: types.FunctionType) -> list[Any]:
-    """What a function assigns may be a counter, so it is left out."""
+def read_by(function: types.FunctionType) -> dict[str, Any]:
+    """The outer values and defaults, by name. What a function assigns may be a counter, so it is left out."""
     code, used = function.__code__, mentioned(function)
     outer = {name: function.__globals__[name] for name in used if name in function.__globals__}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -68,7 +68,9 @@ def _read_by(function: types.FunctionType) -> list[Any]:
             outer[name] = cell.cell_contents
     steps = (step for part in _codes(code) for step in dis.get_instructions(part))
     assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    values = [value for name, value in outer.items() if name not in assigned]
-    modules = [vars(value) for value in values if isinstance(value, types.ModuleType) and is_users(value)]
-    attributes = [module[name] for module in modules for name in used if name in module]
-    return [*values, *attributes, *(function.__defaults__ or ())]
+    values = {name: value for name, value in outer.items() if name not in assigned}
+    modules = [
+        (key, one) for key, one in values.items() if isinstance(one, types.ModuleType) and is_users(one)
+    ]
+    values |= {f"{key}.{name}": vars(one)[name] for key, one in modules for name in used if name in vars(one)}
+    return values | {f"default {i}": value for i, value in enumerate(function.__defaults__ or ())}

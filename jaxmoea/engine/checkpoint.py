@@ -16,24 +16,34 @@ from jaxmoea.problem.problem import values
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result, from_stored
 
+# A record of evaluations outlives a change in these, though a state does not.
+_CHANGEABLE = "lower", "upper", "discrete", "unordered", "permutation", "log_scale", "maximize", "tolerance"
+
 
 class Saved(NamedTuple):
-    """`logged` is how many rows of a log the runs had been told."""
-
     runs: Run
     snapshots: list[dict[str, np.ndarray]]
     seconds: float
-    logged: int
 
 
-def save(path: Path, plan: Plan, runs: Run, result: Result, logged: int = 0) -> None:
-    """A failure is only a warning, since an error would cost the runs that the file was to protect."""
+class Outdated(ValueError):
+    pass
+
+
+def save(path: Path, plan: Plan, runs: Run, result: Result) -> None:
+    write(path, *contents(plan, runs, result))
+
+
+def contents(plan: Plan, runs: Run, result: Result) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     description, arrays = result._stored()
     arrays |= {_name(place): leaf for place, leaf in jax.tree.leaves_with_path(runs)}
     description |= {"job": _job(plan), "stop": identity.described(plan.stop)}
     description["form"] = {"kinds": sorted(plan.form.kinds), "source": plan.form.source}
-    if logged:
-        description["logged"] = logged
+    return description, arrays
+
+
+def write(path: Path, description: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """A failure is only a warning, since an error would cost the runs that the file was to protect."""
     try:
         storage.write(path, description, arrays)
     except (OSError, ValueError) as error:
@@ -42,17 +52,20 @@ def save(path: Path, plan: Plan, runs: Run, result: Result, logged: int = 0) -> 
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
-def restore(path: Path, plan: Plan, template: Run) -> Saved:
-    """The stored runs, shaped like the template, if the file belongs to this plan."""
-    description, arrays = storage.read(path)
+def restore(path: Path, plan: Plan, template: Run, read: Any = None) -> Saved:
+    """The stored runs, shaped like the template, if the file belongs to this plan. It may be `read`."""
+    description, arrays = read or storage.read(path)
     result = from_stored(path, description, arrays)
     if "job" not in description:
         raise ValueError(f"{path} is a saved result, not a checkpoint; jm.load opens it")
     job = _job(plan)
     _complete(description["job"], job, plan.problem.traceable)
+    changeable = {key: job["problem"].pop(key) for key in _CHANGEABLE}
     for subject, ours in job.items():
         if (difference := _difference(description["job"].get(subject), ours, subject)) is not None:
-            raise _foreign(path, subject, difference)
+            raise foreign(path, subject, difference)
+    if (difference := _difference(description["job"]["problem"], changeable, "problem")) is not None:
+        raise Outdated(str(foreign(path, "problem", difference)))
 
     def stored(place: Any, wanted: jax.ShapeDtypeStruct) -> np.ndarray:
         array = arrays.get(_name(place))
@@ -60,11 +73,11 @@ def restore(path: Path, plan: Plan, template: Run) -> Saved:
             # Either may be the narrower: a memory that starts as float32 widens as the run goes on.
             return array.astype(np.promote_types(array.dtype, wanted.dtype))
         if array is None or (array.shape, array.dtype) != (wanted.shape, wanted.dtype):
-            raise _foreign(path, "problem or algorithm", f"{_name(place)} is missing or has another shape")
+            raise foreign(path, "problem or algorithm", f"{_name(place)} is missing or has another shape")
         return array
 
     if template.state.population.violation is None and "run/state/population/violation" in arrays:
-        raise _foreign(path, "problem", "it has constraints, and this one has none")
+        raise foreign(path, "problem", "it has constraints, and this one has none")
     same_rule = description["stop"] == identity.described(plan.stop)
     runs = jax.tree.map_with_path(stored, template if same_rule else template._replace(tracker=None))
     if plan.stop is not None and not same_rule:
@@ -80,14 +93,14 @@ def restore(path: Path, plan: Plan, template: Run) -> Saved:
     fields = {} if result.history is None else {k: v for k, v in vars(result.history).items() if v.ndim > 1}
     count = 0 if result.history is None else len(result.history.generations)
     snapshots = [{name: array[:, t] for name, array in fields.items()} for t in range(count)]
-    return Saved(runs, snapshots, result.seconds, description.get("logged", 0))
+    return Saved(runs, snapshots, result.seconds)
 
 
 def _name(place: Any) -> str:
     return "run/" + jax.tree_util.keystr(place, simple=True, separator="/")
 
 
-def _foreign(path: Path, subject: str, difference: str) -> ValueError:
+def foreign(path: Path, subject: str, difference: str) -> ValueError:
     origin = "has other settings" if subject == "settings" else f"comes from another {subject}"
     return ValueError(f"checkpoint {path} {origin}: {difference}. It is left as it is; choose another path")
 
@@ -143,4 +156,4 @@ def _check_function(path: Path, plan: Plan, result: Result) -> None:
             agree = np.abs(fresh - stored) <= 1e-4 * np.abs(stored).max(axis=0) + slack
             # Most, not all: compiled another way, a function may round differently at a few steep places.
             if agree.mean(axis=0).min() < 0.75:
-                raise _foreign(path, "problem", f"this function gives other {name} for its solutions")
+                raise foreign(path, "problem", f"this function gives other {name} for its solutions")

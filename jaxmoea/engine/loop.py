@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,9 @@ from jaxmoea.engine import checkpoint
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.device.device_runs import DeviceRuns
 from jaxmoea.engine.generation.run import Goal
+from jaxmoea.engine.host.campaign import Files
 from jaxmoea.engine.host.host_runs import HostRuns
+from jaxmoea.engine.host.outage import Outage
 from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
 from jaxmoea.engine.progress import RunBar
 from jaxmoea.results.result import Result
@@ -33,12 +36,17 @@ class Loop:
         *,
         workers: int | None = None,
         log: Path | None = None,
+        retry_failed: bool = False,
         callback: Callback | None = None,
     ) -> None:
         memory.check_result_fits(plan, plan.last)
         self._plan, self._path, self._save_interval, self._callback = plan, path, save_interval, callback
         self._goal = Goal(MAX_GENERATIONS if plan.last is None else plan.last, plan.partial)
-        self._runs = DeviceRuns(plan) if plan.problem.traceable else HostRuns(plan, workers, log)
+        self._runs = (
+            DeviceRuns(plan)
+            if plan.problem.traceable
+            else HostRuns(plan, workers, Files(log, path), retry_failed)
+        )
         self._seconds = 0.0
         self._snapshots: list[dict[str, np.ndarray]] = []
 
@@ -46,33 +54,50 @@ class Loop:
         self._runs.start_compiling()
 
     def run(self, progress: bool | None) -> Result:
-        runs = self._runs
-        try:
-            with contextlib.closing(runs), contextlib.closing(RunBar(progress, self._plan, runs)) as bar:
-                if isinstance(runs, HostRuns):
-                    runs.on_progress = bar.refresh
-                if self._path is not None and runs.agreed(self._path.exists()):
-                    self._resume(self._path)
-                else:
-                    runs.begin(self._farthest())
-                reason = self._advance_to_the_end(bar)
-                runs.finish()
-                bar.refresh(at_once=True)
-        except (KeyboardInterrupt, Exception) as error:
-            # Collecting distributed runs would wait for processes that have not stopped.
-            if runs.distributed or not runs.has_result:
-                raise
-            reached = self._saved_result("interrupted")
-            if not isinstance(error, KeyboardInterrupt):
-                raise
-            print("Interrupted: returning what was reached.", file=sys.stderr)
-            return reached
-        return self._saved_result(reason)
+        with contextlib.closing(self._runs) as runs:
+            try:
+                with contextlib.closing(RunBar(progress, self._plan, runs)) as bar:
+                    self._begin(bar)
+                    reason = self._advance_to_the_end(bar)
+                    runs.finish()
+                    bar.refresh(at_once=True)
+            except (KeyboardInterrupt, Exception) as error:
+                if (reached := self._broken_off(error)) is None:
+                    raise
+                return reached
+            return self._saved_result(reason)
 
-    def _resume(self, path: Path) -> None:
-        saved = checkpoint.restore(path, self._plan, self._runs.template())
-        self._snapshots, self._seconds = saved.snapshots, saved.seconds
-        self._runs.restore(saved.runs, saved.logged)
+    def _begin(self, bar: RunBar) -> None:
+        runs = self._runs
+        if isinstance(runs, HostRuns):
+            runs.on_progress = bar.refresh
+            self._snapshots, self._seconds = runs.campaign.snapshots, runs.campaign.seconds
+        elif self._path is not None and runs.agreed(self._path.exists()):
+            saved, self._snapshots, self._seconds = checkpoint.restore(
+                self._path, self._plan, runs.template()
+            )
+            return runs.restore(saved)
+        return runs.begin(self._farthest())
+
+    def _broken_off(self, error: BaseException) -> Result | None:
+        """Keep what was reached. That is the result after Ctrl-C or an outage, if there is any."""
+        runs, reached = self._runs, None
+        try:
+            if isinstance(runs, HostRuns):
+                runs.break_off(error, self._goal)
+            # Collecting distributed runs would wait for processes that have not stopped.
+            if not runs.distributed and runs.has_result:
+                reached = self._saved_result("outage" if isinstance(error, Outage) else "interrupted")
+        finally:
+            if reached is None and isinstance(runs, HostRuns):
+                runs.campaign.save(None)
+        if reached is not None and isinstance(error, Outage):
+            warnings.warn(str(error), RuntimeWarning, stacklevel=4)
+        elif reached is not None and isinstance(error, KeyboardInterrupt):
+            print("Interrupted: returning what was reached.", file=sys.stderr)
+        else:
+            return None
+        return reached
 
     def _advance_to_the_end(self, bar: RunBar) -> str:
         """The status of a run that meets none of its own rules."""
@@ -126,12 +151,15 @@ class Loop:
     def _result(self, otherwise: str, runs: Any = None) -> Result:
         ended = [self._stabilized(), self._arrived(), self._runs.exhausted()]
         status = np.select(ended, ["stabilized", self._plan.reason, "exhausted"], otherwise)
-        return self._plan.result(runs or self._runs.collect(), self._snapshots, status, self._seconds)
+        result = self._plan.result(runs or self._runs.collect(), self._snapshots, status, self._seconds)
+        return self._runs.campaign.completed(result) if isinstance(self._runs, HostRuns) else result
 
     def _saved_result(self, otherwise: str) -> Result:
         runs = self._runs.collect()
         result = self._result(otherwise, runs)
-        if self._path is not None and self._runs.has_begun:
-            checkpoint.save(self._path, self._plan, runs, result, self._runs.n_logged)
+        if isinstance(self._runs, HostRuns):
+            self._runs.campaign.save(result)
+        elif self._path is not None:
+            checkpoint.save(self._path, self._plan, runs, result)
             self._runs.agreed(0)  # no process goes on before the file is there
         return result

@@ -17,8 +17,9 @@ from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem.definition import for_a_run, moves_points, to_user, unlabelled
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
-from jaxmoea.results.front import labels_of
-from jaxmoea.results.result import History, Result, Solutions, with_empty_slots_filled
+from jaxmoea.results.labels import labels_of
+from jaxmoea.results.result import History, Result, Solutions, shown_slots, with_empty_slots_filled
+from jaxmoea.tables.extras import apart_from
 
 MAX_GENERATIONS = 2**31 - 2
 MAX_RUNS = 100_000
@@ -86,19 +87,30 @@ class Plan:
             np.asarray(population.mask), x=self.to_user(population.x), f=f, violation=violation
         )
 
+    def extras(self, population: Population) -> dict[str, np.ndarray]:
+        """A traced function's, for the `solutions`."""
+        mask, found = np.asarray(population.mask), {}
+        columns = (np.asarray(column)[shown_slots(mask)] for column in population.extras or ())
+        for name, text in self.form.extra_names * self.problem.traceable:
+            found[name] = next(columns) if text is None else np.full(mask.shape, text)
+        return apart_from(found, (*self.form.objective_names, *self.form.variable_names))
+
     def result(
         self, runs: Run, snapshots: list[dict[str, np.ndarray]], status: Any, seconds: float
     ) -> Result:
         """`runs` holds NumPy arrays with a runs axis. `status` holds for each run unless it has failed."""
         state, labels = runs.state, labels_of(self.problem)
         labels["objective_names"] = self.form.objective_names
-        history = None
+        history, archive, kept = None, None, state.archive
+        if kept is not None:
+            archive = Solutions(**self.solutions(kept), extras=self.extras(kept), **labels)
         if self.history is not None and snapshots:
             stacked = {name: np.stack([shot[name] for shot in snapshots], axis=1) for name in snapshots[0]}
             history = History(generations=self.history * np.arange(len(snapshots)), **stacked)
         return Result(
             **self.solutions(state.population),
             **labels,
+            extras=self.extras(state.population),
             problem=self.problem.name,
             algorithm=type(self.algorithm).__name__,
             generations=np.asarray(state.generation, np.int64),
@@ -107,7 +119,7 @@ class Plan:
             status=np.where(state.population.mask.any(axis=1), status, "failed"),
             seconds=seconds,
             history=history,
-            archive=None if state.archive is None else Solutions(**self.solutions(state.archive), **labels),
+            archive=archive,
         )
 
 

@@ -13,11 +13,12 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.polish import descent
 from jaxmoea.polish.descent import Aim, Points
-from jaxmoea.problem import float32_check
+from jaxmoea.problem import float32_check, traced
 from jaxmoea.problem.definition import for_a_run
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
+from jaxmoea.tables.extras import apart_from
 
 MAX_STEPS = 1_000_000
 # The Jacobian entries that a batch of points may hold.
@@ -85,8 +86,26 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
         failures=result.failures + polisher.failures,
         seconds=result.seconds + polisher.seconds,
     )
+    if result.extras:
+        result = dataclasses.replace(
+            _with_new_extras(problem, result),
+            archive=archive and _with_new_extras(problem, archive),
+            evaluations=result.evaluations + mask.shape[1],
+        )
     float32_check.warn(problem, result)
     return result
+
+
+def _with_new_extras(problem: Problem, moved: Any) -> Any:
+    keys = traced.evaluated_extras(problem, _working(moved.x.reshape(-1, problem.n_var)))
+    shape, columns = moved.mask.shape, map(np.asarray, keys.extras)
+    found = {}
+    for name, text in keys.extra_names:
+        column = next(columns) if text is None else np.full(moved.mask.size, text)
+        found[name] = column.reshape(*shape, *column.shape[1:])
+    return dataclasses.replace(
+        moved, extras=apart_from(found, (*moved.objective_names, *moved.variable_names))
+    )
 
 
 def _slots(arrays: dict[str, np.ndarray], part: slice) -> dict[str, Any]:

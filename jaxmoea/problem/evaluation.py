@@ -1,7 +1,7 @@
 """What a user's functions return, and how it becomes a population."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -20,16 +20,50 @@ CONSTRAINT_KINDS = ("constraints", "equalities")
 _APART = "; return constraints apart from the objectives, as jm.Evaluation(objectives, constraints=...)"
 
 
-class Evaluation(NamedTuple):
-    """Objectives and constraints from one call. Return it from a function that computes them together.
-
-    A point is feasible if every entry of `constraints` is at most 0, and every entry of `equalities` is
-    within the problem's tolerance of 0.
-    """
-
+class _Parts(NamedTuple):
     objectives: Any
     constraints: Any = None
     equalities: Any = None
+
+
+class Evaluation(_Parts):
+    """All that one call gives. Return it from a function that computes more than objectives.
+
+    A point is feasible if every entry of `constraints` is at most 0, and every entry of `equalities` is
+    within the problem's tolerance of 0. `extras` is a dict of other outputs: numbers, text or small arrays.
+    They play no part in the search, and are kept with the design in the log, the result and the front.
+
+    >>> objectives, constraints, equalities = found = Evaluation([1, 2], extras={"mesh": "fine"})
+    >>> found.extras
+    {'mesh': 'fine'}
+    """
+
+    # No part of the tuple, so that it still unpacks into three.
+    extras: Any = None
+
+    def __new__(
+        cls, objectives: Any, constraints: Any = None, equalities: Any = None, extras: Any = None
+    ) -> "Evaluation":
+        made = tuple.__new__(cls, (objectives, constraints, equalities))
+        if extras is not None:
+            made.extras = extras
+        return made
+
+    def _replace(self, **changes: Any) -> "Evaluation":
+        return Evaluation(**self._asdict() | {"extras": self.extras} | changes)
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + f", extras={self.extras!r}" * (self.extras is not None) + ")"
+
+
+jax.tree_util.register_pytree_with_keys(
+    Evaluation,
+    lambda one: (
+        [(jax.tree_util.GetAttrKey(name), getattr(one, name)) for name in (*one._fields, "extras")],
+        None,
+    ),
+    lambda _, parts: Evaluation(*parts),
+)
 
 
 class Values(NamedTuple):
@@ -70,10 +104,29 @@ class Reordered:
     objective_names: tuple[str, ...]
 
     def __call__(self, *arguments: Any) -> Evaluation:
-        parts = Model(self.fn, None, None)(*arguments)
-        return parts._replace(
-            objectives=names.in_order("fn's result", parts.objectives, self.objective_names)
+        return in_order(Model(self.fn, None, None)(*arguments), self.objective_names)
+
+
+def in_order(parts: Evaluation, objective_names: Sequence[str]) -> Evaluation:
+    """With named objectives in that order. If all of them are there, any other entry is an extra."""
+    pairs, objectives, extras = names.columns(parts.objectives), parts.objectives, parts.extras
+    if pairs is None:
+        return parts
+    if len(pairs) > len(objective_names) and keys_of(objectives):
+        ours = {key: value for key, value in pairs if names.meant(key, objective_names)}
+        if len(ours) == len(objective_names):
+            objectives, extras = ours, {key: value for key, value in pairs if key not in ours} | named(extras)
+    return parts._replace(
+        objectives=names.in_order("fn's result", objectives, objective_names), extras=extras
+    )
+
+
+def named(extras: Any) -> dict[str, Any]:
+    if extras is not None and (pairs := names.columns(extras)) is None:
+        raise TypeError(
+            f"extras must be a dict by name, such as {{'stress': 3.1}}, got {type(extras).__name__}"
         )
+    return {} if extras is None else dict(pairs or ())
 
 
 def kinds(parts: Evaluation | Model) -> set[str]:
@@ -118,8 +171,8 @@ def as_arrays(parts: Evaluation, leading: tuple[int, ...], xp: Any = jnp) -> Eva
 
     if parts.objectives is None:
         raise TypeError("fn returned None; it must return the objectives")
-    named = zip(parts._fields, parts, strict=True)
-    return Evaluation(*(None if value is None else converted(name, value) for name, value in named))
+    by_name = zip(parts._fields, parts, strict=True)
+    return Evaluation(*(None if value is None else converted(name, value) for name, value in by_name))
 
 
 def _joined(name: str, columns: list | tuple, leading: tuple[int, ...], xp: Any) -> Any:
@@ -160,7 +213,11 @@ def margins(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:
 
 
 def as_population(
-    x: jax.Array, f: jax.Array, violation: jax.Array | None, margins: jax.Array | None = None
+    x: jax.Array,
+    f: jax.Array,
+    violation: jax.Array | None,
+    margins: jax.Array | None = None,
+    extras: Any = None,
 ) -> Population:
     """Evaluated points, `f` minimised. A NaN or an infinity makes a failed evaluation: an empty slot."""
     f = computed(f)
@@ -170,7 +227,9 @@ def as_population(
         violation = jnp.where(mask, violation, 0)
     if margins is not None:
         margins = jnp.where(mask[:, None], jnp.clip(margins, -FAR, FAR), 0)
-    return Population(x=x, f=jnp.where(mask[:, None], f, 0), mask=mask, violation=violation, margins=margins)
+    return Population(
+        x=x, f=jnp.where(mask[:, None], f, 0), mask=mask, violation=violation, margins=margins, extras=extras
+    )
 
 
 def signs_of(maximize: tuple[bool, ...]) -> np.ndarray:

@@ -8,6 +8,18 @@ import numpy as np
 from jaxmoea.core.dependencies import required
 from jaxmoea.problem.evaluation import Evaluation
 
+# These change no value.
+_MACHINERY = {
+    "xl",
+    "xu",
+    "vars",
+    "data",
+    "callback",
+    "elementwise_func",
+    "elementwise_runner",
+    "parallelization",
+}
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Function:
@@ -27,7 +39,21 @@ class _Function:
             out["F"][0],
             out["G"][0] if problem.n_ieq_constr else None,
             out["H"][0] if problem.n_eq_constr else None,
+            {name: rows[0] for name, rows in out.items() if name not in ("F", "G", "H") and np.ndim(rows)}
+            or None,
         )
+
+
+def settings(fn: Any) -> dict[str, Any] | None:
+    """What the pymoo problem behind a function was made with; None for any other function."""
+
+    def of(problem: Any) -> dict[str, Any]:
+        own = {name: value for name, value in vars(problem).items() if name not in _MACHINERY}
+        own |= {name: value for name, value in getattr(problem, "data", {}).items() if name != "cache"}
+        base = required("pymoo.core.problem").Problem
+        return {name: of(value) if isinstance(value, base) else value for name, value in own.items()}
+
+    return of(fn.problem) if isinstance(fn, _Function) else None
 
 
 def arguments(problem: Any, options: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Trying a user's functions while their `Problem` is built."""
 
+import contextlib
 import dataclasses
 import functools
 import warnings
@@ -13,13 +14,13 @@ from jaxmoea.core import checks, precision
 from jaxmoea.problem import jaxprs
 from jaxmoea.problem.data import checked as checked_data
 from jaxmoea.problem.definition import MAX_OBJECTIVES, Definition, to_user
-from jaxmoea.problem.evaluation import Model, Reordered, as_arrays, keys_of
+from jaxmoea.problem.evaluation import Model, Reordered, as_arrays, in_order, keys_of
 from jaxmoea.problem.traced import ANY_SEED, advice_on_tracing, any_points, call_model, shapes
 from jaxmoea.problem.untraced import bound, gave_up
 from jaxmoea.tables import names
 from jaxmoea.variables import repair as repairs
 from jaxmoea.variables.space import probes
-from jaxmoea.workers.calls import attempt
+from jaxmoea.workers.attempt import attempt
 from jaxmoea_kernels.random.draws import as_key
 
 PROBES, _REPAIR_PROBES = 5, 32
@@ -28,11 +29,11 @@ PROBES, _REPAIR_PROBES = 5, 32
 def find_objectives(problem: Definition, stated: int | None, given: Sequence[str] | None, data: Any) -> None:
     """Sets their number and names. A traced function that returns them in another order is wrapped."""
     if problem.traceable:
-        count, keys = _first_trace(problem, data)
+        count, keys = _traced_objectives(problem, given, data)
         points(problem, 0)  # to try the repair
     else:
         tried = points(problem, PROBES)
-        count, keys = count_objectives(problem, tried) if stated is None else (stated, None)
+        count, keys = count_objectives(problem, tried, given) if stated is None else (stated, None)
     if stated is not None and checks.integer("n_obj", stated, 2, MAX_OBJECTIVES) != count:
         raise ValueError(f"n_obj is {stated}, but fn returns {count} objectives")
     if not 2 <= count <= MAX_OBJECTIVES:
@@ -41,10 +42,35 @@ def find_objectives(problem: Definition, stated: int | None, given: Sequence[str
             + "; at least two objectives are needed" * (count < 2)
         )
     labels = names.checked("objective_names", keys if given is None else given, "f", count)
-    if (fn := problem.model.objectives) is not None and problem.traceable and keys not in (None, labels):
+    if problem.traceable and keys not in (None, labels):
         names.places("fn's result", keys or (), labels)
-        problem._set(model=dataclasses.replace(problem.model, objectives=Reordered(fn, labels)))
+        problem._set(model=_reordered(problem.model, labels))
     problem._set(n_obj=int(count), objective_names=labels)
+
+
+def _reordered(model: Model, labels: Sequence[str]) -> Model:
+    assert model.objectives is not None
+    return dataclasses.replace(model, objectives=Reordered(model.objectives, tuple(labels)))
+
+
+def _traced_objectives(problem: Definition, given: Any, data: Any) -> tuple[int, tuple[str, ...] | None]:
+    """With names `given`, other entries of a dict are extras. They may be what no objective could."""
+    if not isinstance(given, list | tuple):
+        return _first_trace(problem, data)
+    found: Any
+    try:
+        if (found := _first_trace(problem, data))[0] <= len(given) or found[1] is None:
+            return found
+    except (TypeError, ValueError) as error:
+        found = error
+    plain = problem.model
+    with contextlib.suppress(TypeError, ValueError):
+        problem._set(model=_reordered(plain, given))
+        return _first_trace(problem, data)
+    problem._set(model=plain)
+    if isinstance(found, Exception):
+        raise found
+    return found
 
 
 def _first_trace(problem: Definition, data: Any) -> tuple[int, tuple[str, ...] | None]:
@@ -60,15 +86,19 @@ def _first_trace(problem: Definition, data: Any) -> tuple[int, tuple[str, ...] |
     return parts.objectives.shape[1], keys.names
 
 
-def count_objectives(problem: Definition, tried: np.ndarray) -> tuple[int, tuple[str, ...] | None]:
+def count_objectives(
+    problem: Definition, tried: np.ndarray, given: Any = None
+) -> tuple[int, tuple[str, ...] | None]:
     """M and any names that the objectives come with, from the first of the points that `fn` accepts."""
     last = ""
     for i, x in enumerate(tried[:, None] if problem.batched else tried):
-        parts, failure, _ = attempt(bound(problem, x, (0, 0), i), problem.timeout)
+        parts, failure, *_ = attempt(bound(problem, x, (0, 0), i), problem.timeout)
         if failure is not None:
             last = f". The last {failure.summary}\n{failure.details}"
         elif not gave_up(parts):
             keys = keys_of(parts.objectives)
+            if keys and isinstance(given, list | tuple) and len(keys) > len(given):
+                parts, keys = in_order(parts, given), None
             return as_arrays(parts, x.shape[:-1], np).objectives.shape[-1], keys
     raise ValueError(
         f"fn failed on all {len(tried)} points tried for counting its objectives; mend it, or give "

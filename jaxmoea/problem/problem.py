@@ -24,7 +24,8 @@ class Problem(Definition):
     """Minimise `fn` over the box from `lower` to `upper`.
 
     `fn` takes one point (D,) and returns its objectives (M,) as an array, list or tuple, as a dict by name,
-    or in an `Evaluation`. A NaN or an infinity is a failed evaluation, which loses to every other solution.
+    or in an `Evaluation`. With `objective_names`, a dict's other entries are kept as extras. A NaN or an
+    infinity is a failed evaluation, which loses to every other solution.
 
     The bounds are vectors, or pytrees such as a dict or a model's parameters. Then the functions get a tree
     of that form, and each variable is named by its path, such as "layers.0.weight[2,1]".

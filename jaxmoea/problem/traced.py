@@ -19,6 +19,7 @@ from jaxmoea.problem.evaluation import (
     as_population,
     keys_of,
     margins,
+    named,
     violation,
 )
 from jaxmoea.variables import repair as repairs
@@ -35,16 +36,38 @@ def any_points(*shape: int) -> jax.ShapeDtypeStruct:
 
 
 class Keys(Pytree):
-    """Takes the names in a function's result out of `jit`."""
+    """Takes the names in a function's result out of `jit`, and its extras.
+
+    `extra_names` has each extra's name and, if it is text, that. The others are floats in `extras`.
+    """
 
     names: tuple[str, ...] | None = static()
+    extra_names: tuple[tuple[str, str | None], ...] = static(default=())
+    extras: tuple[jax.Array, ...] = ()
 
 
 def _call(model: Model, x: jax.Array, data: Any, key: jax.Array | None) -> tuple[Evaluation, Keys]:
     """Its name is in the program by which a study knows its stored cells, so it must stay."""
     parts = model(x, *(extra for extra in (data, key) if extra is not None))
-    keys = Keys(names=keys_of(parts.objectives))
+    extras = named(parts.extras).items()
+    keys = Keys(
+        names=keys_of(parts.objectives),
+        extra_names=tuple((name, value if isinstance(value, str) else None) for name, value in extras),
+        extras=tuple(
+            _extra(name, value, x.shape[:-1]) for name, value in extras if not isinstance(value, str)
+        ),
+    )
     return as_arrays(parts, x.shape[:-1]), keys
+
+
+def _extra(name: str, value: Any, leading: tuple[int, ...]) -> jax.Array:
+    try:
+        array = jnp.asarray(jnp.asarray(value), float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"the extra {name!r} must be a number, an array or text, got {value!r}") from error
+    if array.ndim and array.shape[: len(leading)] != leading:
+        raise ValueError(f"the extra {name!r} must have a row for each point, but has shape {array.shape}")
+    return array if array.ndim else jnp.broadcast_to(array, leading)
 
 
 # Jitted so that the user's function is traced once, however many programs contain it.
@@ -73,6 +96,11 @@ def evaluated(problem: Definition, x: jax.Array, seed: jax.Array | None) -> Eval
 
 
 evaluated_points = jax.jit(evaluated)
+
+
+@jax.jit
+def evaluated_extras(problem: Definition, x: jax.Array) -> Keys:
+    return _called(problem, x, None)[1]
 
 
 def shapes(problem: Definition) -> tuple[Evaluation, Keys]:
@@ -105,6 +133,7 @@ class Answers(NamedTuple):
     f: jax.Array
     violation: jax.Array | None
     margins: jax.Array | None
+    extras: tuple[jax.Array, ...] | None
 
 
 def population(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bool = False) -> Population:
@@ -115,12 +144,12 @@ def answers(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bo
     """Proposals, in the `searched` space, repaired and evaluated."""
     x, is_legal = kept(problem, x)
     # Stored, so that the function rounds alike whatever surrounds it.
-    parts = evaluated(problem, stored(to_user(problem, x)), seed)
+    parts, keys = _called(problem, stored(to_user(problem, x)), seed)
     f = parts.objectives * problem.signs if any(problem.maximize) else parts.objectives
     if is_legal is not None:
         f = jnp.where(is_legal[:, None], f, jnp.nan)
     each = margins(parts, problem.tolerance) if with_margins else None
-    return Answers(x, f, violation(parts, problem.tolerance), each)
+    return Answers(x, f, violation(parts, problem.tolerance), each, keys.extras or None)
 
 
 @contextlib.contextmanager

@@ -11,7 +11,8 @@ import numpy as np
 from jaxmoea.problem.definition import Definition
 from jaxmoea.problem.evaluation import MARGINS, Evaluation, Values, as_arrays, margins, violation
 from jaxmoea.problem.value_form import Form
-from jaxmoea.workers.calls import Failure, Outcome, Workers
+from jaxmoea.workers.attempt import Failure, Outcome
+from jaxmoea.workers.calls import Workers
 
 
 class Errors:
@@ -78,12 +79,12 @@ def failed(count: int, n_obj: int) -> Values:
 
 
 def checked(problem: Definition, parts: Evaluation, leading: tuple[int, ...]) -> Evaluation:
-    parts = as_arrays(parts, leading, np)
+    parts, extras = as_arrays(parts, leading, np), parts.extras
     if parts.objectives.shape[-1] != problem.n_obj:
         raise ValueError(
             f"the problem has {problem.n_obj} objectives, but got shape {parts.objectives.shape}"
         )
-    return parts
+    return parts if extras is None else parts._replace(extras=extras)
 
 
 def summed_up(problem: Definition, parts: Evaluation) -> Values:

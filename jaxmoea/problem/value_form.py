@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.problem.definition import Definition
-from jaxmoea.problem.evaluation import Evaluation, keys_of, kinds
+from jaxmoea.problem.evaluation import Evaluation, in_order, keys_of, kinds
 from jaxmoea.problem.traced import shapes
 from jaxmoea.tables import names
 
@@ -21,6 +21,7 @@ class Form:
 
     Unnamed objectives take the first names that values come with. `kinds` holds "constraints" and
     "equalities", as far as they are known. `source` names what gave the first values.
+    `extra_names` are those of a traced function's `Keys`.
     """
 
     objective_names: tuple[str, ...]
@@ -30,14 +31,16 @@ class Form:
     has_mixed_signs: bool
     source: str | None = None
     _has_warned: bool = False
+    extra_names: tuple[tuple[str, str | None], ...] = ()
 
     @classmethod
     def of(cls, problem: Definition, is_told: bool = False) -> "Form":
         """What is known, before any come, of values that are given for this problem."""
-        known = kinds(shapes(problem)[0] if problem.traceable else problem.model)
+        parts, keys = shapes(problem) if problem.traceable else (problem.model, None)
         adopts_names = (is_told or not problem.traceable) and names.are_numbered(problem.objective_names)
         has_mixed_signs = len(set(problem.maximize)) > 1
-        return cls(problem.objective_names, problem.variable_names, known, adopts_names, has_mixed_signs)
+        labels, extras = (problem.objective_names, problem.variable_names), keys.extra_names if keys else ()
+        return cls(*labels, kinds(parts), adopts_names, has_mixed_signs, extra_names=extras)
 
     def ordered(self, parts: Evaluation) -> Evaluation:
         """What the function returned, with its objectives in order."""
@@ -48,8 +51,7 @@ class Form:
                 f"fn returns {keys}, but start_values has {self.objective_names}, so it is not clear which "
                 "to maximise; give objective_names"
             )
-        ordered = names.in_order("fn's result", parts.objectives, self.objective_names)
-        return parts if ordered is None else parts._replace(objectives=ordered)
+        return in_order(parts, self.objective_names)
 
     def note(self, parts: Evaluation) -> None:
         """The kinds of constraint in an evaluation that did not fail."""
@@ -67,7 +69,8 @@ class Form:
         parts, after = _in_one(given), dataclasses.replace(self)
         after.learn_names(names.labels(parts.objectives))
         f = names.objectives(argument, parts.objectives, after.objective_names, self.variable_names)
-        rows = Evaluation(checks.numbers(argument, f), *(_constraint_values(argument, g) for g in parts[1:]))
+        g, h = (_constraint_values(argument, part) for part in parts[1:])
+        rows = Evaluation(checks.numbers(argument, f), g, h, parts.extras)
         # A failed evaluation has no constraint values to give.
         if np.isfinite(rows.objectives).all(axis=-1).any():
             for kind in sorted(self.kinds - kinds(parts)):
@@ -102,7 +105,7 @@ def _in_one(given: Any) -> Evaluation:
         return given
     if not (isinstance(given, list | tuple) and given and all(isinstance(row, Evaluation) for row in given)):
         return Evaluation(given)
-    parts = (list(part) for part in zip(*given, strict=True))
+    parts = (*map(list, zip(*given, strict=True)), [row.extras for row in given])
     return Evaluation(*(None if all(row is None for row in part) else part for part in parts))
 
 

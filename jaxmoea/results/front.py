@@ -2,18 +2,20 @@
 
 import csv
 import dataclasses
+import io
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
-from jaxmoea.problem.evaluation import signs_of
-from jaxmoea.tables.csv_text import csv_text
+from jaxmoea.results.labels import Labels, WithExtras, labels_of
+from jaxmoea.tables.csv_text import csv_text, for_spreadsheets
+from jaxmoea.tables.extras import extra_cell, one_row, picked
 from jaxmoea.tables.names import numbered
-from jaxmoea.variables.trees import VariableTree
 
 __all__ = ["Front", "Solution"]
 
@@ -23,28 +25,8 @@ _EVENING_BUDGET = 100_000_000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Labels:
-    """The user's names, which objectives are maximised, and the variables' tree if they form one."""
-
-    objective_names: tuple[str, ...]
-    variable_names: tuple[str, ...]
-    maximize: tuple[bool, ...]
-    variable_tree: VariableTree | None = None
-
-    @property
-    def signs(self) -> np.ndarray:
-        """-1 for a maximised objective, else 1: `f * signs` is minimised."""
-        return signs_of(self.maximize)
-
-
-def labels_of(source: Any) -> dict[str, Any]:
-    """The fields of `Labels`, from a problem, a result or a front."""
-    return {field.name: getattr(source, field.name) for field in dataclasses.fields(Labels)}
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Solution(Labels):
-    """Row `index` of a front: `x` (D,) and `f` (M,). `solution[name]` is an objective or a variable."""
+class Solution(WithExtras):
+    """Row `index` of a front: `x` (D,) and `f` (M,). `solution[name]` is an objective, variable or extra."""
 
     index: int
     x: np.ndarray
@@ -55,19 +37,19 @@ class Solution(Labels):
         """`x` in the form of the problem's bounds, as its function gets it."""
         return self.x if self.variable_tree is None else self.variable_tree.unflattened(self.x)
 
-    def __getitem__(self, name: str) -> float:
-        return float(_named(self, name))
+    def __getitem__(self, name: str) -> Any:
+        return self.extras[name] if name in self.extras else float(_named(self, name))
 
     def __repr__(self) -> str:
         return "Solution\n" + _table(self, [self.index], self.x[None], self.f[None])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Front(Labels):
+class Front(WithExtras):
     """Feasible, non-dominated, distinct solutions: `x` (n, D) and `f` (n, M), by increasing first objective.
 
-    `front[i]` is a `Solution`, and `front[name]` an objective's or a variable's column. A slice, a mask or a
-    list of rows gives a smaller `Front`, in the order asked for.
+    `front[i]` is a `Solution`, and `front[name]` the column of an objective, a variable or an extra. A slice,
+    a mask or a list of rows gives a smaller `Front`, in the order asked for.
 
     The methods that choose measure each objective as its regret r: 0 at its best value on this front, 1 at
     its worst. So they respect `maximize`, and units do not matter.
@@ -107,7 +89,7 @@ class Front(Labels):
     def __getitem__(self, key: slice | list[int] | list[bool] | np.ndarray) -> "Front": ...
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
-            return _named(self, key)
+            return self.extras[key] if key in self.extras else _named(self, key)
         if not isinstance(key, slice):
             rows = np.asarray(key)
             if (
@@ -120,9 +102,10 @@ class Front(Labels):
                 )
             key = rows if rows.size else rows.astype(int)
         index = np.arange(len(self))[key]
+        x, f = self.x[index], self.f[index]
         if np.ndim(index) == 0:
-            return Solution(index=int(index), x=self.x[index], f=self.f[index], **labels_of(self))
-        return dataclasses.replace(self, x=self.x[index], f=self.f[index])
+            return Solution(index=int(index), x=x, f=f, extras=one_row(self.extras, index), **labels_of(self))
+        return dataclasses.replace(self, x=x, f=f, extras=picked(self.extras, index))
 
     def by_weights(
         self, weights: Sequence[float] | Mapping[str, float], *, method: str = "tchebycheff"
@@ -180,23 +163,29 @@ class Front(Labels):
         return self[np.sort(_spread_rows(self._regret(self.f), k))]
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each solution, and a column for each objective and variable."""
+        """A DataFrame with a row for each solution, and a column for each objective, variable and extra."""
         names = [*self.objective_names, *self.variable_names]
-        return required("pandas").DataFrame(np.hstack([self.f, self.x]), columns=names)
+        table = required("pandas").DataFrame(np.hstack([self.f, self.x]), columns=names)
+        for name, column in self.extras.items():
+            table[name] = list(column) if column.ndim > 1 else column
+        return table
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a UTF-8 table: a header of names, then each solution's objectives and variables, unrounded.
+        """Write a UTF-8 table: a header of names, then each solution's objectives, variables and extras.
 
-        A name that a spreadsheet would take for a formula gets an apostrophe in front. The file's path can
-        be the `start` of another run.
+        Numbers have all their digits. Text that a spreadsheet would take for a formula gets an apostrophe
+        in front. The file's path can be the `start` of another run.
         """
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a file name, got {path!r}")
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            # Quoted, a name stays in one cell even where the spreadsheet splits at semicolons.
-            names = map(csv_text, self.objective_names + self.variable_names)
-            csv.writer(file, quoting=csv.QUOTE_ALL).writerow(names)
-            csv.writer(file).writerows(map(str, (*f, *x)) for f, x in zip(self.f, self.x, strict=True))
+        text = io.StringIO()
+        # Quoted, a name stays in one cell even where the spreadsheet splits at semicolons.
+        names = map(csv_text, (*self.objective_names, *self.variable_names, *self.extras))
+        csv.writer(text, quoting=csv.QUOTE_ALL).writerow(names)
+        csv.writer(text).writerows(
+            [*map(str, (*one.f, *one.x)), *map(extra_cell, one.extras.values())] for one in self
+        )
+        Path(path).write_bytes(for_spreadsheets(text.getvalue()))
 
     def _regret(self, f: np.ndarray) -> np.ndarray:
         if not len(self):
@@ -253,7 +242,7 @@ def _named(source: Front | Solution, name: str) -> np.ndarray:
     for letter, values in (("f", source.f), ("x", source.x)):
         if name in (by_number := numbered(letter, values.shape[-1])):
             return values[..., by_number.index(name)]
-    known = objectives + variables
+    known = objectives + variables + tuple(source.extras)
     listed = ", ".join(known[:60]) + ", ..." * (len(known) > 60)
     raise KeyError(f"no objective or variable is named {name!r}; there are {listed}")
 

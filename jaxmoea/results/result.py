@@ -12,13 +12,18 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.results import storage
-from jaxmoea.results.front import Front, Labels, labels_of
+from jaxmoea.results.front import Front
+from jaxmoea.results.labels import WithExtras, labels_of
+from jaxmoea.tables.extras import picked
 from jaxmoea.variables.trees import VariableTree
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Solutions(Labels):
-    """`x` (runs, N, D), `f` (runs, N, M), and (runs, N) `violation` and `mask`, False for an empty slot."""
+class Solutions(WithExtras):
+    """`x` (runs, N, D), `f` (runs, N, M), and (runs, N) `violation`, `mask` and each of the `extras`.
+
+    The mask is False for an empty slot.
+    """
 
     x: np.ndarray
     f: np.ndarray
@@ -35,16 +40,18 @@ class Solutions(Labels):
         runs = slice(None) if run is None else checks.integer("run", run, -len(self.x), len(self.x) - 1)
         feasible, present = self.feasible[runs], self.mask[runs]
         x, f = self.x[runs][feasible], self.f[runs][feasible]
+        rows = np.arange(len(f))
         if len(f):
-            keep = moocore.is_nondominated(f * self.signs, keep_weakly=False)
-            order = np.lexsort(f[keep].T[::-1])
-            x, f = x[keep][order], f[keep][order]
+            rows = rows[moocore.is_nondominated(f * self.signs, keep_weakly=False)]
+            rows = rows[np.lexsort(f[rows].T[::-1])]
         else:
             least = self.violation[runs][present]
             cause = f"the least violation is {least.min():g}" if present.any() else "none was evaluated"
             where = "any run" if run is None else f"run {run}"
             warnings.warn(f"no feasible solution in {where}: {cause}", RuntimeWarning, stacklevel=2)
-        return Front(x=x, f=f, **labels_of(self))
+        return Front(
+            x=x[rows], f=f[rows], extras=picked(self.extras, runs, feasible, rows), **labels_of(self)
+        )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(x: {self.x.shape}, f: {self.f.shape})"
@@ -73,8 +80,9 @@ class Result(Solutions):
 
     `generations`, `evaluations`, `failures` and `status` have an entry per run. A status names the rule that
     ended the run ("generations", "evaluations", "seconds", "stabilized", "callback"), or is "exhausted" (no
-    new point is left), "interrupted", "running" (not ended) or "failed" (no evaluation succeeded).
-    `seconds` is the time spent running, without compiling. An empty slot repeats a member of its run.
+    new point is left), "interrupted", "outage" (even a design that had worked failed), "running" (not
+    ended) or "failed" (no evaluation succeeded). `seconds` is the time spent running, without compiling. An
+    empty slot repeats a member of its run.
     """
 
     problem: str
@@ -101,7 +109,10 @@ class Result(Solutions):
     def _runs(self, runs: slice) -> "Result":
         def cut(part: Any, whole: str = "") -> Any:
             arrays = {name: value for name, value in vars(part).items() if isinstance(value, np.ndarray)}
-            return dataclasses.replace(part, **{name: arrays[name][runs] for name in arrays if name != whole})
+            changes: dict[str, Any] = {name: arrays[name][runs] for name in arrays if name != whole}
+            if isinstance(part, Solutions):
+                changes["extras"] = picked(part.extras, runs)
+            return dataclasses.replace(part, **changes)
 
         history, archive = (
             self.history and cut(self.history, "generations"),
@@ -110,13 +121,20 @@ class Result(Solutions):
         return dataclasses.replace(cut(self), history=history, archive=archive)
 
     def _stored(self) -> tuple[dict, dict[str, np.ndarray]]:
-        description = {"problem": self.problem, "algorithm": self.algorithm, "seconds": self.seconds}
+        description: dict[str, Any] = {
+            "problem": self.problem,
+            "algorithm": self.algorithm,
+            "seconds": self.seconds,
+        }
         arrays: dict[str, np.ndarray] = {}
         for prefix, part in (("", self), ("history/", self.history), ("archive/", self.archive)):
             fields = {} if part is None else vars(part)
             arrays |= {
                 prefix + name: value for name, value in fields.items() if isinstance(value, np.ndarray)
             }
+            if extras := fields.get("extras"):
+                description[prefix + "extras"] = list(extras)
+                arrays |= {f"{prefix}extras/{i}": column for i, column in enumerate(extras.values())}
         labels = labels_of(self)
         if (tree := labels.pop("variable_tree")) is not None:
             labels["variable_tree"] = tree.described()
@@ -163,6 +181,12 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
     def solutions(prefix: str, *more: str) -> dict:
         return {name: arrays[prefix + name] for name in ("x", "f", "violation", "mask", *more)}
 
+    def extras(prefix: str) -> dict:
+        return {
+            name: arrays[f"{prefix}extras/{i}"]
+            for i, name in enumerate(description.get(prefix + "extras", ()))
+        }
+
     try:
         labels: dict = {
             name: tuple(description[name]) for name in ("objective_names", "variable_names", "maximize")
@@ -173,8 +197,11 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
             **solutions("", "generations", "evaluations", "failures", "status"),
             **{name: description[name] for name in ("problem", "algorithm", "seconds")},
             **labels,
+            extras=extras(""),
             history=History(**solutions("history/", "generations")) if "history/x" in arrays else None,
-            archive=Solutions(**solutions("archive/"), **labels) if "archive/x" in arrays else None,
+            archive=Solutions(**solutions("archive/"), extras=extras("archive/"), **labels)
+            if "archive/x" in arrays
+            else None,
         )
     except KeyError as missing:
         raise ValueError(f"{os.fspath(path)} is damaged or holds no result: it has no {missing}") from None

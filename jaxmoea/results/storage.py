@@ -1,13 +1,16 @@
 """The file format: a NumPy .npz archive of plain arrays, with a JSON description. See docs/checkpoints.md."""
 
+import contextlib
 import json
 import os
+import shutil
 import time
 import uuid
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import jax
 import numpy as np
@@ -36,21 +39,30 @@ def check_writable(name: str, path: Any) -> Path:
 
 
 def write(path: str | os.PathLike[str], description: dict, arrays: dict[str, np.ndarray]) -> None:
-    """Replace the file in one step, so that a crash leaves either the old one or the new one."""
     if not is_writer():
         return
-    path = check_writable("path", path)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     contents = {"format": FORMAT, "arrays": list(arrays)} | description
+
+    def fill(file: BinaryIO) -> None:
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr(_DESCRIPTION, json.dumps(contents, indent=1))
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+    replace(check_writable("path", path), fill)
+
+
+def replace(path: Path, fill: Callable[[BinaryIO], Any]) -> None:
+    """In one step, so that a crash leaves either the old file or the new one."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with open(draft, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(_DESCRIPTION, json.dumps(contents, indent=1))
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+            fill(file)
             file.flush()
             os.fsync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(path, draft)
         _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

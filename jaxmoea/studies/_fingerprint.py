@@ -23,7 +23,7 @@ from jaxmoea.core.pytree import present_fields
 from jaxmoea.operators.variation import Variation
 from jaxmoea.problem import jaxprs
 from jaxmoea.problem.problem import Problem
-from jaxmoea.problem.traced import ANY_SEED, any_points, called_as_written
+from jaxmoea.problem.traced import ANY_SEED, any_points, called_as_written, shapes
 from jaxmoea.problems import Benchmark
 from jaxmoea.variables.space import rounded
 
@@ -62,10 +62,13 @@ def problem_digest(problem: Problem) -> str:
     parts = {name: part for name, part in present_fields(problem) if name not in ("executor", "_front")}
     if problem.traceable and not isinstance(problem, Benchmark):
         points = any_points(2, problem.n_var)
-        traced = jax.jit(lambda *given: called_as_written(problem, *given)[0]).trace(points, ANY_SEED)
+        extra_names = shapes(problem)[1].extra_names
+        kept: Any = slice(None) if extra_names else 0
+        traced = jax.jit(lambda *given: called_as_written(problem, *given)[kept]).trace(points, ANY_SEED)
         parts["model"] = (
             traced.lower(lowering_platforms=("cpu",)).as_text(),
             list(jaxprs.constants(traced.jaxpr)),
+            *extra_names,
         )
     if not problem.traceable:
         # As release 0.1.0 had it, so that its costly cells are found.

@@ -181,6 +181,8 @@ class _Runner:
             result = self.launcher.result(cell)
         if (result.status == "interrupted").any():
             raise KeyboardInterrupt
+        if (result.status == "outage").any():
+            raise RuntimeError("it was stopped by an outage")
         try:
             self.store.save(cell, result)
         except (OSError, ValueError) as error:

@@ -26,53 +26,73 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850", "cp437"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 _SEPARATORS = ",;\t|"
-_TITLE_ROWS = 30
+# The names are within so many rows and characters.
+_TITLE_ROWS, _HEAD = 30, 2**22
 
 
-class _Header(NamedTuple):
-    known: int
+class Sheet(NamedTuple):
+    """A file's text and separator, and the line and labels of its names, of which `known` were expected."""
+
+    name: str
     text: str
     separator: str
     line: int
     labels: list[str]
+    known: int
+
+    def rows(self) -> list[tuple[int, list[str]]]:
+        """Those under the names, with their lines' numbers."""
+        return [(line, row) for line, row in _rows(self.name, self.text, self.separator) if line > self.line]
 
 
 def read(
     path: str | os.PathLike[str], wanted: Sequence[str], others: Sequence[str], shared: int
 ) -> np.ndarray:
     """The `wanted` columns, with NaN for an empty cell. The last arguments are those of `names.places`."""
-    name = os.fspath(path)
-    header = _header(name, Path(path).expanduser().read_bytes(), (*wanted, *others))
-    rows = [(line, row) for line, row in _rows(name, header.text, header.separator) if line > header.line]
-    # Such as the row numbers that pandas writes.
-    is_unnamed = [not label or (not i and label == "Unnamed: 0") for i, label in enumerate(header.labels)]
-    named = [i for i, skipped in enumerate(is_unnamed) if not skipped]
-    places = names.places(name, [header.labels[i] for i in named], wanted, others, shared)
+    return columns(opened(path, (*wanted, *others)), wanted, others, shared)
+
+
+def opened(path: str | os.PathLike[str], expected: Sequence[str]) -> Sheet:
+    if not (found := sheet(os.fspath(path), Path(path).expanduser().read_bytes(), expected)).known:
+        raise ValueError(
+            f"{found.name} has no row of names such as {expected[0]!r}; it must be a CSV file, and its first "
+            "row must name the columns as the problem does"
+        )
+    return found
+
+
+def columns(table: Sheet, wanted: Sequence[str], others: Sequence[str], shared: int) -> np.ndarray:
+    name, labels, rows = table.name, table.labels, table.rows()
+    named = [i for i in range(len(labels)) if is_named(labels, i)]
+    places = names.places(name, [labels[i] for i in named], wanted, others, shared)
     if not rows:
         raise ValueError(f"{name} has no rows under its names")
     for line, row in rows:
         if len(row) <= named[-1] or any(row[named[-1] + 1 :]):
             raise ValueError(
                 f"{name}, line {line} has {len(row)} cells under {len(named)} names; is it cut short, or "
-                f"does a number hold the separator {header.separator!r}?"
+                f"does a number hold the separator {table.separator!r}?"
             )
-    cells = [(line, header.labels[i], row[i]) for line, row in rows for i in named]
-    return _numbers(name, cells, header.separator).reshape(len(rows), -1)[:, places]
+    # The other names' numbers show the decimal mark too. Extras may be text.
+    known = set(map(names.plain, (*wanted, *others)))
+    numeric = [i for i in named if names.plain(labels[i]) in known]
+    cells = [(line, labels[i], row[i]) for line, row in rows for i in numeric]
+    return numbers(name, cells, table.separator).reshape(len(rows), -1)[:, places]
 
 
-def _header(name: str, content: bytes, expected: Sequence[str]) -> _Header:
-    """The row that has most of the expected names, under any encoding and separator."""
-    best, known = _Header(0, "", ",", 0, []), set(map(names.plain, expected))
+def is_named(labels: Sequence[str], i: int) -> bool:
+    """Not, for one, the row numbers that pandas writes."""
+    return bool(labels[i]) and not re.fullmatch(r"Unnamed: \d+(\.\d+)?", labels[i])
+
+
+def sheet(name: str, content: bytes, expected: Sequence[str]) -> Sheet:
+    """Its names are the row that has most of the expected ones, under any encoding and separator."""
+    best, known = Sheet(name, "", ",", 0, [], 0), set(map(names.plain, expected))
     for text, separator in itertools.product(_decodings(content), _SEPARATORS):
         with contextlib.suppress(ValueError):
-            for line, row in itertools.islice(_rows(name, text, separator), _TITLE_ROWS):
+            for line, row in itertools.islice(_rows(name, text[:_HEAD], separator), _TITLE_ROWS):
                 if (count := sum(names.plain(label) in known for label in row)) > best.known:
-                    best = _Header(count, text, separator, line, row)
-    if not best.known:
-        raise ValueError(
-            f"{name} has no row of names such as {expected[0]!r}; it must be a CSV file, and its first row "
-            "must name the columns as the problem does"
-        )
+                    best = Sheet(name, text, separator, line, row, count)
     return best
 
 
@@ -92,15 +112,19 @@ def _rows(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str]
     """The rows that are not empty, with their lines' numbers."""
     lines = io.StringIO(text.rstrip("\x1a"), newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    # In a log, one cell holds all the constraints.
+    usual = csv.field_size_limit(2**31 - 1)
     try:
         for row in reader:
             if any(cells := [cell.strip() for cell in row]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise ValueError(f"{name}, line {reader.line_num} is not CSV: {error}") from None
+    finally:
+        csv.field_size_limit(usual)
 
 
-def _numbers(name: str, cells: list[tuple[int, str, str]], separator: str) -> np.ndarray:
+def numbers(name: str, cells: list[tuple[int, str, str]], separator: str) -> np.ndarray:
     """The cells' values, by the one decimal mark that fits them all."""
     texts = [text.replace("\N{MINUS SIGN}", "-") for *_, text in cells]
     point, comma = ([_number(text, mark) for text in texts] for mark in ".,")

@@ -14,3 +14,8 @@ def csv_text(label: str) -> str:
     """
     is_risky = label.startswith(("\t", "\r", "\n")) or label.lstrip().startswith(_FORMULA_STARTS)
     return f"'{label}" if is_risky else label
+
+
+def for_spreadsheets(text: str) -> bytes:
+    """In UTF-8. Without a byte order mark, Excel would garble whatever is not ASCII."""
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")

@@ -1,5 +1,6 @@
 """Values that come with names: dicts, DataFrames, Series and fronts. The name counts, not the place."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -75,6 +76,10 @@ def places(
             case several:
                 raise ValueError(f"{argument} has {label!r}, which could be {_listed(several, ' or ')}")
     missing = [name for name in names if not found[name]]
+    if others and all(found.values()):
+        # As in a front's own table, where extras follow all the objectives and variables.
+        extras = given[max(map(max, found.values())) + 1 :]
+        unknown = [label for label in unknown if label not in extras or re.fullmatch(r"[xf]\d+", label)]
     if unknown or missing:
         faults = [f"has the unknown {_listed(unknown)}"] * bool(unknown)
         faults += [f"lacks {_listed(missing)}"] * bool(missing)

@@ -1,1 +1,1 @@
-"""Calls that run outside JAX: executors, time limits and lost processes. It uses `core`."""
+"""Calls of an outside function: executors, time limits, and lost processes. It uses `core`."""

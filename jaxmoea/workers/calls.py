@@ -1,50 +1,35 @@
-"""Calls of an outside function, at once or through an executor. A fault costs its call, not the others."""
+"""Calls of an outside function, at once or through an executor. One that is lost is made again."""
 
+import dataclasses
 import functools
 import pickle
 import queue
 import threading
-import time
-import traceback
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
-from jaxmoea.workers import time_limit
+from jaxmoea.workers import clusters
+from jaxmoea.workers.attempt import DIED, STOPPED, Outcome, attempt
 from jaxmoea.workers.process_pool import SeparateProcesses, WorkerDied
+from jaxmoea.workers.time_limit import Ticket, in_thread
+
+# A call that is lost so often has caused it.
+_MOST_LOSSES = 3
 
 
-class Failure(NamedTuple):
-    """`kind` is an exception's type, or the `summary` itself. All are text, which any executor can send."""
-
-    kind: str
-    summary: str
-    details: str = ""
+class ExecutorError(RuntimeError):
+    pass
 
 
-TIMED_OUT, DIED = Failure("timed out", "timed out"), Failure("lost its worker", "lost its worker")
-
-
-class Outcome(NamedTuple):
-    value: Any
-    failure: Failure | None = None
-    seconds: float | None = None
-
-
-def attempt(call: Callable[[], Any], timeout: float | None) -> Outcome:
-    """What a worker runs. So an exception that comes from a future is the executor's, not the function's."""
-    began = time.perf_counter()
-    try:
-        value, failure = time_limit.within(timeout, call), None
-    except time_limit.Overran:
-        value, failure = None, TIMED_OUT
-    except Exception as error:
-        value, failure = None, _raised(error)
-    return Outcome(value, failure, time.perf_counter() - began)
-
-
-def _raised(error: BaseException) -> Failure:
-    return Failure(type(error).__name__, f"raised {error!r}", "".join(traceback.format_exception(error)))
+@dataclasses.dataclass(eq=False)
+class _Job:
+    tag: Any
+    call: Callable[[], Any]
+    losses: int = 0
+    ticket: Ticket | None = None
+    future: Any = None
 
 
 class Workers:
@@ -61,91 +46,177 @@ class Workers:
         record: Callable[[Any, Outcome], Any],
         threaded: bool = False,
     ) -> None:
-        # A Dask client has futures of its own kind.
-        self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        self._executor = clusters.Cluster(executor) if clusters.client_of(executor) else executor
         self._timeout, self._record, self._threaded = timeout, record, threaded
-        self._events: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        self._futures: set[Any] = set()
-        self._lock, self._is_closed = threading.Lock(), False
+        # Each is a function for the main thread, which may return a record.
+        self._events: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
+        self._under_way: dict[_Job, None] = {}
+        # Lost calls go again one at a time, or a cluster would blame each for another's crash.
+        self._lost: deque[_Job] = deque()
+        self._stuck: list[Any] = []
+        self._stand_ins: list[_Job] = []
+        self._lock, self._is_closed, self._is_winding_up = threading.RLock(), False, False
 
     def submit(self, tag: Any, call: Callable[[], Any]) -> None:
-        work = functools.partial(attempt, call, self._timeout)
-        if self._executor is None and not self._threaded:
-            self._events.put(("done", self._record(tag, work())))
-            return
-        try:
-            future = time_limit.in_thread(work)[1] if self._executor is None else self._executor.submit(work)
-        except BrokenExecutor as error:
-            self._events.put(("broken", (tag, call, error)))
-            return
-        if not hasattr(future, "add_done_callback"):
-            future = time_limit.in_thread(future.result)[1]
-        self._futures.add(future)
-        future.add_done_callback(functools.partial(self._ended, tag, call))
-
-    def _ended(self, tag: Any, call: Callable[[], Any], future: Any) -> None:
-        with self._lock:
-            self._futures.discard(future)
-            if self._is_closed:
-                return
-            try:
-                self._events.put(("done", self._record(tag, _outcome(future, call))))
-            except BrokenExecutor as error:
-                self._events.put(("broken", (tag, call, error)))
-            except BaseException as error:
-                self._events.put(("error", error))
+        self._send(_Job(tag, call))
+        self._stand_in()
 
     def finished(self, wait: float) -> Any:
         """The record of the next call to end, or None if none does within so many seconds."""
         try:
-            event, content = self._events.get(timeout=wait)
+            event = self._events.get(timeout=wait)
         except queue.Empty:
+            if isinstance(self._executor, clusters.Cluster):
+                self._executor.warn_if_empty()
             return None
-        if event == "error":
-            raise content
-        return content if event == "done" else self._send_again(*content)
+        record = event()
+        if not self._is_winding_up:
+            self._send_the_lost()
+            self._stand_in()
+        return record
 
-    def _send_again(self, tag: Any, call: Callable[[], Any], error: BrokenExecutor) -> None:
-        """A broken pool does not say which call killed it. In a process of its own, only that one fails."""
+    @property
+    def n_running(self) -> int:
+        return len(self._under_way)
+
+    @property
+    def has_news(self) -> bool:
+        return not self._events.empty()
+
+    def wind_up(self) -> None:
+        """Start no more calls. Dask does not say which of its own have begun, so it keeps them all."""
+        self._is_winding_up = True
+        if not isinstance(self._executor, clusters.Cluster):
+            for job in list(self._under_way):
+                self._withdrawn(job)
+
+    def close(self) -> None:
+        """Calls that wait are cancelled. Those under way go unrecorded, and end if they have a time limit."""
+        with self._lock:
+            self._is_closed = self._is_winding_up = True
+        for job in list(self._under_way):
+            if not self._withdrawn(job) and job.ticket and job.ticket.watch:
+                job.ticket.watch.expire()
+        if isinstance(self._executor, SeparateProcesses):
+            self._executor.close()
+
+    def _send(self, job: _Job, start: Callable[[Any], Any] | None = None) -> None:
+        self._under_way[job], job.future = None, None
+        if self._executor is None and not self._threaded:
+            outcome = attempt(job.call, self._timeout)
+            return self._ended(job, None, lambda: outcome)
+        job.ticket = ticket = Ticket(lambda outcome: self._got_stuck(job, ticket, outcome))
+        start = start or (in_thread if self._executor is None else self._executor.submit)
+        try:
+            future = start(functools.partial(attempt, job.call, self._timeout, ticket))
+        except BrokenExecutor as error:
+            del self._under_way[job]
+            return self._events.put(functools.partial(self._replace_the_pool, job, error))
+        job.future = future if hasattr(future, "add_done_callback") else in_thread(future.result)
+        job.future.add_done_callback(lambda done: self._ended(job, ticket, lambda: _outcome(done, job)))
+
+    def _ended(self, job: _Job, ticket: Ticket | None, outcome_of: Callable[[], Outcome]) -> None:
+        with self._lock:
+            if self._is_closed or job not in self._under_way or job.ticket is not ticket:
+                return
+            try:
+                outcome = outcome_of()
+                is_lost = outcome.failure is not None and outcome.failure.kind in (DIED.kind, STOPPED)
+                job.losses += is_lost
+                if is_lost and job.losses < _MOST_LOSSES:
+                    self._events.put(functools.partial(self._lost.append, job))
+                else:
+                    record = self._record(job.tag, outcome)
+                    self._events.put(lambda: record)
+            except BrokenExecutor as error:
+                self._events.put(functools.partial(self._replace_the_pool, job, error))
+            except BaseException as error:
+                self._events.put(functools.partial(_raise, error))
+            finally:
+                del self._under_way[job]
+
+    def _send_the_lost(self) -> None:
+        if self._lost and not any(job.losses for job in list(self._under_way)):
+            self._send(self._lost.popleft())
+
+    def _got_stuck(self, job: _Job, ticket: Ticket, outcome: Outcome) -> None:
+        if self._executor is not None and job not in self._stand_ins and job.future is not None:
+            self._stuck.append(job.future)
+        self._ended(job, ticket, lambda: outcome)
+
+    def _stand_in(self) -> None:
+        """For each thread of the executor that is stuck, one of ours takes a call from its queue."""
+        if not self._stuck:
+            return
+        self._stand_ins = [job for job in self._stand_ins if job in self._under_way]
+        for job in list(self._under_way):
+            if len(self._stand_ins) < sum(not future.done() for future in self._stuck) and self._withdrawn(
+                job
+            ):
+                self._stand_ins.append(job)
+                self._send(job, lambda work: in_thread(functools.partial(self._initialized, work)))
+
+    def _initialized(self, work: Callable[[], Any]) -> Any:
+        if initializer := getattr(self._executor, "_initializer", None):
+            initializer(*getattr(self._executor, "_initargs", ()))
+        return work()
+
+    def _withdrawn(self, job: _Job) -> bool:
+        """Whether the call had not begun, and now never will."""
+        with self._lock:
+            ticket, job.ticket = job.ticket, None
+            if job.future is not None and job in self._under_way and job.future.cancel():
+                del self._under_way[job]
+                return True
+            job.ticket = ticket
+            return False
+
+    def _replace_the_pool(self, job: _Job, error: BrokenExecutor) -> None:
+        """A broken pool does not say which call killed it. In a process of its own, only that one is lost."""
+        if self._is_winding_up:
+            return
         if isinstance(self._executor, ProcessPoolExecutor):
-            self._executor = SeparateProcesses(self._executor)
+            self._executor = SeparateProcesses(self._executor, self._timeout)
             # Otherwise a function that no process can load would fail for every point, one by one.
-            if self._executor.submit(functools.partial(callable, call)).exception() is not None:
+            trials = (self._executor.submit(functools.partial(callable, job.call)) for _ in range(2))
+            if all(trial.exception() is not None for trial in trials):
                 raise type(error)(
                     "the executor's processes die before they call the function. Define it at the top level "
                     'of a module, and start the run under `if __name__ == "__main__":`'
                 ) from error
         if not isinstance(self._executor, SeparateProcesses):
             raise error
-        self.submit(tag, call)
-
-    def close(self) -> None:
-        """Calls that wait are cancelled. Those under way are left to end, unrecorded."""
-        with self._lock:
-            self._is_closed = True
-        for future in list(self._futures):
-            future.cancel()
-        if isinstance(self._executor, SeparateProcesses):
-            self._executor.close()
+        self._send(job)
 
 
-def _outcome(future: Any, call: Callable[[], Any]) -> Outcome:
+def _raise(error: BaseException) -> None:
+    raise error
+
+
+def _outcome(future: Any, job: _Job) -> Outcome:
     try:
         return future.result()
     except CancelledError as error:
-        raise RuntimeError(
+        raise ExecutorError(
             "the executor cancelled an evaluation; was it or its cluster shut down?"
         ) from error
     except BrokenExecutor:
         raise
+    except WorkerDied as error:
+        job.losses += _MOST_LOSSES * error.was_overdue
+        return Outcome(None, DIED)
     except Exception as error:
-        if _is_pickling_error(error, call):
+        if type(error).__name__ == "KilledWorker":  # Dask's
+            return Outcome(None, DIED)
+        if _is_pickling_error(error, job.call):
             raise TypeError(
                 f"the executor cannot send the function or its data to another process: {error}. "
                 "Define it with def at the top level of a module, or use a ThreadPoolExecutor"
             ) from error
-        has_died = isinstance(error, WorkerDied) or type(error).__name__ == "KilledWorker"  # Dask's
-        return Outcome(None, DIED if has_died else _raised(error))
+        advice = ". Install that where the workers run" * isinstance(error, ImportError)
+        raise ExecutorError(
+            f"the executor, and not the function, raised {error!r}, so no design counts as failed{advice}"
+        ) from error
 
 
 def _is_pickling_error(error: Exception, call: Callable[[], Any]) -> bool:

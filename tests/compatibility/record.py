@@ -4,6 +4,7 @@ The folders beside this file were made so, and never change.
 """
 
 import ast
+import csv
 import gzip
 import importlib
 import inspect
@@ -194,6 +195,12 @@ def record(folder):
     }
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
     record_campaigns(folder)
+
+
+def rows_of(log):
+    """Every cell that a log of format 1 has, in a log of any format."""
+    names, *rows = csv.reader(Path(log).read_text(encoding="utf-8-sig").splitlines())
+    return [[*row[: names.index("equalities") + 1], row[-1]] for row in rows]
 
 
 def told(optimizer, count):

@@ -26,6 +26,9 @@ PROBLEMS = record.problems()
 RETIRED = {
     "jaxmoea.engine.cache": {"collector_paused", "PROGRAMS"},
     "jaxmoea.engine.host_steps": {"bundled"},
+    "jaxmoea.engine.evaluator": {"row_of"},
+    "jaxmoea.engine.log": {"Entry"},
+    "jaxmoea.engine.stream": {"stepper", "resume"},
 }
 SPENT = record.LOGGED + 3
 
@@ -144,7 +147,7 @@ def test_auto_goes_on_within_a_generation(files, label):
 @pytest.mark.parametrize(("name", "spent"), [("auto", SPENT), ("nsga2", 32)])
 def test_a_log_goes_on_and_is_not_paid_for_again(files, name, spent, has_checkpoint):
     log, calls = files / f"{name}.csv", []
-    stored, before = jm.load(files / f"{name}.npz"), log.read_bytes()
+    stored, before = jm.load(files / f"{name}.npz"), record.rows_of(log)
     logged = points_in(log)
 
     def simulator(x):
@@ -158,7 +161,7 @@ def test_a_log_goes_on_and_is_not_paid_for_again(files, name, spent, has_checkpo
     assert later.evaluations.tolist() == [spent + 8] * 2
     assert 0 < len(calls) <= 2 * (spent + 8) - len(logged)
     assert not (np.array(calls)[:, None] == logged).all(axis=2).any()
-    assert log.read_bytes().startswith(before)
+    assert record.rows_of(log)[: len(before)] == before
 
 
 @pytest.mark.parametrize("has_checkpoint", [True, False])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmoea as jm
 from jaxmoea.polish import polish
-from jaxmoea.results.front import labels_of
+from jaxmoea.results.labels import labels_of
 from jaxmoea.results.result import Solutions
 
 N = 12

@@ -8,7 +8,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.core.precision import enable_x64
 from jaxmoea.problem import float32_check
-from jaxmoea.results.front import labels_of
+from jaxmoea.results.labels import labels_of
 from tests.samples import BOWL, SMALL, bowl
 
 

@@ -1,5 +1,6 @@
 """Several calls at once: in threads, processes and a Dask cluster, with some that hang or die."""
 
+import importlib
 import multiprocessing
 import threading
 import time
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.workers import clusters
 from tests.custom import Anytime
 from tests.samples import SMALL
 from tests.simulators import plain, troubled
@@ -140,9 +142,9 @@ def test_a_dead_or_hung_process_costs_its_point(tmp_path):
     assert Counter(pd.read_csv(tmp_path / "log")["status"]) == {"ok": 7, "lost its worker": 2, "timed out": 1}
 
 
-def test_a_dask_cluster_whose_workers_die_and_hang(tmp_path):
+def test_a_dask_cluster_whose_workers_die_hang_lack_a_module_and_leave(tmp_path, monkeypatch):
     import dask
-    from distributed import Client, LocalCluster
+    from distributed import Client, LocalCluster, get_worker
 
     on_loopback = {"host": "127.0.0.1", "dashboard_address": None}
     on_loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -154,10 +156,32 @@ def test_a_dask_cluster_whose_workers_die_and_hang(tmp_path):
         assert outside(executor=client).evaluate([[1, 0.5, 0, 0]]).tolist() == [[1, 0]]
         problem = outside(troubled, executor=client.get_executor(), data=str(tmp_path), timeout=1)
         log = tmp_path / "log.csv"
-        # One at a time, since Dask blames a death on all that it had given to that worker.
-        result = jm.minimize(problem, SMALL, generations=0, workers=1, start=[HANGS, DIES], log=log)
-    assert result.failures.tolist() == [2]
-    assert pd.read_csv(log)["status"].tolist() == ["timed out", "lost its worker"] + ["ok"] * 8
+        # Dask blames a death on all that it had given to that worker.
+        result = jm.minimize(problem, SMALL, generations=0, workers=4, start=[HANGS, DIES], log=log)
+        assert result.failures.tolist() == [2]
+        assert Counter(pd.read_csv(log)["status"]) == {"timed out": 1, "lost its worker": 1, "ok": 8}
+
+        in_a_task = outside(lambda x: [len(get_worker().address), 0], executor=client, timeout=60)
+        assert np.isfinite(in_a_task.evaluate([[0] * 4])).all()
+        log.unlink()
+        with pytest.raises(TypeError, match="cannot leave its process"):
+            jm.minimize(outside(lambda x: [7, threading.Lock()], executor=client), SMALL, workers=1, log=log)
+        assert "[7, <unlocked" in pd.read_csv(log)["jaxmoea returned"][0]
+
+        log.unlink()
+        (tmp_path / "only_here.py").write_text("def simulate(x): return x[:2]")
+        monkeypatch.syspath_prepend(tmp_path)
+        only_here = outside(importlib.import_module("only_here").simulate, executor=client)
+        with pytest.raises(RuntimeError, match=r"the executor, and not the function, raised Module.*Install"):
+            jm.minimize(only_here, SMALL, workers=2, log=log)
+        assert not log.exists()
+
+        cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.02)
+        monkeypatch.setattr(clusters, "_LOOK_SECONDS", 0.1)
+        with pytest.raises(RuntimeWarning, match="the cluster has no worker"):
+            jm.minimize(outside(executor=client), SMALL, workers=2)
 
 
 @pytest.mark.parametrize(

@@ -32,8 +32,6 @@ class DeviceRuns:
     From the generation that `grouping.fused_from` names, one program holds them all.
     """
 
-    n_logged = 0
-
     def __init__(self, plan: Plan) -> None:
         self._plan, algorithm = plan, plan.algorithm
         devices = grouping.devices(plan.runs)
@@ -74,10 +72,8 @@ class DeviceRuns:
         return float(multihost_utils.broadcast_one_to_all(np.float32(value))) if self.distributed else value
 
     @property
-    def has_begun(self) -> bool:
+    def has_result(self) -> bool:
         return bool(self._groups)
-
-    has_result = has_begun
 
     def exhausted(self) -> np.ndarray:
         """None is, since the plan itself ends a run that uses up a small space."""
@@ -115,7 +111,7 @@ class DeviceRuns:
             groups.append(self._at_rest(begin(*given, requests, evaluate(self._problem, requests))))
         self._groups = groups
 
-    def restore(self, runs: Run, n_logged: int) -> None:
+    def restore(self, runs: Run) -> None:
         def at_rest(i: int) -> Underway:
             return Underway.of(self._plan.algorithm, jax.tree.map(lambda leaf: leaf[i], runs), np)
 

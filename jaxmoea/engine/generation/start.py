@@ -1,5 +1,6 @@
 """A user's starting points, and values that the user gives."""
 
+import itertools
 import os
 from typing import Any, NamedTuple
 
@@ -10,10 +11,10 @@ from jaxmoea.algorithms.base import MAX_POP_SIZE
 from jaxmoea.core import checks, precision
 from jaxmoea.problem import untraced
 from jaxmoea.problem.definition import to_search
-from jaxmoea.problem.evaluation import Evaluation
+from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
-from jaxmoea.tables import csv_table, names
+from jaxmoea.tables import csv_table, log_table, names
 from jaxmoea.variables import declaration
 from jaxmoea.variables.space import demand, faults
 
@@ -38,7 +39,9 @@ def checked_start(problem: Problem, form: Form, x: Any, values: Any) -> Start:
             raise ValueError("start_values needs start, the points that the values belong to")
         return Start(np.zeros((0, problem.n_var)))
     parts = values if isinstance(values, Evaluation) else Evaluation(values)
-    if isinstance(parts.objectives, str | os.PathLike):
+    if isinstance(x, str | os.PathLike) and log_table.is_log(sheet := _sheet(form, x)):
+        x, values = _from_a_log(problem, form, sheet, parts)
+    elif isinstance(parts.objectives, str | os.PathLike):
         f = csv_table.read(parts.objectives, form.objective_names, form.variable_names, 0)
         values = parts._replace(objectives=f)
     else:
@@ -58,6 +61,41 @@ def checked_start(problem: Problem, form: Form, x: Any, values: Any) -> Start:
     return Start(x, f, _representable(problem, f, violation), margins)
 
 
+def _sheet(form: Form, path: Any) -> csv_table.Sheet:
+    return csv_table.opened(path, (*form.variable_names, *form.objective_names, *log_table.MARKS))
+
+
+def _from_a_log(problem: Problem, form: Form, sheet: csv_table.Sheet, given: Evaluation) -> tuple[Any, Any]:
+    """The distinct points within the bounds that did not fail, and their values if those are asked for."""
+    is_asked = isinstance(given.objectives, str | os.PathLike) and os.path.samefile(
+        os.path.expanduser(given.objectives), os.path.expanduser(sheet.name)
+    )
+    if given.objectives is not None and not is_asked:
+        raise ValueError("with a log as start, start_values must be that same log, or be left out")
+    wanted = log_table.Columns(form.variable_names, form.objective_names)
+    table = log_table.of_sheet(sheet, wanted, is_strict=is_asked)
+    trials = [one for one in table.trials if one.status in ("ok", "") or one.f is not None]
+    trials = [one for one in trials if not one.is_refused and (one.f is None or np.isfinite(one.f).all())]
+    is_inside = is_legal(problem, np.reshape([one.x for one in trials], (-1, problem.n_var)))
+    trials = [one for one in itertools.compress(trials, is_inside) if one.f is not None or not is_asked]
+    if not (trials := list({(one.x + 0.0).tobytes(): one for one in trials}.values())):
+        raise ValueError(f"{sheet.name} has no evaluation that succeeded within this problem's bounds")
+    x = np.array([one.x for one in trials])
+    if not is_asked:
+        return x, None
+    f = dict(zip(table.columns.objectives, np.array([one.f for one in trials]).T, strict=True))
+    limits = ([getattr(one, kind) for one in trials] for kind in CONSTRAINT_KINDS)
+    g, h = (_side_by_side(rows) if own is None else own for rows, own in zip(limits, given[1:], strict=True))
+    return x, Evaluation(f, g, h)
+
+
+def _side_by_side(rows: list[Any]) -> np.ndarray | None:
+    """A constraint that a row lacks counts as kept."""
+    width = max(0 if row is None else len(row) for row in rows)
+    filled = [np.zeros(width) if row is None else np.pad(row, (0, width - len(row))) for row in rows]
+    return np.array(filled) if width else None
+
+
 def told(problem: Problem, form: Form, given: Any, count: int, name: str) -> Evaluation:
     """Values with a row per point, as checked arrays."""
     with form.told(name, given) as parts:
@@ -66,6 +104,13 @@ def told(problem: Problem, form: Form, given: Any, count: int, name: str) -> Eva
 
 def points(problem: Problem, form: Form, given: Any, name: str) -> Any:
     """(k, D) legal points, from any form that `start` takes."""
+    x = rows(problem, form, given, name)
+    if not any(map(checks.is_traced, (x, problem.lower))):
+        check_legal(problem, x, name)
+    return x
+
+
+def rows(problem: Problem, form: Form, given: Any, name: str) -> Any:
     labels = form.variable_names, form.objective_names
     if checks.is_traced(given):
         x = given
@@ -75,8 +120,6 @@ def points(problem: Problem, form: Form, given: Any, name: str) -> Any:
         x = checks.numbers(name, declaration.rows(name, given, *labels, problem.variable_tree))
     if x.ndim != 2 or x.shape[1] != problem.n_var:
         raise ValueError(f"{name} must have shape (k, {problem.n_var}), a row per point, got {x.shape}")
-    if not any(map(checks.is_traced, (x, problem.lower))):
-        check_legal(problem, x, name)
     return x
 
 
@@ -92,7 +135,19 @@ def _representable(problem: Problem, f: np.ndarray, violation: np.ndarray) -> np
     return np.where(is_violated, np.clip(violation, floats.tiny, floats.max), violation)
 
 
+def is_legal(problem: Problem, x: np.ndarray) -> np.ndarray:
+    return np.asarray(~_faults(problem, x).any(axis=1))
+
+
 def check_legal(problem: Problem, x: np.ndarray, name: str) -> None:
+    for row, i in np.argwhere(_faults(problem, x)):
+        wanted = demand(problem.space, i)
+        raise ValueError(
+            f"{name}[{row}, {i}] is {x[row, i]}, but {problem.variable_names[i]} must be {wanted}"
+        )
+
+
+def _faults(problem: Problem, x: np.ndarray) -> np.ndarray:
     space = problem.space
     low, high = np.minimum(problem.lower, space.lower), np.maximum(problem.upper, space.upper)
     # A point on a bound may have been written with float32's digits, or a spreadsheet's. It is moved back.
@@ -101,7 +156,4 @@ def check_legal(problem: Problem, x: np.ndarray, name: str) -> None:
     wider = {"lower": low - slack[0], "upper": high + slack[1]}
     if space.discrete is not None:
         wider = {side: np.where(space.discrete, getattr(space, side), wider[side]) for side in wider}
-    for row, i in np.argwhere(faults(space._replace(**wider), x, 0)):
-        raise ValueError(
-            f"{name}[{row}, {i}] is {x[row, i]}, but {problem.variable_names[i]} must be {demand(space, i)}"
-        )
+    return faults(space._replace(**wider), x, 0)

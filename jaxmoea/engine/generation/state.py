@@ -73,7 +73,10 @@ def begin(
     if start.f is not None:
         violation = None if evaluated.violation is None else start.violation
         margins = None if evaluated.margins is None else start.margins
-        given = as_population(space.legal(start.x), start.f, violation, margins)
+        unknown = jax.tree.map(
+            lambda one: jnp.full((len(start.x), *one.shape[1:]), jnp.nan), evaluated.extras
+        )
+        given = as_population(space.legal(start.x), start.f, violation, margins, unknown)
         evaluated = jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
     has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
     first, variation = evaluated if has_room else fittest(evaluated, algorithm.n_initial), algorithm.variation

@@ -1,108 +1,124 @@
 """A run of an anytime algorithm that waits for no point: a round is whichever values come in next."""
 
+import dataclasses
+import itertools
+from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.generation.run import Goal, Run
-from jaxmoea.engine.generation.start import Start
-from jaxmoea.engine.host.ask_tell import InOrder, Stepper
-from jaxmoea.engine.host.log import Rows
-from jaxmoea.engine.host.point import Point, key_of
-from jaxmoea.engine.plan import Plan
-from jaxmoea.problem.definition import to_search, to_user
+from jaxmoea.engine.generation.start import Start, is_legal
+from jaxmoea.engine.host.ask_tell import Stepper
+from jaxmoea.engine.host.point import Point
+from jaxmoea.engine.host.told import Origin, as_kept
+from jaxmoea.engine.record.record import key_of
+from jaxmoea.problem.definition import to_user
 from jaxmoea.programs.bundle import Bundle, viewed
+from jaxmoea.tables.log_table import CUT_SHORT, Trial
 
 # After so many rounds in a row without a new point it turns to random ones, and then gives up.
 _BRED_ATTEMPTS, _ATTEMPTS = 10, 100
-# A longer log is taken in as it is, which is faster than proposing its points again.
+# A longer backlog is taken in as it is, which is faster than proposing its points again.
 _REPLAYED = 20_000
 
 
-def stepper(plan: Plan, algorithm: Algorithm, seed: np.ndarray) -> Stepper:
-    return (Stream if plan.algorithm.anytime else InOrder)(plan, algorithm, seed)
-
-
-def resume(stepper: Stepper, rows: Rows, run: int, n_told: int) -> None:
-    """Hands a run its rows of a log, of which a checkpoint had been told the first `n_told`."""
-    is_own = rows.run == run
-    if isinstance(stepper, Stream):
-        is_told = np.arange(len(is_own)) < n_told
-        stepper.avoid(rows.x[is_own & is_told])
-        is_own &= ~is_told
-    stepper.remember(rows.x[is_own], rows.values[is_own])
-
-
 class Stream(Stepper):
-    """If each round is told before the next is asked for, this is the run that a traced function gets."""
+    """If each round is told before the next is asked for, this is the run that a traced function gets.
 
-    def __init__(self, plan: Plan, algorithm: Algorithm, seed: np.ndarray) -> None:
-        super().__init__(plan, algorithm, seed)
-        self._seen = set(map(_digest, to_user(plan.problem, plan.start.x[: plan.start.n_evaluated], np)))
+    It can go on from any record. While that has the points that it proposes, it repeats its run to the bit.
+    All other trials are *adopted*: the algorithm learns their values, but not how they were made.
+    """
+
+    def resume(self, origin: Origin | None, trials: list[Trial], is_told: bool) -> None:
+        plan = self._plan
+        is_inside = is_legal(plan.problem, np.reshape([one.x for one in trials], (-1, plan.problem.n_var)))
+        super().resume(origin, list(itertools.compress(trials, is_inside)), is_told)
+        held = (trial.x for trial in self._record.out if not is_told)
+        given = to_user(plan.problem, plan.start.x[: plan.start.n_evaluated], np)
+        self._seen = set(map(_digest, (*given, *held, *(trial.x for trial in self.told.trials))))
+        self._again = deque(trial for trial in trials if trial.status == CUT_SHORT)
         # How many children were proposed, which seeds the next, and how many first rounds.
-        self._n_proposed = self._n_sampled = 0
+        self._n_proposed, self._n_sampled = max(self.n_told - self._n_first, 0), 0
         self._any_notes: Any = None
-        self._is_adopting = False
+        self._is_adopting, self._n_recalled = False, 0
         # How many points had been told when it last found no new one.
         self._stuck_at: int | None = None
         self._latest: tuple[int, Run | None] = (-1, None)
-        if not plan.n_first:
-            self._absorb()
 
-    def restore(self, runs: Run, i: int) -> None:
-        super().restore(runs, i)
-        self._n_proposed = self.n_told - self._n_first
-
-    def avoid(self, x: np.ndarray) -> None:
-        """Points that the run already has."""
-        self._seen.update(map(_digest, x))
-
-    def adopt(self, x: np.ndarray, values: np.ndarray) -> None:
-        """A point that it never proposed."""
+    def adopt(self, trial: Trial) -> None:
         self.n_asked += 1
-        self.tell(self._foreign(x, values))
+        self.tell(self._foreign(trial.x).answered_by(trial))
 
-    def _foreign(self, x: np.ndarray, values: np.ndarray) -> Point:
+    def take_in_the_rest(self, trials: Iterable[Trial]) -> None:
+        """After a break, those of its finished trials that it has not heard of."""
+        taken = set(self.told.trials)
+        for trial in [one for one in trials if one not in taken and one not in self._backlog]:
+            self.adopt(trial)
+
+    def _foreign(self, x: np.ndarray) -> Point:
+        shown, kept = as_kept(self._plan, x)
         self._seen.add(_digest(x))
         self._n_made += 1
-        return Point(x, to_search(self._plan.problem, x, np), self._n_made - 1, values=values)
+        return Point(shown, kept, self._n_made - 1, noise_seed=(*self._seed.tolist(), self.n_asked))
 
     def _has_more(self, limit: Goal) -> bool:
+        if self.run is None and not self._n_first:
+            self._absorb()
         allowed = self._n_first + limit.generation * self._per_generation + limit.partial
-        has_stopped = self.is_stabilized and not self._logged
-        if self.n_asked >= allowed or self._stuck_at == self.n_told or has_stopped:
+        if self.n_asked >= allowed or (
+            not self._backlog and (self.is_stabilized or self._stuck_at == self.n_told)
+        ):
             return False
-        self._is_adopting |= len(self._logged) > _REPLAYED and self.run is not None
-        if self._logged and self._is_adopting:
+        self._is_adopting |= len(self._backlog) > _REPLAYED and self.run is not None
+        if self._backlog and (self._is_adopting or self._repeats(self._backlog.first)):
             return True
         for attempt in range(_ATTEMPTS):
             if self._unasked:
                 return True
             is_random = self.run is None or attempt >= _BRED_ATTEMPTS
             self._unasked.extend(filter(self._is_new, self._sampled() if is_random else self._bred()))
+            self._n_recalled = 0
             if not self._unasked and self._held and self.run is not None:
                 self._absorb()  # so that the algorithm knows of these points too
-        if not self._unasked:
+        if not self._unasked and not self._backlog:
             self._stuck_at, self.is_exhausted = self.n_told, self.n_told == self.n_asked
-        return bool(self._unasked)
+        return bool(self._unasked or self._backlog)
 
     def _next(self) -> Point:
-        """While the log has the points that are proposed, the run is replayed. Its other rows are adopted."""
-        if not self._logged:
-            return self._unasked.popleft()
-        if not self._is_adopting:
+        if self._backlog:
+            return self._from_the_backlog()
+        # A point that was cut short comes first, unless it has been proposed anyway.
+        while self._again:
+            if _digest(x := self._again.popleft().x) not in self._seen:
+                return dataclasses.replace(self._foreign(x), x=x)
+        return self._unasked.popleft()
+
+    def _from_the_backlog(self) -> Point:
+        if not (self._is_adopting or self._repeats(self._backlog.first)):
             for point in self._unasked:
-                if point.values is not None or self._look_up(point):
+                if point.values is not None or self._recall(point):
+                    self._n_recalled += 1
                     self._unasked.remove(point)
                     return point
+            for point in self._unasked:
+                if (trial := self._record.find(point.x)) is not None:  # another run has paid for it
+                    self._unasked.remove(point)
+                    return point.answered_by(trial)
             self._is_adopting = True
-            # Only the user's own start points stay. The others were made from too little.
+            # The rest of a round that was found was deleted or cut short. Otherwise only the user's own start
+            # points stay, since the others were made from too little.
             n_given = len(self._plan.start.x) - self._plan.start.n_evaluated
-            while self._unasked and self._unasked[-1].number >= n_given:
+            while self._unasked and self._unasked[-1].number >= n_given and not self._n_recalled:
                 self._seen.discard(_digest(self._unasked.pop().x))
-        return self._foreign(*self._take_logged(next(iter(self._logged))))
+        trial = self._backlog.take_first()
+        return self._foreign(trial.x).answered_by(trial)
+
+    def _repeats(self, trial: Trial) -> bool:
+        """It never proposes a point again, so this one was measured again."""
+        return not self._plan.problem.noisy and key_of(trial.x) in self.told.at
 
     def _is_new(self, point: Point) -> bool:
         before = len(self._seen)

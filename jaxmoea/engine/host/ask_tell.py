@@ -1,55 +1,72 @@
 """One run whose points are evaluated outside JAX. Proposing and selecting stay compiled, in float64."""
 
 import functools
-import math
-from collections import OrderedDict, deque
+from collections import deque
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.generation.rounds import Setting, Underway
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.start import Start
-from jaxmoea.engine.host import compiled_steps, old_pickles
+from jaxmoea.engine.host import compiled_steps
 from jaxmoea.engine.host.compiled_steps import Prepared
-from jaxmoea.engine.host.point import Point, failure, key_of
-from jaxmoea.engine.plan import Plan
+from jaxmoea.engine.host.point import Point
+from jaxmoea.engine.host.told import Origin, Told
+from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
+from jaxmoea.engine.record.record import Backlog, Record
+from jaxmoea.engine.record.trials import failure, has_failed
 from jaxmoea.problem.definition import moves_points, to_search, to_user
 from jaxmoea.problem.evaluation import MARGINS
 from jaxmoea.programs.bundle import Bundle, shapes_in, viewed
 from jaxmoea.programs.program import Executable, meanwhile
+from jaxmoea.tables.log_table import CUT_SHORT, Trial
 from jaxmoea.variables.space import probes
+
+ENDLESS = Goal(MAX_GENERATIONS, 0)
 
 
 class Stepper:
     """`ask` for points, give each its values, and `tell` it. A subclass says when there are points to have.
 
     `run` is where it last ended a generation, or None before its first population, and `place` is that run's
-    generation. Only the compiled calls are in JAX's x64 mode, so the user's functions keep the caller's.
+    generation. `out` has the points that a user holds. A point that the record answers is never handed out.
+    Only the compiled calls are in JAX's x64 mode, so the user's functions keep the caller's.
     """
 
-    def __init__(self, plan: Plan, algorithm: Algorithm, seed: np.ndarray) -> None:
-        self._plan, self._seed = plan, seed
+    def __init__(self, plan: Plan, record: Record, index: int, seed: np.ndarray) -> None:
+        self._plan, self._record, self._seed = plan, record, seed
         self._n_first, self._n_children = plan.n_first, plan.algorithm.n_children
         self._per_generation = plan.algorithm.per_generation
         setting = Setting(space=plan.problem.searched, stop=plan.stop, capacity=plan.capacity)
-        self._programs = Prepared((setting, algorithm))
+        self._programs = Prepared((setting, plan.variants[index // plan.runs_each]))
         self.run: Run | None = None
         self.place = Goal(-1, 0)
         self.is_stabilized = self.is_exhausted = False
         self.n_asked = self.n_told = self.n_failed = 0
+        self.out: dict[Trial, Point] = {}
         # The state after the last round, and how many rounds of its generation it has had.
         self._state: Bundle | None = None
         self._played = 0
         self._unasked: deque[Point] = deque()
         self._held: list[Point] = []
-        self._logged: OrderedDict[bytes, list[tuple[np.ndarray, np.ndarray]]] = OrderedDict()
         self._n_made = 0
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "_programs" in state else old_pickles.migrated(state))
+    def resume(self, origin: Origin | None, trials: list[Trial], is_told: bool) -> None:
+        """Go on from this state, or from the start, with the run's trials. Only a user can hold some."""
+        self.told, problem = Told(self._plan, self._record, origin), self._plan.problem
+        taken = set(self.told.trials)
+        due = [
+            one
+            for one in trials
+            if one not in taken and (not one.is_open or (is_told and one.status != CUT_SHORT))
+        ]
+        self._backlog = Backlog(self._record, due, problem.space.upper - problem.space.lower)
+        if origin is not None:
+            self._settle_at(Bundle.of(Underway.of(self._plan.algorithm, origin.run, np), np))
+            self.n_asked = self.n_told = int(self._plan.evaluations(*self.place))
+            self.n_failed = int(origin.run.state.failures)
 
     def ask(self, count: int | None, limit: Goal) -> list[Point]:
         """Up to `count` more points, or else the rest of a round, as far as the run may go."""
@@ -57,30 +74,42 @@ class Stepper:
         while len(points) != count and (count or self._unasked or not points) and self._has_more(limit):
             point = self._next()
             self.n_asked += 1
-            if point.values is None:
+            if not self._is_placed(point):
                 points.append(point)
-            else:
-                self.tell(point)
         return points
+
+    def _is_placed(self, point: Point) -> bool:
+        """Whether the point needs no call: it has values, or a user has it."""
+        if point.values is not None:
+            self.tell(point)
+        elif point.trial is not None:
+            self.out[point.trial] = point
+        return point.values is not None or point.trial is not None
 
     def tell(self, point: Point) -> None:
         assert point.values is not None
         self.n_told += 1
-        self.n_failed += not all(map(math.isfinite, point.values[:-MARGINS].tolist()))
+        self.n_failed += has_failed(point.values)
+        if point.trial is not None:
+            self.told.add(point.trial, point.x)
         self._held.append(point)
         if len(self._held) == self._room:
             self._absorb()
 
-    def remember(self, x: np.ndarray, values: np.ndarray) -> None:
-        """Rows of a log. Each answers for one point, which `ask` then keeps to itself."""
-        for row in zip(x, values, strict=True):
-            self._logged.setdefault(key_of(row[0]), []).append(row)
-
     def replay(self, limit: Goal) -> None:
-        """Go as far as the log answers."""
-        points = self.ask(None, limit)
-        self._unasked.extendleft(reversed(points))
-        self.n_asked -= len(points)
+        """Go as far as the record answers."""
+        unanswered = []
+        while (self._backlog or not self._n_first) and self._has_more(limit):
+            point = self._next()
+            self.n_asked += 1
+            if point.values is None is point.trial and (trial := self._record.find(point.x)) is not None:
+                point.answered_by(trial)
+            if not self._is_placed(point):
+                unanswered.append(point)
+                if not self._backlog:
+                    break
+        self._unasked.extendleft(reversed(unanswered))
+        self.n_asked -= len(unanswered)
 
     def latest(self) -> Run | None:
         """What a result shows."""
@@ -95,20 +124,13 @@ class Stepper:
 
     def _next(self) -> Point:
         point = self._unasked.popleft()
-        self._look_up(point)
+        self._recall(point)
         return point
 
-    def _look_up(self, point: Point) -> bool:
-        if not self._logged or (key := key_of(point.x)) not in self._logged:
-            return False
-        _, point.values = self._take_logged(key)
-        return True
-
-    def _take_logged(self, key: bytes) -> tuple[np.ndarray, np.ndarray]:
-        row = self._logged[key].pop(0)
-        if not self._logged[key]:
-            del self._logged[key]
-        return row
+    def _recall(self, point: Point) -> bool:
+        if (trial := self._backlog.take(point.x)) is not None:
+            point.answered_by(trial)
+        return trial is not None
 
     @property
     def _room(self) -> int:
@@ -156,6 +178,11 @@ class Stepper:
         return self._played + 1 == self._plan.algorithm.rounds
 
     def _arrive(self, state: Bundle) -> None:
+        self._settle_at(state)
+        if self.run is not None and not self.place.partial:
+            self.told.arrived(self.run)
+
+    def _settle_at(self, state: Bundle) -> None:
         run, stop = viewed(state).run, self._plan.stop
         # Points that were still out when the run stopped do not start it again.
         run = run._replace(tracker=self.run.tracker) if self.run and self.is_stabilized else run
@@ -216,12 +243,8 @@ class Stepper:
                 found.append(prepared(compiled_steps.end_generation, found[-1].returns))
         return found
 
-    def restore(self, runs: Run, i: int) -> None:
-        """Go on from the i-th of these runs."""
-        run = jax.tree.map(lambda leaf: leaf[i], runs)
-        self._arrive(Bundle.of(Underway.of(self._plan.algorithm, run, np), np))
-        self.n_asked = self.n_told = int(self._plan.evaluations(*self.place))
-        self.n_failed = int(run.state.failures)
+    def go_on_within_a_generation(self, state: Bundle, played: int, n_told: int) -> None:
+        self._state, self._played, self.n_asked, self.n_told = state, played, n_told, n_told
 
     def template(self) -> Run:
         """The shapes and dtypes of `run`, with a runs axis."""

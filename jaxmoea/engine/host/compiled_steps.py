@@ -29,9 +29,6 @@ class Prepared:
         self._leaves = jax.tree.leaves(self._shared)
         self._latest: dict[Program, Executable] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Prepared, (jax.device_get(self._shared),)
-
     @precision.float64()
     def prepared(self, program: Program, *arguments: Any) -> Executable:
         return program.prepared(*self._shared, *arguments)

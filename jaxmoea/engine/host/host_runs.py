@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -11,10 +10,11 @@ import numpy as np
 
 from jaxmoea.core.population import Population
 from jaxmoea.engine.device import memory
-from jaxmoea.engine.generation.run import Goal, Run
-from jaxmoea.engine.host import anytime
+from jaxmoea.engine.generation.run import Goal
+from jaxmoea.engine.host.anytime import Stream
+from jaxmoea.engine.host.ask_tell import ENDLESS, Stepper
+from jaxmoea.engine.host.campaign import Campaign, Files
 from jaxmoea.engine.host.evaluator import Evaluator
-from jaxmoea.engine.host.log import Log
 from jaxmoea.engine.plan import Plan
 from jaxmoea.problem import untraced
 
@@ -34,28 +34,19 @@ class HostRuns:
     calls_in_turn = 1
     distributed = False
 
-    def __init__(self, plan: Plan, workers: int | None = None, log: Path | None = None) -> None:
+    def __init__(self, plan: Plan, workers: int | None, files: Files, retry_failed: bool) -> None:
         memory.runs_at_once(plan, jax.local_devices()[0])
         self._plan, self._workers = plan, workers
-        self._log = None if log is None else Log(log, plan)
-        self._steppers = [
-            anytime.stepper(plan, plan.variants[i // plan.runs_each], seed)
-            for i, seed in enumerate(plan.seeds())
-        ]
-        self._evaluator = Evaluator(plan, self._log, threaded=(workers or 1) > 1)
+        self.campaign = Campaign(plan, files, retry_failed=retry_failed)
+        self._evaluator = Evaluator(plan, self.campaign.record, (workers or 1) > 1, is_stored=any(files))
         self.on_progress: Callable[[], None] = lambda: None
 
     def agreed(self, value: float) -> float:
         return value
 
     @property
-    def n_logged(self) -> int:
-        return self._evaluator.n_logged
-
-    @property
-    def has_begun(self) -> bool:
-        """Whether every run has its first population."""
-        return all(stepper.run is not None for stepper in self._steppers)
+    def _steppers(self) -> list[Stepper]:
+        return self.campaign.steppers
 
     @property
     def has_result(self) -> bool:
@@ -72,30 +63,17 @@ class HostRuns:
         run = self._steppers[0].latest()
         return run and jax.device_get(run.state.population)
 
-    def template(self) -> Run:
-        return self._steppers[0].template()
-
     def begin(self, farthest: Goal) -> None:
         plan = self._plan
-        if plan.last == plan.partial == plan.n_first == 0 and not plan.form.kinds:
+        if plan.last == plan.partial == plan.n_first == 0 and not (
+            plan.form.kinds or self.campaign.is_resumed
+        ):
             # Nothing else would show that the function has constraints which `start_values` lacks.
             untraced.evaluate(
                 plan.problem, plan.to_user(plan.start.x[:1]), (0, 0), untraced.Errors(), plan.form
             )
-        self._remember(0)
         self.start_compiling()
         self.advance(Goal(0, 0), farthest)
-
-    def restore(self, runs: Run, n_logged: int) -> None:
-        for i, stepper in enumerate(self._steppers):
-            stepper.restore(runs, i)
-        self._remember(n_logged)
-
-    def _remember(self, n_told: int) -> None:
-        # Otherwise the evaluator's own memory replays the log.
-        if self._log is not None and (self._plan.algorithm.anytime or self._plan.problem.noisy):
-            for i, stepper in enumerate(self._steppers):
-                anytime.resume(stepper, self._log.rows, i, n_told)
 
     def start_compiling(self) -> None:
         """In a thread, so that the first calls are under way meanwhile."""
@@ -116,15 +94,32 @@ class HostRuns:
                     break
 
     def finish(self) -> None:
-        """Wait for the calls under way, and for the generations that they belong to."""
+        """Wait for the calls under way, and their generations. An anytime run takes in its whole record."""
         for i, stepper in enumerate(self._steppers):
             while self._exchange(i, _NO_FARTHER):
                 pass
+            if isinstance(stepper, Stream):
+                stepper.replay(ENDLESS)
             stepper.settle()
+        self._evaluator.stop(None)
+
+    def break_off(self, error: BaseException, farthest: Goal) -> None:
+        """Bring the runs in line with the record. They may have been told of failures that do not count."""
+        record = self.campaign.record
+        self._evaluator.stop(error)
+        if record.doubted:
+            self.campaign.rewind()
+        for i, stepper in enumerate(self._steppers):
+            if record.doubted:
+                stepper.replay(farthest)
+            if isinstance(stepper, Stream):
+                stepper.take_in_the_rest(trial for trial in record.counted if trial.run == i)
 
     def _send(self, awaited: int, limit: Goal) -> None:
         """Give the free workers points: of any run if there are `workers`, else of the awaited one."""
         evaluator, problem = self._evaluator, self._plan.problem
+        if evaluator.is_checking():
+            return
         if self._workers is not None:
             for i, stepper in sorted(enumerate(self._steppers), key=lambda pair: pair[1].n_asked):
                 if evaluator.busy >= self._workers or evaluator.has_answers:
@@ -142,6 +137,11 @@ class HostRuns:
             return False
         for i, point in evaluator.finished(_PULSE):
             self._steppers[i].tell(point)
+        while evaluator.checks:
+            # A check is one of an anytime run's evaluations, so that its budget holds.
+            trial = evaluator.checks.pop()
+            if isinstance(stepper := self._steppers[trial.run % len(self._steppers)], Stream):
+                stepper.adopt(trial)
         self.on_progress()
         return True
 
@@ -151,4 +151,4 @@ class HostRuns:
         )
 
     def close(self) -> None:
-        self._evaluator.close()
+        self.campaign.close()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea.problem.evaluation import MARGINS, Values
+from jaxmoea.tables.log_table import Trial
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -13,7 +13,7 @@ class Point:
     """`x` is what the function gets, and `kept` is the same point in the space that is searched.
 
     `number` is its place among the run's points. It is the `row`-th of a round, whose `notes` and
-    `noise_seed` it has. `values`, once known, are `packed`.
+    `noise_seed` it has. Its `values`, once known, are those of its `trial`, unless no call was needed.
     """
 
     x: np.ndarray
@@ -23,19 +23,8 @@ class Point:
     notes: Any = None
     noise_seed: Any = None
     values: np.ndarray | None = None
+    trial: Trial | None = None
 
-
-def key_of(x: np.ndarray) -> bytes:
-    """The same for equal points, also if one has −0 for 0."""
-    return (x + 0.0).tobytes()
-
-
-def packed(values: Values, signs: np.ndarray) -> np.ndarray:
-    """In one row for each point: the minimised objectives, the violation and the margins."""
-    return np.concatenate(
-        [values.f * signs, np.asarray(values.violation)[..., None], values.margins], axis=-1
-    )
-
-
-def failure(n_obj: int) -> np.ndarray:
-    return np.full(n_obj + 1 + MARGINS, np.nan)
+    def answered_by(self, trial: Trial) -> "Point":
+        self.trial, self.values = trial, trial.values
+        return self

@@ -88,7 +88,7 @@ def test_a_bug_in_the_function_stops_the_run_and_keeps_the_checkpoint(tmp_path):
         jm.minimize(outside(buggy), SMALL, generations=5, checkpoint=tmp_path / "run.npz")
     assert jm.load(tmp_path / "run.npz").generations.tolist() == [2]
     resumed = jm.minimize(outside(buggy), SMALL, generations=5, checkpoint=tmp_path / "run.npz")
-    assert len(calls) == 35 + 30
+    assert len(calls) == 60 + 1  # only the call that was refused is made again
     np.testing.assert_array_equal(resumed.x, jm.minimize(outside(), SMALL, generations=5).x)
     with pytest.raises(ValueError, match="ZeroDivisionError"):
         outside(lambda x: 1 / 0, n_obj=None)

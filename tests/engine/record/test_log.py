@@ -10,32 +10,9 @@ import pandas as pd
 import pytest
 
 import jaxmoea as jm
-from tests.custom import Anytime
+from tests.engine.support import ANYTIME, Counted, X, table
 from tests.samples import ROOT, SMALL, output, python
 from tests.simulators import noted, plain
-
-ANYTIME = Anytime(pop_size=10)
-X = ["x1", "x2", "x3", "x4"]
-
-
-class Counted:
-    """A function that counts its calls, and is interrupted at one of them."""
-
-    def __init__(self, function=plain, interrupted_at=None, **options):
-        self.calls, self.function, self.interrupted_at = [], function, interrupted_at
-        usual = {"lower": [0] * 4, "upper": 1, "traceable": False, "n_obj": 2, "name": "simulator"}
-        self.problem = jm.Problem(self, **usual | options)
-
-    def __call__(self, x, *more):
-        if len(self.calls) == self.interrupted_at:
-            self.interrupted_at = None
-            raise KeyboardInterrupt
-        self.calls.append(tuple(x.ravel()))
-        return self.function(x, *more)
-
-
-def table(path):
-    return pd.read_csv(path, converters=dict.fromkeys([*X, "f1", "f2"], float))
 
 
 def constrained(x):
@@ -125,33 +102,33 @@ except OSError as error:
     assert printed.startswith(str(errno.EFBIG))
     assert "log.csv could not be written" in printed
     assert (tmp_path / "log.csv").read_bytes().endswith(b"\n")
-    assert table(tmp_path / "log.csv")["jaxmoea log 1"].notna().sum() >= 4
+    assert table(tmp_path / "log.csv")["jaxmoea log 2"].notna().sum() >= 3
 
 
 def test_a_log_cut_at_any_byte_loses_only_its_torn_line(tmp_path):
     counted, log = Counted(), tmp_path / "log.csv"
     jm.minimize(counted.problem, SMALL, generations=0, log=log)
-    content, whole = log.read_bytes(), table(log).drop(columns="seconds")
+    content, whole = log.read_bytes(), table(log).drop(columns=["seconds", "id"])
     ends = [i for i, byte in enumerate(content) if byte == ord("\r")]
     for size in (0, 7, ends[0], ends[0] + 1, ends[0] + 9, ends[3] - 1, ends[3], ends[3] + 1, ends[3] + 2):
         log.write_bytes(content[:size])
         counted.calls.clear()
         jm.minimize(counted.problem, SMALL, generations=0, log=log)
         assert len(counted.calls) == 10 - sum(end <= size for end in ends[1:])
-        pd.testing.assert_frame_equal(table(log).drop(columns="seconds"), whole)
+        pd.testing.assert_frame_equal(table(log).drop(columns=["seconds", "id"]), whole)
 
 
 @pytest.mark.parametrize(
     ("options", "edit", "message"),
     [
         ({"name": "other"}, None, "differs in its name"),
-        ({"upper": 2}, None, "differs in its variables"),
-        ({"maximize": [0]}, None, "or signs"),
         ({"data": pd.DataFrame({"load": [1.0]})}, None, "differs in its data"),
         ({"lower": [0] * 5}, None, "its columns are"),
+        ({"lower": [0] * 3}, None, "its columns are"),
+        ({"n_obj": 3}, None, "its columns are"),
         ({"variable_names": list("abcd")}, None, "its columns are"),
-        ({}, lambda text: text.replace("log 1", "log 2"), "has format 2"),
-        ({}, lambda text: text.replace(",", ";"), "is not a jaxmoea log"),
+        ({}, lambda text: text.replace("log 2", "log 3"), "has format 3"),
+        ({}, lambda text: text.replace("jaxmoea log", "notes"), "is not a jaxmoea log"),
         ({}, lambda text: "notes without a line break", "is not a jaxmoea log"),
         ({}, lambda text: text.replace("\n0,ok,", "\n0,", 1), "line 2 has"),
         ({}, lambda text: text.replace("\n0,ok", "\nx,ok", 1), "damaged: line 2"),
@@ -175,7 +152,7 @@ def fragile(x):
 
 @pytest.mark.filterwarnings("ignore:.*failed:RuntimeWarning")
 @pytest.mark.parametrize("is_stored", [False, True])
-def test_format_1_holds_names_failures_and_constraints(is_stored, tmp_path):
+def test_each_format_holds_names_failures_and_constraints(is_stored, tmp_path):
     """The stored file never changes."""
     log, start = tmp_path / "log.csv", [[0.5, 0.25, 0, 1], [0, 0, 1, 0]]
     if is_stored:

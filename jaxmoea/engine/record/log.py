@@ -1,0 +1,196 @@
+"""The log's files: one with a row for each finished evaluation, and one beside it with all other points."""
+
+import codecs
+import contextlib
+import errno
+import os
+import shutil
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxmoea.problem.value_form import Form
+from jaxmoea.results import storage
+from jaxmoea.tables import log_table, names
+from jaxmoea.tables.csv_text import for_spreadsheets
+from jaxmoea.tables.log_table import Columns, Table, Trial
+
+_SYNC_SECONDS, _PAUSES = 1.0, (0.05, 0.25, 1.0)
+_NO_ROOM = errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)
+
+
+def checked_log_path(given: Any, checkpoint: Path | None) -> Path | None:
+    path = None if given is None else storage.check_writable("log", given)
+    if path is not None and path == checkpoint:
+        raise ValueError(f"log and checkpoint are both {path}; give each a file of its own")
+    if path is not None and path.exists() and not path.is_file():
+        raise ValueError(f"log {path} is not an ordinary file")
+    return path
+
+
+def columns_of(form: Form) -> Columns:
+    return Columns(form.variable_names, form.objective_names)
+
+
+def table_of(name: str, content: bytes, form: Form) -> Table:
+    """Unnamed objectives take the table's names. It may lack names that the function gave only later."""
+    try:
+        table = log_table.parsed(name, content, columns_of(form))
+    except ValueError as error:
+        raise ValueError(f"{error}. It is left as it is") from None
+    form.learn_names(theirs := table.columns.objectives)
+    if theirs != form.objective_names and not names.are_numbered(theirs):
+        raise ValueError(
+            f"{name} is of another problem: its columns are {log_table.brief(theirs)}, not "
+            f"{log_table.brief(form.objective_names)}. It is left as it is"
+        )
+    return table
+
+
+class Log:
+    """Neither file is changed before there is something to write."""
+
+    def __init__(self, path: Path, form: Form) -> None:
+        self.name, self._path, self._form = f"log {path}", path, form
+        self._beside = path.with_name(f"{path.name}.pending")
+        self._open: Sequence[Trial] = ()
+        # Rows that the file has not taken yet.
+        self._unwritten: list[Trial] = []
+        # The file as it was left: its signature, its columns if rows can be added, and its byte order mark.
+        self._left: tuple[Any, Columns | None, bool] = None, None, False
+        self._synced_at, self._has_warned = 0.0, False
+        self._timer: threading.Timer | None = None
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the file had anything, if only its names."""
+        return bool(self._left[0] and self._left[0][1])
+
+    def read(self) -> list[Trial]:
+        """All the trials. Those beside a log that was deleted go with it."""
+        for pause in _PAUSES:
+            with contextlib.suppress(PermissionError, BlockingIOError):
+                trials = self._table().trials
+                break
+            time.sleep(pause)
+        else:
+            trials = self._table().trials
+        if not (self._path.exists() and self._beside.exists()):
+            return trials
+        known = {trial.id for trial in trials}
+        others = table_of(str(self._beside), self._beside.read_bytes(), self._form).trials
+        others = [trial for trial in others if trial.id not in known]
+        self._open = [trial for trial in others if trial.is_open]
+        self._unwritten = [trial for trial in others if not trial.is_open]
+        return trials + others
+
+    def append(self, trials: Iterable[Trial]) -> None:
+        """While the file cannot be written, its rows wait beside it."""
+        was_behind = bool(self._unwritten)
+        self._unwritten.extend(trials)
+        try:
+            self._write(self._unwritten)
+        except (OSError, ValueError) as error:
+            with contextlib.suppress(OSError):
+                self._write_beside()
+            cause = getattr(error, "strerror", None) or error
+            if getattr(error, "errno", None) in _NO_ROOM:
+                raise OSError(
+                    error.errno,  # type: ignore[union-attr]
+                    f"{self.name} could not be written ({cause}). Its rows so far are whole; make room, and "
+                    "call again to go on",
+                ) from None
+            has_warned, self._has_warned = self._has_warned, True
+            if not has_warned:
+                warnings.warn(
+                    f"{self.name} could not be written ({cause}); is it open in another program? New rows "
+                    f"are kept in {self._beside.name}, and move to the log once it can be written",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+        else:
+            self._unwritten, self._has_warned = [], False
+            if was_behind:
+                self._write_beside()
+
+    def keep_open(self, trials: Sequence[Trial]) -> None:
+        """These are the points that are out or were cut short."""
+        if trials and not self._path.exists():
+            self.append([])
+        self._open = trials
+        self._write_beside()
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            if self._unwritten:
+                self.append([])
+        if self._timer is not None:
+            self._timer.cancel()
+            self._sync()
+
+    def _table(self) -> Table:
+        signature = self._signature()
+        content = self._path.read_bytes() if signature else b""
+        table = table_of(self.name, content, self._form)
+        self._left = (
+            signature,
+            table.columns if table.is_as_written else None,
+            content.startswith(codecs.BOM_UTF8),
+        )
+        return table
+
+    def _signature(self) -> Any:
+        with contextlib.suppress(FileNotFoundError):
+            status = self._path.stat()
+            return status.st_ino, status.st_size, status.st_mtime_ns
+        return None
+
+    def _write(self, trials: list[Trial]) -> None:
+        """The file is written anew if it is new, of an earlier format, torn, edited, or lacks a column."""
+        table = self._table() if self._signature() != self._left[0] else None
+        _, columns, has_mark = self._left
+        wanted = columns_of(self._form)._replace(extras=columns.extras if columns else ()).including(trials)
+        text = "".join(map(wanted.line, trials))
+        if wanted == columns and (has_mark or text.isascii()):
+            self._add(text.encode(errors="backslashreplace"))
+        else:
+            table = table or self._table()
+            wanted = columns_of(self._form)._replace(extras=table.columns.extras).including(trials)
+            content = for_spreadsheets(wanted.text([*table.trials, *trials]))
+            if table.has_titles:
+                shutil.copy(self._path, self._path.with_name(f"{self._path.name}.bak"))
+            storage.replace(self._path, lambda file: file.write(content))
+            has_mark = content.startswith(codecs.BOM_UTF8)
+        self._left = self._signature(), wanted, has_mark
+
+    def _add(self, content: bytes) -> None:
+        """All of it, or after an error none. It reaches the disk within a second."""
+        with open(self._path, "ab", buffering=0) as file:
+            size = file.tell()
+            try:
+                while content:
+                    content = content[file.write(content) :]
+            except OSError:
+                file.truncate(size)
+                raise
+        if time.monotonic() - self._synced_at > _SYNC_SECONDS:
+            self._sync()
+        elif self._timer is None:
+            self._timer = timer = threading.Timer(_SYNC_SECONDS, self._sync)
+            timer.daemon = True
+            timer.start()
+
+    def _sync(self) -> None:
+        self._timer, self._synced_at = None, time.monotonic()
+        with contextlib.suppress(OSError), open(self._path, "r+b") as file:
+            os.fsync(file.fileno())
+
+    def _write_beside(self) -> None:
+        if trials := [*self._unwritten, *(trial for trial in self._open if trial.is_open)]:
+            content = for_spreadsheets(columns_of(self._form).including(trials).text(trials))
+            storage.replace(self._beside, lambda file: file.write(content))
+        else:
+            self._beside.unlink(missing_ok=True)

@@ -1,0 +1,178 @@
+"""Each trial's stamp, which says whether its values hold for today's problem.
+
+A stamp is words of a letter and a digest: n for the name, i for the data, p for a pymoo problem's settings, f
+for the function's code, g and h for the functions of constraints and equalities, a for the id of a failure
+that it makes good, and x for its point. Format 1 had n, v for the variables and d for the data. A row that a
+user has added has none.
+"""
+
+import contextlib
+import functools
+import hashlib
+import json
+import sys
+import types
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea.engine import identity
+from jaxmoea.engine.record import descriptions
+from jaxmoea.engine.record.descriptions import Describer, Description, digest
+from jaxmoea.problem import from_pymoo
+from jaxmoea.problem.evaluation import Reordered
+from jaxmoea.problem.problem import Problem
+from jaxmoea.tables.log_table import Trial, point_digest
+from jaxmoea.variables.trees import OnTree
+
+LETTERS = {"constraints": "g", "equalities": "h"}
+_PYTHON = f"{sys.version_info.minor:02}"
+
+
+def words(stamp: str) -> dict[str, str]:
+    return {word[0]: word[1:] for word in stamp.split()}
+
+
+def of_problem(trial: Trial) -> str:
+    """The part of its stamp that it shares with others."""
+    return trial.stamp.partition(" x")[0].partition(" a")[0]
+
+
+def recomputed(stamp: str, kinds: list[str]) -> str:
+    """For values of these kinds that the function in the stamp did not give. No function matches it."""
+    letters = [LETTERS[kind] for kind in kinds]
+    return " ".join(
+        [*(f"{one}0" for one in letters), *(word for word in stamp.split() if word[0] not in letters)]
+    )
+
+
+class Stamps:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, describer = problem, Describer()
+        self._at_first = self._described(describer)
+        self._opaque = [part for part in describer.opaque if part.startswith(("data", "problem"))]
+        # The problems that any trial has spelt out, and their descriptions by their words.
+        self.spelt_out: set[str] = set()
+        self._meanings: dict[str, Description] = {}
+        self._is_spelt_out = False
+
+    def mark(self, trial: Trial, again: str | None = None) -> None:
+        """A call's first finished trial spells the problem out. So does each that is kept beside the log."""
+        shared, spelt_out = self._ours
+        trial.stamp = f"{shared}{f' a{again}' if again else ''} x{point_digest(trial.x)}"
+        trial.problem = spelt_out * (trial.is_open or not self._is_spelt_out)
+        self._is_spelt_out |= not (trial.is_open or trial.is_refused)
+        self.spelt_out.update(filter(None, [spelt_out]))
+
+    def check(self, name: str, trials: Sequence[Trial], with_doubts: bool = True) -> None:
+        """Refuse the trials of another problem, and warn of those that may be."""
+        self.spelt_out.update(trial.problem for trial in trials if trial.problem)
+        for text in self.spelt_out:
+            with contextlib.suppress(ValueError, AttributeError):  # a spreadsheet may have cut it
+                self._meanings |= {letter + digest(part): part for letter, part in json.loads(text).items()}
+        stamps = list(dict.fromkeys(filter(None, map(of_problem, reversed(trials)))))
+        for theirs in map(words, stamps):
+            if (fault := self._fault(theirs)) is not None:
+                raise ValueError(
+                    f"{name} is of another problem: it {fault}. It is left as it is. Choose another path"
+                    + "; the old log works as start=" * name.startswith("log")
+                )
+        for doubt in self._doubts(words(stamps[0])) if stamps and with_doubts else ():
+            message = f"{name} {doubt}. If that has changed the values, give the problem a new name and path"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def changed_limits(self, stamp: str) -> list[str]:
+        """The kinds of constraint whose own function is new, changed, gone, or was not recorded."""
+        theirs = words(stamp)
+        return [kind for kind, letter in LETTERS.items() if self._differences(theirs, letter, kind)]
+
+    def _fault(self, theirs: dict[str, str]) -> str | None:
+        if theirs.get("n", self._name) != self._name:
+            return f"differs in its name, which is not {self._problem.name!r}"
+        if "d" in theirs:
+            return (
+                "differs in its data" if theirs["d"] != _short(identity.of_data(self._problem.data)) else None
+            )
+        if found := self._differences(theirs, "i", "data") + self._differences(theirs, "p", "problem"):
+            return f"differs in its data: {'; '.join(found[:5])}" + "; …" * (len(found) > 5)
+        return None
+
+    def _doubts(self, latest: dict[str, str]) -> list[str]:
+        if "d" in latest:
+            is_whole = (
+                all(map(_was_compared, jax.tree.leaves(self._problem.data))) and "p" not in self._at_first
+            )
+            return ["is from release 0.2.0, which could not compare this data"] * (not is_whole)
+        found = [f"cannot be checked against {', '.join(self._opaque[:5])}"] * bool(self._opaque)
+        is_edited = latest.get("f", "").startswith(_PYTHON) and self._code not in ("", latest["f"])
+        return found + ["was written by another function than today's"] * is_edited
+
+    def _differences(self, theirs: dict[str, str], letter: str, path: str) -> list[str]:
+        ours = self._at_first.get(letter)
+        if theirs.get(letter) == (ours and digest(ours)):
+            return []
+        if letter in theirs and letter + theirs[letter] not in self._meanings:
+            return [f"{path} has changed"]
+        return list(descriptions.differences(self._meanings.get(letter + theirs.get(letter, "")), ours, path))
+
+    def _described(self, describer: Describer) -> dict[str, Any]:
+        problem = self._problem
+        subjects = {
+            "i": ("data", problem.data),
+            "p": ("problem", from_pymoo.settings(_bare(problem.model.objectives))),
+            **{letter: (kind, _bare(getattr(problem.model, kind))) for kind, letter in LETTERS.items()},
+        }
+        return {
+            letter: describer.described(value, path) or "empty"
+            for letter, (path, value) in subjects.items()
+            if value is not None
+        }
+
+    @functools.cached_property
+    def _ours(self) -> tuple[str, str]:
+        """Made after the first call, to leave out what calls change."""
+        now = self._described(Describer())
+        steady = {letter: descriptions.steady(part, now[letter]) for letter, part in self._at_first.items()}
+        found = [f"n{self._name}", *(letter + digest(part) for letter, part in steady.items())]
+        return " ".join(found + [f"f{self._code}"] * bool(self._code)), json.dumps(steady) * bool(steady)
+
+    @functools.cached_property
+    def _name(self) -> str:
+        return _short(self._problem.name)
+
+    @functools.cached_property
+    def _code(self) -> str:
+        """The function's own code, and the numbers and text that are bound to it."""
+        function, bound = _bare(self._problem.model.objectives), list[Any]()
+        while isinstance(function, functools.partial):
+            bound += [*function.args, *function.keywords.values()]
+            function = function.func
+        function = getattr(function, "__func__", function)
+        if callable(function) and not isinstance(function, types.FunctionType):
+            function = type(function).__call__
+        if not isinstance(function, types.FunctionType) or function.__module__.startswith("jaxmoea"):
+            return ""
+        plain = [
+            one for one in (*bound, *(function.__defaults__ or ())) if isinstance(one, int | float | str)
+        ]
+        return _PYTHON + digest([descriptions.code_digest(function.__code__), plain])
+
+
+def _bare(function: Any) -> Any:
+    while isinstance(function, OnTree | Reordered):
+        function = function.fn
+    return function
+
+
+def _short(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:6]
+
+
+def _was_compared(leaf: Any) -> bool:
+    """By format 1, which knew any other object only by its type."""
+    return isinstance(leaf, int | float | str | np.ndarray | np.generic | jax.Array) or hasattr(
+        leaf, "to_numpy"
+    )

@@ -1,0 +1,272 @@
+"""Evaluations as the rows of a CSV file, also one that a spreadsheet has saved. See docs/checkpoints.md."""
+
+import codecs
+import contextlib
+import csv
+import dataclasses
+import hashlib
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmoea.tables import csv_table, names
+from jaxmoea.tables.csv_table import Sheet
+from jaxmoea.tables.csv_text import csv_text
+from jaxmoea.tables.extras import extra_cell, from_cell
+
+FORMAT = 2
+MARKS = tuple(f"jaxmoea log {number}" for number in range(1, FORMAT + 1))
+# The statuses of a point that is out, of one whose call did not end, and of a value that was not usable.
+ASKED, ASKED_LAST, CUT_SHORT, REFUSED = "asked", "asked last", "cut short", "refused: "
+_BEFORE, _AFTER = ("run", "status", "seconds"), ("violation", "constraints", "equalities")
+_PROBLEM = "jaxmoea problem"
+# How a whole stamp ends, in format 2 and in format 1.
+_WHOLE = re.compile(r" (x[0-9a-f]{12}|d[0-9a-f]{6})$")
+
+
+@dataclasses.dataclass(slots=True, eq=False)
+class Trial:
+    """A point and what became of it, in the user's own units and signs. `f` is None if it has no values.
+
+    `stamp` says which problem it is of, and `problem` may spell that out. `values` are for the engine.
+    """
+
+    run: int
+    x: np.ndarray
+    status: str
+    id: str
+    f: np.ndarray | None = None
+    constraints: np.ndarray | None = None
+    equalities: np.ndarray | None = None
+    violation: float | None = None
+    extras: dict[str, Any] | None = None
+    seconds: float | None = None
+    stamp: str = ""
+    problem: str = ""
+    values: np.ndarray | None = None
+
+    @property
+    def is_open(self) -> bool:
+        """A row that a user has added without values is one to evaluate."""
+        return self.f is None and self.status in (ASKED, ASKED_LAST, CUT_SHORT, "")
+
+    @property
+    def is_refused(self) -> bool:
+        return self.status.startswith(REFUSED)
+
+
+def point_digest(x: np.ndarray) -> str:
+    """It finds a point again after its digits were rounded."""
+    return hashlib.blake2b((x + 0.0).tobytes(), digest_size=6).hexdigest()
+
+
+class Columns(NamedTuple):
+    variables: tuple[str, ...]
+    objectives: tuple[str, ...]
+    extras: tuple[str, ...] = ()
+
+    def including(self, trials: Iterable[Trial]) -> "Columns":
+        added = (name for trial in trials for name in trial.extras or ())
+        return self._replace(extras=tuple(dict.fromkeys((*self.extras, *added))))
+
+    def header(self) -> str:
+        """A column of ours gives way to a user's of the same name."""
+        taken = {names.plain(name) for part in self for name in part}
+        before, after, (own_id,) = (
+            [f"jaxmoea {name}" if name in taken else name for name in part]
+            for part in (_BEFORE, _AFTER, ["id"])
+        )
+        variables, objectives, extras = (map(csv_text, part) for part in self)
+        return _line([*before, *variables, *objectives, *after, *extras, own_id, _PROBLEM, MARKS[-1]])
+
+    def line(self, trial: Trial) -> str:
+        f = [""] * len(self.objectives) if trial.f is None else trial.f.tolist()
+        seconds = "" if trial.seconds is None else f"{trial.seconds:.3f}"
+        limits = trial.constraints, trial.equalities
+        listed = ("" if part is None else f"[{' '.join(map(repr, part.tolist()))}]" for part in limits)
+        extras = (extra_cell((trial.extras or {}).get(name)) for name in self.extras)
+        values = *trial.x.tolist(), *f, trial.violation, *listed, *extras
+        return _line(
+            [trial.run, csv_text(trial.status), seconds, *values, trial.id, trial.problem, trial.stamp]
+        )
+
+    def text(self, trials: Iterable[Trial]) -> str:
+        return self.header() + "".join(map(self.line, trials))
+
+
+def _line(cells: Sequence[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(cells)
+    return text.getvalue()
+
+
+class Table(NamedTuple):
+    """If it `is_as_written`, rows can be added to its file. `has_titles` if rows stand above its names."""
+
+    columns: Columns
+    trials: list[Trial]
+    is_as_written: bool = False
+    has_titles: bool = False
+
+
+def is_log(sheet: Sheet) -> bool:
+    return any(re.fullmatch(r"jaxmoea log \d+", names.plain(label)) for label in sheet.labels)
+
+
+def parsed(name: str, content: bytes, wanted: Columns) -> Table:
+    """A torn last line is left out. The objectives may have other names than those `wanted`."""
+    with contextlib.suppress(UnicodeError):
+        # A character may be torn too.
+        content = codecs.getincrementaldecoder("utf-8")().decode(content).encode()
+    first = content.removeprefix(codecs.BOM_UTF8)
+    sheet = csv_table.sheet(name, content, (*wanted.variables, *wanted.objectives, *_BEFORE, *_AFTER, *MARKS))
+    if not is_log(sheet):
+        if b"\n" not in first and b"run,status,".startswith(first[:11]):
+            return Table(wanted, [])
+        raise ValueError(f"{name} is not a jaxmoea log: no row of names has {MARKS[-1]!r}")
+    table = of_sheet(sheet, wanted)
+    is_ours = first.startswith(table.columns.header().encode()) and first.endswith(b"\n")
+    return table._replace(is_as_written=table.is_as_written and is_ours and sheet.text.encode() == first)
+
+
+def of_sheet(sheet: Sheet, wanted: Columns, is_strict: bool = True) -> Table:
+    """Unless it `is_strict`, other variables and objectives may stand beside those `wanted`."""
+    places, width, rows = _Places.of(sheet, wanted, is_strict), len(sheet.labels), sheet.rows()
+    is_torn = bool(rows) and _is_torn(sheet, rows[-1][1], places.own["mark"])
+    rows = rows[: len(rows) - is_torn]
+    while not csv_table.is_named(sheet.labels, width - 1):
+        width -= 1
+    for line, row in rows:
+        if len(row) < width or any(row[len(sheet.labels) :]):
+            raise ValueError(f"{sheet.name} is damaged: line {line} has {len(row)} cells, not {width}")
+    numbers = _numbers(sheet, rows, [*places.variables, *places.objectives])
+    trials, n_var, unnamed = [], len(places.variables), Counter[str]()
+    for (line, row), values in zip(rows, numbers, strict=True):
+        try:
+            trials.append(trial := places.trial(row, values[:n_var], values[n_var:], sheet.separator))
+        except ValueError as error:
+            raise ValueError(f"{sheet.name} is damaged: line {line}: {error}") from None
+        if not trial.id:
+            unnamed[digest := point_digest(trial.x)] += 1
+            trial.id = f"p{digest}-{unnamed[digest]}"
+    objectives, extras = (
+        [_name(sheet.labels[i]) for i in part] for part in (places.objectives, places.extras)
+    )
+    columns = Columns(
+        wanted.variables, wanted.objectives if places.are_wanted else tuple(objectives), tuple(extras)
+    )
+    return Table(columns, trials, not is_torn, sheet.line > 1)
+
+
+def _is_torn(sheet: Sheet, last: list[str], mark: int) -> bool:
+    is_open_ended = not sheet.text.rstrip("\x1a").endswith(("\n", "\r"))
+    if len(last) <= mark:
+        return is_open_ended or sheet.text.count('"') % 2 == 1
+    return is_open_ended and bool(last[mark]) and not _WHOLE.search(last[mark])
+
+
+def _numbers(sheet: Sheet, rows: list[tuple[int, list[str]]], places: list[int]) -> np.ndarray:
+    shape = len(rows), len(places)
+    if sheet.separator == ",":
+        with contextlib.suppress(ValueError):
+            return np.array([float(row[i] or "nan") for _, row in rows for i in places]).reshape(shape)
+    cells = [(line, sheet.labels[i], row[i]) for line, row in rows for i in places]
+    return csv_table.numbers(sheet.name, cells, sheet.separator).reshape(shape)
+
+
+def _name(label: str) -> str:
+    return label[1:] if label.startswith("'") and csv_text(label[1:]) == label else label
+
+
+class _Places(NamedTuple):
+    """Where a sheet has each column. The objectives `are_wanted` if they were found by their names."""
+
+    own: dict[str, int]
+    variables: list[int]
+    objectives: list[int]
+    extras: dict[int, str]
+    are_wanted: bool
+
+    @classmethod
+    def of(cls, sheet: Sheet, wanted: Columns, is_strict: bool) -> "_Places":
+        own = _own_places(sheet)
+        rest = [
+            i
+            for i in range(len(sheet.labels))
+            if i not in own.values() and csv_table.is_named(sheet.labels, i)
+        ]
+        ahead = [i for i in rest if i < own.get("violation", own["mark"])]
+        variables = _taken(sheet, wanted.variables, rest)
+        objectives = _taken(sheet, wanted.objectives, rest)
+        unknown = sorted(set(rest) & set(ahead))
+        if not (are_wanted := objectives is not None):
+            count = len(wanted.objectives)
+            objectives, unknown = (unknown, []) if len(unknown) == count else ([], unknown)
+        if variables is None or (is_strict and (unknown or not objectives)):
+            theirs, ours = [sheet.labels[i] for i in ahead], [*wanted.variables, *wanted.objectives]
+            advice = ". Put columns of your own after 'violation'" * (variables is not None and are_wanted)
+            fault = f"its columns are {brief(theirs)}, not {brief(ours)}{advice}"
+            raise ValueError(f"{sheet.name} is of another problem: {fault}")
+        assert objectives is not None
+        extras = {i: _name(sheet.labels[i]) for i in rest if i not in objectives}
+        return cls(own, variables, objectives, extras, are_wanted)
+
+    def trial(self, row: list[str], x: np.ndarray, f: np.ndarray, separator: str) -> Trial:
+        cells, mark = {name: row[i] for name, i in self.own.items()}, "." if separator == "," else ","
+        if not (
+            np.isfinite(x).all() and isinstance(run := from_cell(cells.get("run") or "0", mark), int | float)
+        ):
+            raise ValueError("its run and each of its variables must be a number")
+        trial = Trial(int(run), x, _name(cells.get("status", "")), cells.get("id", ""))
+        trial.stamp, trial.problem = cells["mark"], cells.get(_PROBLEM, "")
+        if any(row[i] for i in self.objectives):
+            trial.f = f
+        for name in _AFTER[1:]:
+            if cell := cells.get(name):
+                setattr(
+                    trial, name, np.array([float(one) for one in cell.strip("[]").replace(",", " ").split()])
+                )
+        for name in ("seconds", "violation"):
+            if cell := cells.get(name):
+                with contextlib.suppress(ValueError):
+                    setattr(trial, name, float(cell.replace(",", ".")))
+        if self.extras:
+            trial.extras = {name: from_cell(row[i], mark) for i, name in self.extras.items() if row[i]}
+        return trial
+
+
+def _own_places(sheet: Sheet) -> dict[str, int]:
+    """In format 1 a user's column could have one of our names: after our first three, before our others."""
+    labels = list(map(names.plain, sheet.labels))
+    own = {"mark": next(i for i, label in enumerate(labels) if re.fullmatch(r"jaxmoea log \d+", label))}
+    if (number := int(labels[own["mark"]].split()[-1])) > FORMAT:
+        raise ValueError(
+            f"{sheet.name} has format {number}, and this release reads up to {FORMAT}; upgrade jaxmoea"
+        )
+    for name in (*_BEFORE, *_AFTER, *["id", _PROBLEM] * (number > 1)):
+        label = f"jaxmoea {name}" if f"jaxmoea {name}" in labels else name
+        if found := [i for i, one in enumerate(labels) if one == label]:
+            own[name] = found[0 if name in _BEFORE else -1]
+    return own
+
+
+def _taken(sheet: Sheet, wanted: Sequence[str], free: list[int]) -> list[int] | None:
+    """The place of each name, which is then no longer `free`; None if one is missing."""
+    exactly: dict[str, list[int]] = {}
+    roughly: dict[str, list[int]] = {}
+    for i in free:
+        exactly.setdefault(_name(sheet.labels[i]), []).append(i)
+        roughly.setdefault(names.plain(sheet.labels[i]), []).append(i)
+    found = [(exactly.get(name) or roughly.get(names.plain(name)) or [-1])[0] for name in wanted]
+    if -1 in (distinct := set(found)) or len(distinct) < len(found):
+        return None
+    free[:] = [i for i in free if i not in distinct]
+    return found
+
+
+def brief(labels: Sequence[str]) -> str:
+    return ", ".join(labels if len(labels) <= 12 else [*labels[:6], "…", *labels[-5:]]) + f" ({len(labels)})"
