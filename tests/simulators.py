@@ -38,6 +38,6 @@ def by_a_program(x, folder):
     own.with_suffix(".x").write_text(x.tobytes().hex())
     hangs = (Path(folder) / "hang").exists() and len(list(Path(folder).glob("*.x"))) >= 30
     # It ends with an ordinary error code on Ctrl-C, as many programs do.
-    script = f"trap 'exit 1' INT; sleep 600 & echo $! > {own}.pid; wait" if hangs else "true"
+    script = f"trap 'kill $!; exit 1' INT; sleep 600 & echo $! > {own}.pid; wait" if hangs else "true"
     subprocess.run(["sh", "-c", script], check=True)
     return plain(x)

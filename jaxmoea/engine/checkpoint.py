@@ -87,7 +87,8 @@ def restore(path: Path, plan: Plan, template: Run, read: Any = None) -> Saved:
         runs = runs._replace(tracker=fresh)
     _check_function(path, plan, result)
     plan.form.learn_names(result.objective_names)
-    if form := description.get("form"):
+    # A whole record shows the kinds of constraint itself, and as they are now.
+    if (form := description.get("form")) and not description.get("record", {}).get("is_whole"):
         plan.form.kinds |= set(form["kinds"])
         plan.form.source = plan.form.source or form["source"]
     fields = {} if result.history is None else {k: v for k, v in vars(result.history).items() if v.ndim > 1}
