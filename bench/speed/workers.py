@@ -1,6 +1,6 @@
-"""Costly calls: how busy the workers are, what a kill costs, and how long a log takes to resume.
+"""Costly calls: how busy the workers are, and how long a log takes to resume.
 
-    python -m bench speed workers [busy | many | early | kills | resume]
+    python -m bench speed workers [busy | many | early | resume]
 
 The function is ZDT1 or DTLZ2 in NumPy. A call sleeps, and one in twenty sleeps twenty times as long.
 """
@@ -8,13 +8,8 @@ The function is ZDT1 or DTLZ2 in NumPy. A call sleeps, and one in twenty sleeps 
 import argparse
 import functools
 import heapq
-import os
-import signal
-import subprocess
-import sys
 import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -111,48 +106,6 @@ def early() -> None:
         row(workers, f"{evaluations:,}", *ratios)
 
 
-def _noted(folder: str, x: np.ndarray) -> np.ndarray:
-    with open(Path(folder) / "calls", "a") as calls:
-        calls.write(f"{x.tobytes().hex()}\n")
-    time.sleep(0.02)
-    return zdt1(x)
-
-
-def until_killed(folder: str, algorithm: str) -> None:
-    problem = _problem(functools.partial(_noted, folder))
-    jm.minimize(problem, algorithm, evaluations=6_000, workers=8, log=Path(folder) / "log.csv")
-
-
-def _logged(path: Path) -> list[str]:
-    table = pd.read_csv(path, dtype=str).dropna(subset="jaxmoea log 1")
-    return [x.tobytes().hex() for x in table.filter(regex=r"^x\d+$").map(float).to_numpy().copy()]
-
-
-def kills() -> None:
-    """Each kill comes up to 0.6 s after the process has logged some 40 rows, and so has done compiling."""
-    header("Algorithm", "Kills", "Logged", "Lost from the log", "Called again once logged", "Calls cut short")
-    for algorithm in ("auto", "nsga2"):
-        with tempfile.TemporaryDirectory() as folder:
-            log, calls = Path(folder) / "log.csv", Path(folder) / "calls"
-            code = f"import bench.speed.workers as w; w.until_killed({folder!r}, {algorithm!r})"
-            before: list[str] = []
-            killed = lost = again = n_calls = 0
-            for delay in (*np.random.default_rng(0).uniform(0, 0.6, 20), None):
-                size = 10_000 + (log.stat().st_size if log.exists() else 0)
-                with subprocess.Popen([sys.executable, "-c", code]) as process:
-                    while process.poll() is None and (not log.exists() or log.stat().st_size <= size):
-                        time.sleep(0.01)
-                    if delay is not None:
-                        time.sleep(delay)
-                        os.kill(process.pid, signal.SIGKILL)
-                killed += process.returncode == -signal.SIGKILL
-                called, now = calls.read_text().split(), _logged(log)
-                lost += (Counter(before) - Counter(now)).total()
-                again += len(set(called[n_calls:]) & set(before)) + len(now) - len(set(now))
-                before, n_calls = now, len(called)
-            row(algorithm, killed, f"{len(before):,}", lost, again, n_calls - len(before))
-
-
 def resume() -> None:
     """A call whose whole budget is in a log that NSGA-II wrote. Compiling is apart."""
     header("Rows", "Algorithm", "Seconds to resume", "Points evaluated")
@@ -175,7 +128,7 @@ def resume() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (busy, many, early, kills, resume)}
+    parts = {part.__name__: part for part in (busy, many, early, resume)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:

@@ -42,7 +42,7 @@ def run(options: Namespace) -> int:
     problem = _problem(options)
     began = time.perf_counter()
     settings = {name: getattr(options, name) for name in ("seconds", "workers", "log", "checkpoint")}
-    settings["retry_failed"] = options.retry_failed
+    settings |= {"retry_failed": True} if options.retry_failed else {}
     result = jm.minimize(problem, algorithm, **settings, **_budget(options))
     took = time.perf_counter() - began
 

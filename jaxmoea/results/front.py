@@ -2,10 +2,8 @@
 
 import csv
 import dataclasses
-import io
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
@@ -13,7 +11,7 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
 from jaxmoea.results.labels import Labels, WithExtras, labels_of
-from jaxmoea.tables.csv_text import csv_text, for_spreadsheets
+from jaxmoea.tables.csv_text import csv_text
 from jaxmoea.tables.extras import extra_cell, one_row, picked
 from jaxmoea.tables.names import numbered
 
@@ -178,14 +176,13 @@ class Front(WithExtras):
         """
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a file name, got {path!r}")
-        text = io.StringIO()
-        # Quoted, a name stays in one cell even where the spreadsheet splits at semicolons.
-        names = map(csv_text, (*self.objective_names, *self.variable_names, *self.extras))
-        csv.writer(text, quoting=csv.QUOTE_ALL).writerow(names)
-        csv.writer(text).writerows(
-            [*map(str, (*one.f, *one.x)), *map(extra_cell, one.extras.values())] for one in self
-        )
-        Path(path).write_bytes(for_spreadsheets(text.getvalue()))
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            # Quoted, a name stays in one cell even where the spreadsheet splits at semicolons.
+            names = map(csv_text, (*self.objective_names, *self.variable_names, *self.extras))
+            csv.writer(file, quoting=csv.QUOTE_ALL).writerow(names)
+            csv.writer(file).writerows(
+                [*map(str, (*one.f, *one.x)), *map(extra_cell, one.extras.values())] for one in self
+            )
 
     def _regret(self, f: np.ndarray) -> np.ndarray:
         if not len(self):

@@ -13,11 +13,16 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.core.precision import enable_x64
-from jaxmoea.testing import _rules
-from jaxmoea.testing._problems import DESIGN, SIZE, design, excess_radius, plain, two_objectives
+from jaxmoea.testing import _problems, _rules
+from jaxmoea.testing._problems import DESIGN, SIZE, excess_radius, plain, two_objectives
 from tests.accelerator import as_an_accelerator
 
 pytestmark = pytest.mark.parametrize("name", jm.algorithms.names())
+
+
+def design(x, limit, xp=jnp, plain_design=_problems.design):
+    """With an extra, which a user's algorithm need not keep, but ours must."""
+    return plain_design(x, limit, xp)._replace(extras={"first": x[0]})
 
 
 def small(name, **settings):
@@ -49,6 +54,7 @@ def test_comes_close_to_the_front(name):
 
 
 def test_keeps_the_rules(name, monkeypatch):
+    monkeypatch.setattr(_problems, "design", design)
     monkeypatch.setattr(_rules, "solve_design", as_an_accelerator()(_rules.solve_design))
     jm.testing.check_algorithm(name)
 
@@ -95,6 +101,8 @@ def test_constrained_mixed_maximised_and_failing(name):
     with pytest.warns(RuntimeWarning, match="evaluations failed"):
         result = solve(name, problem, generations=60, **extras)
     assert_designed(result, 0.97)
+    for kept in (result, result.archive):
+        np.testing.assert_array_equal(kept.extras["first"], kept.x[..., 0])
     assert [len(result.archive.front(run)) for run in range(3)] == result.archive.mask.sum(axis=1).tolist()
     best_kept = (result.archive.f * result.signs).min(axis=1)
     assert (best_kept <= (result.f * result.signs).min(axis=1)).all()

@@ -158,8 +158,8 @@ def test_a_dask_cluster_whose_workers_die_hang_lack_a_module_and_leave(tmp_path,
         log = tmp_path / "log.csv"
         # Dask blames a death on all that it had given to that worker.
         result = jm.minimize(problem, SMALL, generations=0, workers=4, start=[HANGS, DIES], log=log)
-        assert result.failures.tolist() == [2]
         assert Counter(pd.read_csv(log)["status"]) == {"timed out": 1, "lost its worker": 1, "ok": 8}
+        assert result.failures.tolist() == [2]
 
         in_a_task = outside(lambda x: [len(get_worker().address), 0], executor=client, timeout=60)
         assert np.isfinite(in_a_task.evaluate([[0] * 4])).all()
