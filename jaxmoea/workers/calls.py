@@ -7,12 +7,13 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
 from jaxmoea.workers import clusters
 from jaxmoea.workers.attempt import DIED, STOPPED, Outcome, attempt
 from jaxmoea.workers.process_pool import SeparateProcesses, WorkerDied
+from jaxmoea.workers.thread_pool import replace_thread
 from jaxmoea.workers.time_limit import Ticket, in_thread
 
 # A call that is lost so often has caused it.
@@ -53,13 +54,10 @@ class Workers:
         self._under_way: dict[_Job, None] = {}
         # Lost calls go again one at a time, or a cluster would blame each for another's crash.
         self._lost: deque[_Job] = deque()
-        self._stuck: list[Any] = []
-        self._stand_ins: list[_Job] = []
         self._lock, self._is_closed, self._is_winding_up = threading.RLock(), False, False
 
     def submit(self, tag: Any, call: Callable[[], Any]) -> None:
         self._send(_Job(tag, call))
-        self._stand_in()
 
     def finished(self, wait: float) -> Any:
         """The record of the next call to end, or None if none does within so many seconds."""
@@ -72,16 +70,11 @@ class Workers:
         record = event()
         if not self._is_winding_up:
             self._send_the_lost()
-            self._stand_in()
         return record
 
     @property
     def n_running(self) -> int:
         return len(self._under_way)
-
-    @property
-    def has_news(self) -> bool:
-        return not self._events.empty()
 
     def wind_up(self) -> None:
         """Start no more calls. Dask does not say which of its own have begun, so it keeps them all."""
@@ -100,13 +93,13 @@ class Workers:
         if isinstance(self._executor, SeparateProcesses):
             self._executor.close()
 
-    def _send(self, job: _Job, start: Callable[[Any], Any] | None = None) -> None:
+    def _send(self, job: _Job) -> None:
         self._under_way[job], job.future = None, None
         if self._executor is None and not self._threaded:
             outcome = attempt(job.call, self._timeout)
             return self._ended(job, None, lambda: outcome)
         job.ticket = ticket = Ticket(lambda outcome: self._got_stuck(job, ticket, outcome))
-        start = start or (in_thread if self._executor is None else self._executor.submit)
+        start = in_thread if self._executor is None else self._executor.submit
         try:
             future = start(functools.partial(attempt, job.call, self._timeout, ticket))
         except BrokenExecutor as error:
@@ -140,26 +133,9 @@ class Workers:
             self._send(self._lost.popleft())
 
     def _got_stuck(self, job: _Job, ticket: Ticket, outcome: Outcome) -> None:
-        if self._executor is not None and job not in self._stand_ins and job.future is not None:
-            self._stuck.append(job.future)
+        if isinstance(self._executor, ThreadPoolExecutor) and ticket.watch:
+            replace_thread(self._executor, ticket.watch.thread)
         self._ended(job, ticket, lambda: outcome)
-
-    def _stand_in(self) -> None:
-        """For each thread of the executor that is stuck, one of ours takes a call from its queue."""
-        if not self._stuck:
-            return
-        self._stand_ins = [job for job in self._stand_ins if job in self._under_way]
-        for job in list(self._under_way):
-            if len(self._stand_ins) < sum(not future.done() for future in self._stuck) and self._withdrawn(
-                job
-            ):
-                self._stand_ins.append(job)
-                self._send(job, lambda work: in_thread(functools.partial(self._initialized, work)))
-
-    def _initialized(self, work: Callable[[], Any]) -> Any:
-        if initializer := getattr(self._executor, "_initializer", None):
-            initializer(*getattr(self._executor, "_initargs", ()))
-        return work()
 
     def _withdrawn(self, job: _Job) -> bool:
         """Whether the call had not begun, and now never will."""

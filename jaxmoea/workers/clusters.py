@@ -1,6 +1,7 @@
 """What a Dask client needs beside its executor."""
 
 import contextlib
+import os
 import time
 import types
 import warnings
@@ -28,7 +29,8 @@ class Cluster:
         import cloudpickle
 
         try:
-            pickled = cloudpickle.dumps(work)
+            # Loading ignores the last bytes. Without them, Dask would answer a repeated call from memory.
+            pickled = cloudpickle.dumps(work) + os.urandom(8)
         except Exception as error:
             raise TypeError(f"the cluster cannot be sent the function or its data: {error}") from error
 

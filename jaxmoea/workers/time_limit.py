@@ -77,7 +77,7 @@ class _Watch:
         self._lock, self._has_ended, self._has_expired = threading.Lock(), threading.Event(), False
 
     def over(self, call: Callable[[], Any]) -> Any:
-        self._thread, self._by_signal = threading.get_ident(), _can_be_signalled()
+        self.thread, self._by_signal = threading.get_ident(), _can_be_signalled()
         self._programs = StartedPrograms()
         with self._programs.guarded(), self._listening():
             threading.Thread(target=self._watch, name="jaxmoea-timeout", daemon=True).start()
@@ -103,9 +103,9 @@ class _Watch:
             # First, while they can still be found by their parents.
             self._programs.end()
             if self._by_signal and _SIGNAL:
-                signal.pthread_kill(self._thread, _SIGNAL)
+                signal.pthread_kill(self.thread, _SIGNAL)
             else:
-                _raise_in(self._thread, Overran)
+                _raise_in(self.thread, Overran)
 
     def _watch(self) -> None:
         if not self._has_ended.wait(self._seconds):
@@ -118,7 +118,7 @@ class _Watch:
             with self._lock:
                 self._has_ended.set()
                 if self._has_expired and not self._by_signal:
-                    _raise_in(self._thread, None)
+                    _raise_in(self.thread, None)
         finally:
             self._has_ended.set()
 
