@@ -73,6 +73,11 @@ class Columns(NamedTuple):
         added = (name for trial in trials for name in trial.extras or ())
         return self._replace(extras=tuple(dict.fromkeys((*self.extras, *added))))
 
+    @property
+    def sizes(self) -> str:
+        """As a word of a stamp."""
+        return f"s{len(self.variables)}-{len(self.objectives)}"
+
     def header(self) -> str:
         """A column of ours gives way to a user's of the same name."""
         taken = {names.plain(name) for part in self for name in part}
@@ -135,7 +140,10 @@ def parsed(name: str, content: bytes, wanted: Columns) -> Table:
 
 def of_sheet(sheet: Sheet, wanted: Columns, is_strict: bool = True) -> Table:
     """Unless it `is_strict`, other variables and objectives may stand beside those `wanted`."""
-    places, width, rows = _Places.of(sheet, wanted, is_strict), len(sheet.labels), sheet.rows()
+    width, rows = len(sheet.labels), sheet.rows()
+    # If the stamps agree on how many there are, no other column is a variable or an objective.
+    is_sized = any(wanted.sizes in cell.split() for _, row in rows[:1] + rows[-2:] for cell in row)
+    places = _Places.of(sheet, wanted, is_strict, is_sized)
     is_torn = bool(rows) and _is_torn(sheet, rows[-1][1], places.own["mark"])
     rows = rows[: len(rows) - is_torn]
     while not csv_table.is_named(sheet.labels, width - 1):
@@ -192,7 +200,7 @@ class _Places(NamedTuple):
     are_wanted: bool
 
     @classmethod
-    def of(cls, sheet: Sheet, wanted: Columns, is_strict: bool) -> "_Places":
+    def of(cls, sheet: Sheet, wanted: Columns, is_strict: bool, is_sized: bool) -> "_Places":
         own = _own_places(sheet)
         rest = [
             i
@@ -206,10 +214,9 @@ class _Places(NamedTuple):
         if not (are_wanted := objectives is not None):
             count = len(wanted.objectives)
             objectives, unknown = (unknown, []) if len(unknown) == count else ([], unknown)
-        if variables is None or (is_strict and (unknown or not objectives)):
+        if variables is None or (is_strict and ((unknown and not is_sized) or not objectives)):
             theirs, ours = [sheet.labels[i] for i in ahead], [*wanted.variables, *wanted.objectives]
-            advice = ". Put columns of your own after 'violation'" * (variables is not None and are_wanted)
-            fault = f"its columns are {brief(theirs)}, not {brief(ours)}{advice}"
+            fault = f"its columns are {brief(theirs)}, not {brief(ours)}"
             raise ValueError(f"{sheet.name} is of another problem: {fault}")
         assert objectives is not None
         extras = {i: _name(sheet.labels[i]) for i in rest if i not in objectives}

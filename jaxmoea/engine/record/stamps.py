@@ -1,9 +1,9 @@
 """Each trial's stamp, which says whether its values hold for today's problem.
 
-A stamp is words of a letter and a digest: n for the name, i for the data, p for a pymoo problem's settings, f
-for the function's code, g and h for the functions of constraints and equalities, a for the id of a failure
-that it makes good, and x for its point. Format 1 had n, v for the variables and d for the data. A row that a
-user has added has none.
+A stamp is words of a letter and a digest: n for the name, s for the sizes, i for the data, p for a pymoo
+problem's settings, g and h for the functions of constraints and equalities, f for the function's code, a for
+the id of a failure that it makes good, and x for its point. Format 1 had n, v for the variables and d for the
+data. A row that a user has added has none.
 """
 
 import contextlib
@@ -25,7 +25,7 @@ from jaxmoea.engine.record.descriptions import Describer, Description, digest
 from jaxmoea.problem import from_pymoo
 from jaxmoea.problem.evaluation import Reordered
 from jaxmoea.problem.problem import Problem
-from jaxmoea.tables.log_table import Trial, point_digest
+from jaxmoea.tables.log_table import Columns, Trial, point_digest
 from jaxmoea.variables.trees import OnTree
 
 LETTERS = {"constraints": "g", "equalities": "h"}
@@ -136,7 +136,8 @@ class Stamps:
         """Made after the first call, to leave out what calls change."""
         now = self._described(Describer())
         steady = {letter: descriptions.steady(part, now[letter]) for letter, part in self._at_first.items()}
-        found = [f"n{self._name}", *(letter + digest(part) for letter, part in steady.items())]
+        sizes = Columns(self._problem.variable_names, self._problem.objective_names).sizes
+        found = [f"n{self._name}", sizes, *(letter + digest(part) for letter, part in steady.items())]
         return " ".join(found + [f"f{self._code}"] * bool(self._code)), json.dumps(steady) * bool(steady)
 
     @functools.cached_property

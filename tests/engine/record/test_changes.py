@@ -168,7 +168,7 @@ def test_a_maximised_objective_is_read_in_its_new_sign(files):
 
 
 def as_german_excel(path):
-    rows = pd.read_csv(path).assign(remark="größer")
+    rows = pd.read_csv(path).assign(remark="größer").iloc[:, ::-1]
     rows.to_csv(path, sep=";", decimal=",", float_format="%.10g", encoding="cp1252", index=False)
     path.write_bytes(b"My campaign\r\n\r\n" + path.read_bytes())
 
