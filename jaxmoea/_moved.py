@@ -32,7 +32,7 @@ _MOVES = {
     ("engine", "engine"): "pure=functional",
     ("engine", "engine.generation"): "start state step novelty stopping=run",
     ("engine", "engine.device"): "device_runs device_runs=layout memory",
-    ("engine", "core"): "machine",
+    ("engine", "core"): "machine cache=collector",
     ("engine", "programs"): "cache=jax_cache",
     ("engine", "engine.host"): "host_runs evaluator point stepper=ask_tell stream=anytime "
     "host_steps=compiled_steps bundle=old_pickles log=old_pickles",

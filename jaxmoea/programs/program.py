@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gc
 import threading
 import time
 from collections import OrderedDict
@@ -14,6 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core import machine, precision
+from jaxmoea.core.collector import collector_paused
 from jaxmoea.programs import keys, store
 from jaxmoea.programs.bundle import Bundle
 from jaxmoea.programs.entry import Entry, Stored, find_lapack
@@ -112,7 +112,7 @@ class Executable:
             self.returns, self._passed_on = found.results
             return self._loading(found)
 
-        with _noted(), _collector_paused(), jax.disable_jit(False):
+        with _noted(), collector_paused(), jax.disable_jit(False):
             # Without the unused arguments, functions that read different ones could share a text.
             lowered = self._jitted(keep_unused=bool(folder) and not described).lower(*self._shapes)
             text = lowered.as_text() if folder else ""
@@ -221,16 +221,3 @@ def _noted() -> Iterator[None]:
         yield
     finally:
         del _unready[token]
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Tracing makes many objects that last, and Python would keep searching them for garbage."""
-    # Not in the background, since a worker that was forked meanwhile would never collect any.
-    if is_paused := gc.isenabled() and threading.current_thread() is threading.main_thread():
-        gc.disable()
-    try:
-        yield
-    finally:
-        if is_paused:
-            gc.enable()

@@ -27,7 +27,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 _SEPARATORS = ",;\t|"
 # The names are within so many rows and characters.
-_TITLE_ROWS, _HEAD = 30, 2**22
+_TITLE_ROWS, _HEAD = 30, 2**21
 
 
 class Sheet(NamedTuple):
@@ -110,13 +110,13 @@ def _decodings(content: bytes) -> Iterator[str]:
 
 def _rows(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, with their lines' numbers."""
-    lines = io.StringIO(text.rstrip("\x1a"), newline="")
+    lines = io.TextIOWrapper(io.BytesIO(text.rstrip("\x1a").encode()), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     # In a log, one cell holds all the constraints.
     usual = csv.field_size_limit(2**31 - 1)
     try:
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
+            if any(cells := list(map(str.strip, row))):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise ValueError(f"{name}, line {reader.line_num} is not CSV: {error}") from None

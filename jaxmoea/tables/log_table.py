@@ -1,14 +1,16 @@
 """Evaluations as the rows of a CSV file, also one that a spreadsheet has saved. See docs/checkpoints.md."""
 
+import array
 import codecs
 import contextlib
 import csv
 import dataclasses
 import hashlib
 import io
+import operator
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +34,8 @@ _WHOLE = re.compile(r" (x[0-9a-f]{12}|d[0-9a-f]{6})$")
 class Trial:
     """A point and what became of it, in the user's own units and signs. `f` is None if it has no values.
 
-    `stamp` says which problem it is of, and `problem` may spell that out. `values` are for the engine.
+    `stamp` says which problem it is of, and `problem` may spell that out. The engine sets `values`,
+    and whether the evaluation `is_sound`.
     """
 
     run: int
@@ -48,6 +51,7 @@ class Trial:
     stamp: str = ""
     problem: str = ""
     values: np.ndarray | None = None
+    is_sound: bool = False
 
     @property
     def is_open(self) -> bool:
@@ -152,11 +156,16 @@ def of_sheet(sheet: Sheet, wanted: Columns, is_strict: bool = True) -> Table:
         if len(row) < width or any(row[len(sheet.labels) :]):
             raise ValueError(f"{sheet.name} is damaged: line {line} has {len(row)} cells, not {width}")
     numbers = _numbers(sheet, rows, [*places.variables, *places.objectives])
-    trials, n_var, unnamed = [], len(places.variables), Counter[str]()
-    for (line, row), values in zip(rows, numbers, strict=True):
+    x, f = np.hsplit(numbers, [len(places.variables)])
+    for i in np.flatnonzero(~np.isfinite(x).all(axis=1)):
+        raise ValueError(f"{sheet.name} is damaged: line {rows[i][0]} lacks a number for a variable")
+    trials, unnamed, mark = [], Counter[str](), "." if sheet.separator == "," else ","
+    for (line, row), point, values, is_nan in zip(rows, x, f, np.isnan(f).all(axis=1).tolist(), strict=True):
+        has_values = not is_nan or any(row[i] for i in places.objectives)
+        row.append("")
         try:
-            trials.append(trial := places.trial(row, values[:n_var], values[n_var:], sheet.separator))
-        except ValueError as error:
+            trials.append(trial := places.trial(row, point, values if has_values else None, mark))
+        except (ValueError, OverflowError) as error:
             raise ValueError(f"{sheet.name} is damaged: line {line}: {error}") from None
         if not trial.id:
             unnamed[digest := point_digest(trial.x)] += 1
@@ -181,9 +190,14 @@ def _numbers(sheet: Sheet, rows: list[tuple[int, list[str]]], places: list[int])
     shape = len(rows), len(places)
     if sheet.separator == ",":
         with contextlib.suppress(ValueError):
-            return np.array([float(row[i] or "nan") for _, row in rows for i in places]).reshape(shape)
-    cells = [(line, sheet.labels[i], row[i]) for line, row in rows for i in places]
-    return csv_table.numbers(sheet.name, cells, sheet.separator).reshape(shape)
+            cells = operator.itemgetter(*places, places[0])
+            found = array.array("d")
+            for _, row in rows:
+                texts = cells(row)[:-1]
+                found.extend(map(float, texts) if all(texts) else [float(text or "nan") for text in texts])
+            return np.reshape(found, shape)
+    located = [(line, sheet.labels[i], row[i]) for line, row in rows for i in places]
+    return csv_table.numbers(sheet.name, located, sheet.separator).reshape(shape)
 
 
 def _name(label: str) -> str:
@@ -194,6 +208,7 @@ class _Places(NamedTuple):
     """Where a sheet has each column. The objectives `are_wanted` if they were found by their names."""
 
     own: dict[str, int]
+    own_cells: Callable[[list[str]], tuple[str, ...]]
     variables: list[int]
     objectives: list[int]
     extras: dict[int, str]
@@ -220,30 +235,32 @@ class _Places(NamedTuple):
             raise ValueError(f"{sheet.name} is of another problem: {fault}")
         assert objectives is not None
         extras = {i: _name(sheet.labels[i]) for i in rest if i not in objectives}
-        return cls(own, variables, objectives, extras, are_wanted)
+        cells = operator.itemgetter(
+            *(own.get(name, -1) for name in (*_BEFORE, *_AFTER, "id", _PROBLEM, "mark"))
+        )
+        return cls(own, cells, variables, objectives, extras, are_wanted)
 
-    def trial(self, row: list[str], x: np.ndarray, f: np.ndarray, separator: str) -> Trial:
-        cells, mark = {name: row[i] for name, i in self.own.items()}, "." if separator == "," else ","
-        if not (
-            np.isfinite(x).all() and isinstance(run := from_cell(cells.get("run") or "0", mark), int | float)
-        ):
-            raise ValueError("its run and each of its variables must be a number")
-        trial = Trial(int(run), x, _name(cells.get("status", "")), cells.get("id", ""))
-        trial.stamp, trial.problem = cells["mark"], cells.get(_PROBLEM, "")
-        if any(row[i] for i in self.objectives):
-            trial.f = f
-        for name in _AFTER[1:]:
-            if cell := cells.get(name):
-                setattr(
-                    trial, name, np.array([float(one) for one in cell.strip("[]").replace(",", " ").split()])
-                )
-        for name in ("seconds", "violation"):
-            if cell := cells.get(name):
-                with contextlib.suppress(ValueError):
-                    setattr(trial, name, float(cell.replace(",", ".")))
+    def trial(self, row: list[str], x: np.ndarray, f: np.ndarray | None, mark: str) -> Trial:
+        """The row ends in an empty cell, which stands for any column that is missing."""
+        run, status, seconds, violation, g, h, own_id, problem, stamp = self.own_cells(row)
+        trial = Trial(int(_number(run) or 0), x, _name(status), own_id, f, stamp=stamp, problem=problem)
+        if g or h:
+            trial.constraints, trial.equalities = _listed(g), _listed(h)
+        try:  # noqa: SIM105
+            trial.seconds, trial.violation = _number(seconds), _number(violation)
+        except ValueError:
+            pass  # they are only for the reader
         if self.extras:
             trial.extras = {name: from_cell(row[i], mark) for i, name in self.extras.items() if row[i]}
         return trial
+
+
+def _number(cell: str) -> float | None:
+    return float(cell.replace(",", ".")) if cell else None
+
+
+def _listed(cell: str) -> np.ndarray | None:
+    return np.array(list(map(float, cell.strip("[]").replace(",", " ").split()))) if cell else None
 
 
 def _own_places(sheet: Sheet) -> dict[str, int]:

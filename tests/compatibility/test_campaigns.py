@@ -24,7 +24,7 @@ NAMES = json.loads((FOLDER / "names.json").read_text())
 PROBLEMS = record.problems()
 # Parts of the engine that were in no `__all__`, and that no pickle can name. Their mechanisms are replaced.
 RETIRED = {
-    "jaxmoea.engine.cache": {"collector_paused", "PROGRAMS"},
+    "jaxmoea.engine.cache": {"PROGRAMS"},
     "jaxmoea.engine.host_steps": {"bundled"},
     "jaxmoea.engine.evaluator": {"row_of"},
     "jaxmoea.engine.log": {"Entry"},

@@ -42,7 +42,7 @@ class Stream(Stepper):
         self._again = deque(trial for trial in trials if trial.status == CUT_SHORT)
         # How many children were proposed, which seeds the next, and how many first rounds.
         self._n_proposed, self._n_sampled = max(self.n_told - self._n_first, 0), 0
-        self._any_notes: Any = None
+        self._blank_notes: Any = None
         self._is_adopting, self._n_recalled = False, 0
         # How many points had been told when it last found no new one.
         self._stuck_at: int | None = None
@@ -99,7 +99,7 @@ class Stream(Stepper):
     def _from_the_backlog(self) -> Point:
         if not (self._is_adopting or self._repeats(self._backlog.first)):
             for point in self._unasked:
-                if point.values is not None or self._recall(point):
+                if point.values is not None or (len(self._backlog) <= _REPLAYED and self._recall(point)):
                     self._n_recalled += 1
                     self._unasked.remove(point)
                     return point
@@ -139,7 +139,6 @@ class Stream(Stepper):
         generation, partial = divmod(self._n_proposed, self._per_generation)
         points = self._points(*self._proposal(generation, partial))[partial % self._n_children :]
         self._n_proposed += len(points)
-        self._any_notes = points[0].notes
         return points
 
     @property
@@ -163,9 +162,13 @@ class Stream(Stepper):
         rounds = {id(point.notes): point.notes for point in self._held if point.notes is not None}
         if len(rounds) == 1 and sum(p.notes is not None for p in self._held) == self._n_children:
             return self._held[0].notes
-        if self._any_notes is None:
-            self._any_notes = self._proposal().notes
-        blanks, structure = jax.tree.flatten(viewed(self._any_notes))
+        if self._blank_notes is None:
+            self._blank_notes = jax.tree.map(
+                lambda one: np.zeros(one.shape, one.dtype), self._proposal().notes
+            )
+        if not rounds:
+            return self._blank_notes
+        blanks, structure = jax.tree.flatten(viewed(self._blank_notes))
         notes = [np.zeros(blank.shape, blank.dtype) for blank in blanks]
         leaves = {key: list(map(np.asarray, jax.tree.leaves(viewed(one)))) for key, one in rounds.items()}
         for i, point in enumerate(self._held):

@@ -16,7 +16,7 @@ from jaxmoea.engine.host.point import Point
 from jaxmoea.engine.host.told import Origin, Told
 from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
 from jaxmoea.engine.record.record import Backlog, Record
-from jaxmoea.engine.record.trials import failure, has_failed
+from jaxmoea.engine.record.trials import failure
 from jaxmoea.problem.definition import moves_points, to_search, to_user
 from jaxmoea.problem.evaluation import MARGINS
 from jaxmoea.programs.bundle import Bundle, shapes_in, viewed
@@ -55,14 +55,14 @@ class Stepper:
 
     def resume(self, origin: Origin | None, trials: list[Trial], is_told: bool) -> None:
         """Go on from this state, or from the start, with the run's trials. Only a user can hold some."""
-        self.told, problem = Told(self._plan, self._record, origin), self._plan.problem
+        self.told = Told(self._plan, self._record, origin)
         taken = set(self.told.trials)
         due = [
             one
             for one in trials
-            if one not in taken and (not one.is_open or (is_told and one.status != CUT_SHORT))
+            if one not in taken and (one.values is not None or (is_told and one.status != CUT_SHORT))
         ]
-        self._backlog = Backlog(self._record, due, problem.space.upper - problem.space.lower)
+        self._backlog = Backlog(self._record, due, self._plan)
         if origin is not None:
             self._settle_at(Bundle.of(Underway.of(self._plan.algorithm, origin.run, np), np))
             self.n_asked = self.n_told = int(self._plan.evaluations(*self.place))
@@ -89,7 +89,7 @@ class Stepper:
     def tell(self, point: Point) -> None:
         assert point.values is not None
         self.n_told += 1
-        self.n_failed += has_failed(point.values)
+        self.n_failed += point.trial is None or not point.trial.is_sound
         if point.trial is not None:
             self.told.add(point.trial, point.x)
         self._held.append(point)
@@ -157,7 +157,8 @@ class Stepper:
                 x = np.where(is_mended[:, None], repaired, x)
             kept = to_search(problem, x, np)
             x = to_user(problem, kept, np)
-        points = [Point(x[i], kept[i], self._n_made + i, i, notes, noise_seed) for i in range(len(x))]
+        rows = enumerate(zip(x, kept, strict=True))
+        points = [Point(own, searched, self._n_made + i, i, notes, noise_seed) for i, (own, searched) in rows]
         for i in np.flatnonzero(~is_mended):
             points[i].values = failure(problem.n_obj)
         self._n_made += len(points)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea.core.collector import collector_paused
 from jaxmoea.engine import checkpoint
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.host import findings
@@ -66,7 +67,8 @@ class Campaign:
             if files.checkpoint is not None and files.checkpoint.exists():
                 stored = storage.read(files.checkpoint)
             self.is_resumed = stored is not None
-            self._open(stored, retry_failed)
+            with collector_paused():
+                self._open(stored, retry_failed)
             if self._log is not None:
                 exits.callback(self._log.close)
             self.close = exits.pop_all().close
@@ -199,12 +201,13 @@ class Campaign:
 
     def _load(self, name: str, trials: list[Trial], retry_failed: bool) -> bool:
         """True if the values of constraints have changed."""
-        finished, has_changed = [one for one in trials if not (one.is_open or one.is_refused)], False
+        usable = [trial for trial in trials if not trial.is_refused]
+        finished, has_changed = [trial for trial in usable if trial.f is not None or not trial.is_open], False
         if self._stamps is not None:
-            self._stamps.check(name, [trial for trial in trials if not trial.is_refused])
+            self._stamps.check(name, usable)
             has_changed = outcomes.update_limits(self.plan.problem, self._stamps, name, finished)
         outcomes.evaluate_rows(self.plan, finished)
-        self.record.load(trials, retry_failed)
+        self.record.load(usable, retry_failed)
         return has_changed
 
     def _told(self, arrays: dict[str, np.ndarray], before: list[Trial]) -> list[list[Trial] | None] | None:

@@ -136,7 +136,7 @@ class Evaluator:
         """
         with uninterrupted() if self._is_stored else contextlib.nullcontext(), self._record.lock:
             trials = self._trials(call, outcome)
-            if has_succeeded := any(trial.status == "ok" for trial in trials):
+            if has_succeeded := any(trial.is_sound for trial in trials):
                 del self._unrecorded[call.number]
                 self._record.add([*self._doubts.succeeded(call.number, trials), *trials])
             return _Ended(call, trials, outcome.failure, has_succeeded)

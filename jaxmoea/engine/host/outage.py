@@ -9,7 +9,6 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from jaxmoea.engine.record.trials import has_failed
 from jaxmoea.tables.log_table import Trial
 
 # A streak is unlikely at this chance, by the rate of failure of so many of the latest calls.
@@ -95,6 +94,6 @@ class Doubts:
 
     def _note(self, trials: Iterable[Trial]) -> None:
         for trial in trials:
-            self._failures.append(trial.status != "ok" and has_failed(trial.values))
-            if not self._failures[-1]:
+            self._failures.append(not trial.is_sound)
+            if trial.is_sound:
                 self._sound.append(trial)

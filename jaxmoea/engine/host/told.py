@@ -9,7 +9,6 @@ import numpy as np
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record.record import Record, key_of
-from jaxmoea.engine.record.trials import has_failed
 from jaxmoea.problem.definition import to_search, to_user
 from jaxmoea.tables.log_table import Trial
 
@@ -27,7 +26,7 @@ class Origin(NamedTuple):
 def as_kept(plan: Plan, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points that a run did not propose: as its result shows them, and in the space that is searched."""
     problem = plan.problem
-    kept = to_search(problem, np.clip(x, problem.space.lower, problem.space.upper), np)
+    kept = to_search(problem, np.minimum(np.maximum(x, problem.space.lower), problem.space.upper), np)
     return to_user(problem, kept, np), kept
 
 
@@ -36,6 +35,7 @@ class Told:
 
     def __init__(self, plan: Plan, record: Record, origin: Origin | None) -> None:
         self._plan, self._record = plan, record
+        self._needs_every_point = plan.algorithm.anytime or not record.keeps_all
         self.trials: list[Trial] = []
         self.at: dict[bytes, list[Trial]] = {}
         self.has_extras = self.has_disagreements = False
@@ -48,7 +48,8 @@ class Told:
 
     def add(self, trial: Trial, x: np.ndarray) -> None:
         self.trials.append(trial)
-        self._index(trial, key_of(x))
+        if trial.extras or self._needs_every_point:
+            self._index(trial, key_of(x))
 
     def arrived(self, run: Run) -> None:
         """At the end of a generation."""
@@ -81,7 +82,7 @@ class Told:
                 self._index(trial, key)
 
     def _index(self, trial: Trial, key: bytes) -> None:
-        if has_failed(trial.values):
+        if not trial.is_sound:
             return
         self.has_extras |= bool(trial.extras)
         if (twins := self.at.get(key)) is None:

@@ -1,26 +1,28 @@
 """Every point of a campaign that was asked for, told, failed or cut short."""
 
+import functools
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from jaxmoea.core.collector import collector_paused
 from jaxmoea.engine.generation.start import is_legal
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record.log import Log
 from jaxmoea.engine.record.stamps import Stamps, words
-from jaxmoea.engine.record.trials import has_failed
 from jaxmoea.tables.log_table import ASKED, ASKED_LAST, CUT_SHORT, Trial, point_digest
 from jaxmoea.workers.attempt import new_id
 
 # A spreadsheet may have rounded a number by this share of itself, or of its variable's range.
 _ROUNDING = 1e-2
+_MINUS_ZERO = np.float64(-0.0).tobytes()
 
 
 def key_of(x: np.ndarray) -> bytes:
     """The same for equal points, also if one has −0 for 0."""
-    return (x + 0.0).tobytes()
+    return (x + 0.0).tobytes() if _MINUS_ZERO in (key := x.tobytes()) else key
 
 
 class Record:
@@ -50,18 +52,18 @@ class Record:
         self._retried: dict[bytes, str] = {}
 
     def load(self, trials: Sequence[Trial], retry_failed: bool = False) -> None:
-        """From files. The finished ones have their `values`."""
+        """From files, without refused ones. The finished ones have their `values`."""
         made_good = {words(trial.stamp).get("a") for trial in trials if " a" in trial.stamp}
         x = np.reshape([trial.x for trial in trials], (-1, self._plan.problem.n_var))
         wanted = []
         for trial, is_inside in zip(trials, is_legal(self._plan.problem, x).tolist(), strict=True):
-            if trial.is_refused or trial.id in made_good:
+            if trial.id in made_good:
                 continue
-            if trial.is_open:
+            if trial.values is None:
                 wanted += [trial] * (is_inside or trial.status in (ASKED, ASKED_LAST))
             elif not is_inside:
                 self.outside.append(trial)
-            elif retry_failed and has_failed(trial.values):
+            elif retry_failed and not trial.is_sound:
                 self._retried[key_of(trial.x)] = trial.id
                 wanted.append(Trial(trial.run, trial.x, CUT_SHORT, new_id()))
             else:
@@ -163,7 +165,7 @@ class Record:
 
     def _count(self, trial: Trial) -> None:
         self.counted[trial] = None
-        if self.shares and has_failed(self._known.setdefault(key := key_of(trial.x), trial).values):
+        if self.shares and not self._known.setdefault(key := key_of(trial.x), trial).is_sound:
             self._known[key] = trial
 
     def _open(self, trial: Trial) -> None:
@@ -176,10 +178,10 @@ class Record:
 class Backlog:
     """A run's trials that its state does not have yet, in their order. Each answers for one point."""
 
-    def __init__(self, record: Record, trials: Iterable[Trial], width: np.ndarray) -> None:
-        self._record, self._width = record, width
+    def __init__(self, record: Record, trials: Iterable[Trial], plan: Plan) -> None:
+        space = plan.problem.space
+        self._record, self._width, self._is_alone = record, space.upper - space.lower, plan.runs == 1
         self._trials = OrderedDict.fromkeys(trials)
-        self._at: dict[bytes | str, list[Trial]] | None = None
 
     def __len__(self) -> int:
         return len(self._trials)
@@ -197,25 +199,37 @@ class Backlog:
     def take(self, x: np.ndarray) -> Trial | None:
         if not self._trials:
             return None
-        at = self._at = self._at or self._index()
-        for trial in (one for one in at.get(key_of(x), ()) if one in self._trials):
-            del self._trials[trial]
-            return trial
-        for trial in (*at.get(point_digest(x), ()), *at.get(_coarse(x), ())):
+        # The record's own index usually does.
+        if (known := self._record.find(x)) is not None and (known in self._trials or self._is_alone):
+            return known if self._trials.pop(known, False) is None else None
+        for trial in self._at.get(key_of(x), ()):
+            if trial in self._trials:
+                del self._trials[trial]
+                return trial
+        if known is not None:
+            return None
+        for trial in (*self._once_at.get(point_digest(x), ()), *self._once_at.get(_coarse(x), ())):
             if trial in self._trials and (abs(trial.x - x) <= _ROUNDING * (self._width + abs(x))).all():
                 del self._trials[trial]
                 self._record.mend(trial, x)
                 return trial
         return None
 
-    def _index(self) -> dict[bytes | str, list[Trial]]:
-        """By each point, and by what it was before a spreadsheet rounded it. Format 1 did not record that."""
-        at: dict[bytes | str, list[Trial]] = {}
+    @functools.cached_property
+    def _at(self) -> dict[bytes | str, list[Trial]]:
+        return self._by(lambda trial: key_of(trial.x))
+
+    @functools.cached_property
+    def _once_at(self) -> dict[bytes | str, list[Trial]]:
+        """By where each was before a spreadsheet rounded it. Format 1 did not record that."""
+        return self._by(lambda trial: trial.stamp.partition(" x")[2] or _coarse(trial.x))
+
+    @collector_paused()
+    def _by(self, key: Callable[[Trial], bytes | str]) -> dict[bytes | str, list[Trial]]:
+        found: dict[bytes | str, list[Trial]] = {}
         for trial in self._trials:
-            _, has_digest, digest = trial.stamp.rpartition(" x")
-            for key in (key_of(trial.x), digest if has_digest else _coarse(trial.x)):
-                at.setdefault(key, []).append(trial)
-        return at
+            found.setdefault(key(trial), []).append(trial)
+        return found
 
 
 def _coarse(x: np.ndarray) -> bytes:

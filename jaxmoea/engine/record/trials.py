@@ -1,6 +1,5 @@
 """A trial's values: from a call, from a file, and computed anew where a cheap function has changed."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -33,10 +32,6 @@ def failure(n_obj: int) -> np.ndarray:
     return np.full(n_obj + 1 + MARGINS, np.nan)
 
 
-def has_failed(values: np.ndarray | None) -> bool:
-    return values is None or not all(map(math.isfinite, values[:-MARGINS].tolist()))
-
-
 def status(text: str) -> str:
     return " ".join(text.split())[:_LONGEST_STATUS]
 
@@ -50,12 +45,13 @@ def fill_in(plan: Plan, trials: Sequence[Trial], parts: Evaluation | None, cause
         return
     f, g, h = (None if part is None else part.reshape(len(trials), -1) for part in parts)
     rows = packed(untraced.summed_up(problem, Evaluation(f, g, h)), problem.signs)
-    is_ok, violations = np.isfinite(rows[:, :-MARGINS]).all(axis=1).tolist(), rows[:, problem.n_obj].tolist()
+    is_ok, violations = _are_sound(rows), rows[:, problem.n_obj].tolist()
     for i, trial in enumerate(trials):
         trial.f, trial.constraints, trial.equalities = (
             None if part is None else part[i] for part in (f, g, h)
         )
-        trial.status, trial.violation, trial.values = "ok" if is_ok[i] else cause, violations[i], rows[i]
+        trial.status, trial.is_sound = "ok" if is_ok[i] else cause, is_ok[i]
+        trial.violation, trial.values = violations[i], rows[i]
 
 
 def extras_by_row(plan: Plan, extras: Any, count: int | None) -> list[dict[str, Any] | None]:
@@ -90,8 +86,8 @@ def evaluate_rows(plan: Plan, trials: Sequence[Trial]) -> None:
         if trial.f is None:
             trial.values = failure(problem.n_obj)
         else:
-            limits = trial.constraints, trial.equalities
-            alike.setdefault(tuple(None if part is None else len(part) for part in limits), []).append(trial)
+            g, h = trial.constraints, trial.equalities
+            alike.setdefault((None if g is None else len(g), None if h is None else len(h)), []).append(trial)
     for sizes, group in alike.items():
         g, h = (
             None if size is None else np.array([getattr(trial, kind) for trial in group])
@@ -100,8 +96,13 @@ def evaluate_rows(plan: Plan, trials: Sequence[Trial]) -> None:
         parts = Evaluation(np.array([trial.f for trial in group]), g, h)
         if np.isfinite(parts.objectives).all(axis=1).any():
             plan.form.note(parts)
-        for trial, row in zip(group, packed(untraced.summed_up(problem, parts), problem.signs), strict=True):
-            trial.values = row
+        rows = packed(untraced.summed_up(problem, parts), problem.signs)
+        for trial, row, is_sound in zip(group, rows, _are_sound(rows), strict=True):
+            trial.values, trial.is_sound = row, is_sound
+
+
+def _are_sound(rows: np.ndarray) -> Any:
+    return np.isfinite(rows[:, :-MARGINS]).all(axis=1).tolist()
 
 
 def update_limits(problem: Problem, stamps: Stamps, name: str, trials: Sequence[Trial]) -> bool:
