@@ -4,6 +4,7 @@ import contextlib
 import functools
 import threading
 import time
+import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -112,10 +113,12 @@ class Executable:
             self.returns, self._passed_on = found.results
             return self._loading(found)
 
+        # A program that comes from JAX's own cache is stored without its code, so that cache must not know it.
+        salt = uuid.uuid4().hex if folder and getattr(jax.config, "jax_compilation_cache_dir", None) else ""
         with _noted(), collector_paused(), jax.disable_jit(False):
             # Without the unused arguments, functions that read different ones could share a text.
-            lowered = self._jitted(keep_unused=bool(folder) and not described).lower(*self._shapes)
-            text = lowered.as_text() if folder else ""
+            lowered = self._jitted(salt, keep_unused=bool(folder) and not described).lower(*self._shapes)
+            text = lowered.as_text().replace(salt, "") if folder else ""
         if folder and not described:
             # A callback is an object of this process.
             entry = None if "callback" in text else Entry(folder, keys.digest(self._devices, known, text))
@@ -134,7 +137,7 @@ class Executable:
         self._needs_lapack = found.uses_lapack
         return _in_background(found.loaded, self._devices)
 
-    def _jitted(self, keep_unused: bool) -> Any:
+    def _jitted(self, salt: str, keep_unused: bool) -> Any:
         def flat(*leaves: Any) -> list[Any]:
             results = self._called(leaves)
             self.returns = jax.tree.map(
@@ -145,7 +148,7 @@ class Executable:
             self._passed_on = [(i, places[id(leaf)]) for i, leaf in enumerate(results) if id(leaf) in places]
             return [leaf for leaf in results if id(leaf) not in places]
 
-        flat.__name__ = self._function.__name__
+        flat.__name__ = self._function.__name__ + salt
         return jax.jit(for_the_default_device(flat), keep_unused=keep_unused)
 
     def _called(self, leaves: Any) -> Any:

@@ -23,6 +23,7 @@ events = []
 jax.monitoring.register_event_duration_secs_listener(lambda *_, **more: events.append(more.get("fun_name")))
 if sys.argv[2:]:
     jm.enable_compilation_cache(sys.argv[2])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 edited = jm.Problem(lambda x: bowl(x) + float(sys.argv[1]), [0, 0, 0, 0], 1)
 found = [jm.minimize(edited, SMALL, generations=5).f]
 optimizer = jm.Optimizer(BOWL, SMALL)
@@ -40,16 +41,17 @@ def test_a_new_process_traces_only_the_users_function_and_gives_the_same_bits(fo
     def started(*arguments, **environment):
         return python(PROCESS, *arguments, **environment)
 
-    # Two of these fill one store at once, and one of them has JAX's own cache too.
-    first = started(0), started(0, tmp_path / "jax"), started(0, JAXMOEA_CACHE="off")
-    empty, with_jaxs, none = (json.loads(output(process)) for process in first)
-    later = started(0), started(1), started(0, tmp_path / "jax", JAXMOEA_CACHE=str(tmp_path / "other"))
-    full, edited, from_jaxs = (json.loads(output(process)) for process in later)
-    stored_from_jaxs = json.loads(output(started(0, JAXMOEA_CACHE=str(tmp_path / "other"))))
+    # Two fill one store at once. Without a store, JAX's own cache is filled, which is later met beside one.
+    other = {"JAXMOEA_CACHE": str(tmp_path / "other")}
+    first = started(0), started(0), started(0, tmp_path / "jax", JAXMOEA_CACHE="off")
+    empty, at_once, none = (json.loads(output(process)) for process in first)
+    later = started(0), started(1), started(0, tmp_path / "jax", **other)
+    full, edited, beside_jaxs = (json.loads(output(process)) for process in later)
+    after_that = json.loads(output(started(0, **other)))
     assert len(none[0]) == 8
-    assert full[0] == edited[0] == ["evaluate"]
+    assert full[0] == edited[0] == after_that[0] == ["evaluate"]
     assert full[1] == []
-    assert empty[2] == with_jaxs[2] == none[2] == full[2] == from_jaxs[2] == stored_from_jaxs[2] != edited[2]
+    assert empty[2] == at_once[2] == none[2] == full[2] == beside_jaxs[2] == after_that[2] != edited[2]
 
 
 def test_an_edit_compiles_the_function_alone(compilations):
