@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import gc
+import itertools
 import threading
 import time
 import uuid
@@ -23,11 +25,11 @@ from jaxmoea_kernels.xla.forms import for_the_default_device
 _MOST_IN_MEMORY = 512
 # Even on two cores, or a run's third large program would begin only when its first was done.
 _COMPILERS = 4
-# Each program takes some hundreds of memory maps. With none left, XLA crashes.
-_CROWDED = 0.85
+# Each program takes some hundreds of memory maps. With none left, XLA crashes. Counting them is slow.
+_CROWDED, _COUNT_EVERY = 0.85, 8
 
 _in_memory: OrderedDict[Any, "Executable"] = OrderedDict()
-_lock = threading.RLock()
+_lock, _made = threading.RLock(), itertools.count()
 # When work began on each program that is not ready.
 _unready: dict[object, float] = {}
 
@@ -113,7 +115,7 @@ class Executable:
             self.returns, self._passed_on = found.results
             return self._loading(found)
 
-        # A program that comes from JAX's own cache is stored without its code, so that cache must not know it.
+        # A program that comes from JAX's own cache would be stored without its code, so it must miss there.
         salt = uuid.uuid4().hex if folder and getattr(jax.config, "jax_compilation_cache_dir", None) else ""
         with _noted(), collector_paused(), jax.disable_jit(False):
             # Without the unused arguments, functions that read different ones could share a text.
@@ -178,9 +180,12 @@ def forget() -> None:
 
 
 def _make_room() -> None:
-    if machine.share_of_maps_used() > _CROWDED:
+    if next(_made) % _COUNT_EVERY == 0 and machine.share_of_maps_used() > _CROWDED:
         forget()
-        jax.clear_caches()
+        gc.collect()
+        # That would drop JAX's traces too, which take no maps.
+        if machine.share_of_maps_used() > _CROWDED / 2:
+            jax.clear_caches()
     while len(_in_memory) >= _MOST_IN_MEMORY:
         _in_memory.popitem(last=False)
 

@@ -15,6 +15,7 @@ _OFF = ("off", "0", "false", "no", "none")
 # A program, or a draft of one. Nothing else in the folder is ever deleted.
 _OURS = re.compile(r"[0-9a-f]{64}\.program(\.[0-9a-f]+)?")
 _CHECKSUM_BYTES = 32
+_unlisted: dict[Path, int] = {}
 
 
 def cache_home() -> Path:
@@ -77,7 +78,11 @@ def write(path: Path, key: str, program: bytes) -> None:
             os.replace(draft, path / f"{key}.program")
         finally:
             draft.unlink(missing_ok=True)
-        shrink(path, MOST_BYTES)
+        # Listing a full store takes a while, so that is done at first, and then after each hundredth of it.
+        _unlisted[path] = _unlisted.get(path, MOST_BYTES) + len(program)
+        if _unlisted[path] > MOST_BYTES / 100:
+            _unlisted[path] = 0
+            shrink(path, MOST_BYTES)
 
 
 def files(path: Path) -> dict[Path, int]:

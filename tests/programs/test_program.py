@@ -47,7 +47,7 @@ def test_a_new_process_traces_only_the_users_function_and_gives_the_same_bits(fo
     empty, at_once, none = (json.loads(output(process)) for process in first)
     later = started(0), started(1), started(0, tmp_path / "jax", **other)
     full, edited, beside_jaxs = (json.loads(output(process)) for process in later)
-    after_that = json.loads(output(started(0, **other)))
+    after_that = json.loads(output(started(0, tmp_path / "jax", **other)))
     assert len(none[0]) == 8
     assert full[0] == edited[0] == after_that[0] == ["evaluate"]
     assert full[1] == []
@@ -92,6 +92,7 @@ def test_without_jit_it_runs_the_python(folder):
 def test_programs_are_forgotten_before_the_memory_maps_run_out(monkeypatch, tmp_path):
     cleared = []
     monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
+    monkeypatch.setattr(program, "_COUNT_EVERY", 1)
     doubled(X)
     for name, text in (("_MAPS", "a map\n" * 90), ("_MOST_MAPS", "100\n")):
         (tmp_path / name).write_text(text)
