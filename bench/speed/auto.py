@@ -1,9 +1,10 @@
-"""Auto's own time per evaluation beside pymoo's, and its memory. Run: python -m bench speed auto
+"""Auto's own time per evaluation beside pymoo's, and its memory. Run: python -m bench speed auto [time | memory]
 
-DTLZ2 with 10 variables, on one core. Compiling is apart; the function's own time is too small to count.
+DTLZ2 with 10 variables, on one core. Compiling is apart. In NumPy, both sides call pymoo's own function.
 """
 
 import functools
+import sys
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def peak_megabytes(evaluations: int) -> float:
     return own_peak_megabytes()
 
 
-def main() -> None:
+def per_evaluation() -> None:
     from pymoo.problems import get_problem
 
     pin()
@@ -55,6 +56,9 @@ def main() -> None:
                 for time, (_, f) in zip(seconds, pairs[0], strict=True)
             )
             row(n_obj, kind, f"{compiling:.0f}", *cells, f"{seconds[0] / seconds[1]:.2f}")
+
+
+def memory() -> None:
     header("Evaluations", "Peak of a process that loads the compiled program, MB")
     for evaluations in (10_000, 1_000_000):
         peaks = [in_fresh_process(peak_megabytes, evaluations) for _ in range(2)]
@@ -62,4 +66,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"time": per_evaluation, "memory": memory}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

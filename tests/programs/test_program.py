@@ -1,6 +1,5 @@
 import json
 import threading
-import time
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +9,13 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.core import machine
 from jaxmoea.engine import progress
-from jaxmoea.programs import program, store
+from jaxmoea.programs import program
 from tests.programs.support import X, doubled
 from tests.samples import BOWL, SMALL, output, python
 
 # It prints the programs that it traced and compiled, the heavy modules that it imported, and its results.
 PROCESS = """
-import json, jax
+import json, re, jax
 # ready
 from tests.samples import bowl
 events = []
@@ -31,7 +30,7 @@ for _ in range(3):
     optimizer.tell(optimizer.ask()[:, :2])
 found.append(optimizer.result().f)
 ours = {"first", "begin", "propose", "absorb", "evaluate", "first_points", "proposal", "end_round"}
-made = sorted(ours & {str(name).removeprefix("jit(").removesuffix(")") for name in events})
+made = sorted(ours & {re.sub("^jit[(]|([0-9a-f]{32})?[)]?$", "", str(name)) for name in events})
 heavy = sorted({"scipy", "optax", "pandas"} & sys.modules.keys())
 print(json.dumps([made, heavy, [f.tolist() for f in found]]))
 """
@@ -122,19 +121,14 @@ def test_a_long_compile_shows_on_the_bar(monkeypatch, capsys):
 
 
 def test_a_simulators_first_calls_do_not_wait_for_the_compiler(monkeypatch):
-    was_called, write = threading.Event(), store.write
-    written_early = []
+    was_called, start, waits = threading.Event(), program.Executable.start, []
 
-    def held_back(folder, key, content):
-        # All programs but the first are unfinished until the function has been called.
-        written_early.append(not was_called.wait(20 * bool(written_early)))
-        write(folder, key, content)
+    def held_back(executable):
+        if executable._function.__name__ != "first_points":
+            waits.append(was_called.wait(20))
+        start(executable)
 
-    def simulator(x):
-        was_called.set()
-        time.sleep(0.001)
-        return x[:2]
-
-    monkeypatch.setattr(store, "write", held_back)
-    jm.minimize(jm.Problem(simulator, np.zeros(3), 1, n_obj=2, traceable=False), SMALL, generations=1)
-    assert written_early == [True, False, False, False]
+    monkeypatch.setattr(program.Executable, "start", held_back)
+    problem = jm.Problem(lambda x: was_called.set() or x[:2], np.zeros(4), 1, n_obj=2, traceable=False)
+    jm.minimize(problem, SMALL, generations=1)
+    assert set(waits) == {True}
