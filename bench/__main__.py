@@ -1,10 +1,9 @@
 """The one entry to every benchmark: python -m bench GROUP [NAME] [OPTION ...]"""
 
-import contextlib
+import os
 import runpy
 import sys
-
-from bench.harness import with_an_empty_store
+import tempfile
 
 COMMANDS = {
     "speed generations": (
@@ -43,8 +42,9 @@ def main() -> None:
     for command, (module, _) in COMMANDS.items():
         if words[: len(command.split())] == command.split():
             sys.argv[1:] = words[len(command.split()) :]
-            # A timing starts with nothing compiled.
-            with with_an_empty_store() if command.startswith("speed") else contextlib.nullcontext():
+            with tempfile.TemporaryDirectory() as store:
+                if command.startswith("speed"):  # a timing starts with nothing compiled
+                    os.environ["JAXMOEA_CACHE"] = store
                 runpy.run_module(f"bench.{module}", run_name="__main__", alter_sys=True)
             return
     print(__doc__, "", *(f"  {name:22}{summary}" for name, (_, summary) in COMMANDS.items()), sep="\n")

@@ -71,13 +71,8 @@ class Optimizer:
         rules |= {"start": start, "start_values": start_values}
         plan = checked_plan(given_problem(problem), [given(algorithm)], is_told=True, **rules)
         path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
-        files, retry_failed = (
-            Files(checked_log_path(log, path), path),
-            checks.flag("retry_failed", retry_failed),
-        )
-        self._run(
-            Campaign(dataclasses.replace(plan, stop=None), files, is_told=True, retry_failed=retry_failed)
-        )
+        plan, files = dataclasses.replace(plan, stop=None), Files(checked_log_path(log, path), path)
+        self._run(Campaign(plan, files, is_told=True, retry_failed=checks.flag("retry_failed", retry_failed)))
         if not plan.n_first:
             self._save()
 
@@ -121,6 +116,7 @@ class Optimizer:
         In a steady state, a round has 1 or 2 points.
         """
         wanted = None if count is None else checks.integer("count", count, 0, _MOST_ASKED)
+        self._follow_the_files()
         with self._changing() as stepper:
             trials = [trial for trial in self._record.last_asked if trial in stepper.out and count is None]
             if not trials:
@@ -153,6 +149,7 @@ class Optimizer:
         order, and for "auto" also points that were never asked for. A DataFrame, a dict of columns or a list
         of dicts is read by its names. So are `extras`, which are kept with the designs.
         """
+        self._follow_the_files()
         plan, record = self._plan, self._record
         if any(part is not None for part in (constraints, equalities, extras)):
             if isinstance(objectives, Evaluation):
@@ -161,9 +158,8 @@ class Optimizer:
         if x is None and not (record.last_asked or self._gave_none):
             raise ValueError("tell needs points to belong to; call ask first, or give x")
         rows = self._x(record.last_asked) if x is None else starts.rows(plan.problem, plan.form, x, "x")
-        if not len(rows) and not np.size(
-            objectives.objectives if isinstance(objectives, Evaluation) else objectives
-        ):
+        f = objectives.objectives if isinstance(objectives, Evaluation) else objectives
+        if not len(rows) and not np.size(f):
             return
         asked = list[Trial | None](record.last_asked) if x is None else matching.matched(plan, record, rows)
         parts = starts.told(plan.problem, plan.form, objectives, len(rows), "the values told")
@@ -195,6 +191,15 @@ class Optimizer:
     def close(self) -> None:
         """Let another process open the log or checkpoint. That also happens when this object is deleted."""
         self._close()
+
+    def _follow_the_files(self) -> None:
+        """Another `Optimizer` of this process, or a spreadsheet, may have written to them."""
+        if self._close.alive and self._campaign.has_other_writer:
+            # A file that cannot be read just now must not cost the values that are being told.
+            with contextlib.suppress(OSError, ValueError):
+                close_the_old = self._close
+                self._run(Campaign(self._plan, self._campaign.files, is_told=True))
+                close_the_old()
 
     @property
     def _stepper(self) -> Stepper:

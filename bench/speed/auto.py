@@ -1,4 +1,4 @@
-"""Auto's own time per evaluation beside pymoo's, and its memory. Run: python -m bench speed auto [time | memory]
+"""Auto's time per evaluation beside pymoo's, and its memory: python -m bench speed auto [time | memory]
 
 DTLZ2 with 10 variables, on one core. Compiling is apart. In NumPy, both sides call pymoo's own function.
 """

@@ -3,15 +3,24 @@
 import contextlib
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxmoea.problem.definition import Definition
-from jaxmoea.problem.evaluation import MARGINS, Evaluation, Values, as_arrays, margins, violation
+from jaxmoea.problem.evaluation import (
+    CONSTRAINT_KINDS,
+    MARGINS,
+    Evaluation,
+    Model,
+    Values,
+    as_arrays,
+    margins,
+    violation,
+)
 from jaxmoea.problem.value_form import Form
-from jaxmoea.workers.attempt import Failure, Outcome
+from jaxmoea.workers.attempt import Failure, Outcome, attempt
 from jaxmoea.workers.calls import Workers
 
 
@@ -107,6 +116,18 @@ def bound(problem: Definition, x: np.ndarray, seed: Any, index: int) -> Callable
             np.random.default_rng([*np.asarray(seed).tolist(), 0 if problem.shared_noise else index])
         )
     return functools.partial(problem.model, x.copy(), *extras)
+
+
+def limits(problem: Definition, point: np.ndarray, kinds: Sequence[str]) -> tuple[Evaluation, float]:
+    """One point's values of these kinds, by the problem's own functions for them alone; and their seconds."""
+    x, f = (one[None] if problem.batched else one for one in (point, np.zeros(problem.n_obj)))
+    functions = (getattr(problem.model, kind) if kind in kinds else None for kind in CONSTRAINT_KINDS)
+    limited = problem._replace(model=Model(lambda *_: f, *functions))
+    outcome = attempt(bound(limited, x, (0, 0), 0), problem.timeout)
+    if outcome.failure is not None:
+        raise ValueError(f"for x = {point}, the constraints' function {outcome.failure.summary}")
+    parts = checked(problem, outcome.value, x.shape[:-1])
+    return Evaluation(*(None if part is None else part.ravel() for part in parts)), outcome.seconds or 0
 
 
 def gave_up(parts: Evaluation) -> bool:

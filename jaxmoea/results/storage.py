@@ -68,6 +68,14 @@ def replace(path: Path, fill: Callable[[BinaryIO], Any]) -> None:
         draft.unlink(missing_ok=True)
 
 
+def signature(path: Path) -> tuple[int, int, int] | None:
+    """It changes when the file does. None if there is no file."""
+    with contextlib.suppress(FileNotFoundError):
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    return None
+
+
 def _replace(draft: Path, path: Path) -> None:
     """Windows refuses while another program has the file open, which a virus scanner does only briefly."""
     for pause in _PAUSES:

@@ -4,14 +4,15 @@ import itertools
 import os
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import MAX_POP_SIZE
 from jaxmoea.core import checks, precision
-from jaxmoea.problem import untraced
+from jaxmoea.problem import traced, untraced
 from jaxmoea.problem.definition import to_search
-from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation
+from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, kinds
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
 from jaxmoea.tables import csv_table, log_table, names
@@ -86,7 +87,19 @@ def _from_a_log(problem: Problem, form: Form, sheet: csv_table.Sheet, given: Eva
     f = dict(zip(table.columns.objectives, np.array([one.f for one in trials]).T, strict=True))
     limits = ([getattr(one, kind) for one in trials] for kind in CONSTRAINT_KINDS)
     g, h = (_side_by_side(rows) if own is None else own for rows, own in zip(limits, given[1:], strict=True))
-    return x, Evaluation(f, g, h)
+    logged = Evaluation(f, g, h)
+    if own := kinds(problem.model) - kinds(given):
+        today = _limits(problem, x)
+        logged = logged._replace(**{kind: getattr(today, kind) for kind in own})
+    return x, logged
+
+
+def _limits(problem: Problem, x: np.ndarray) -> Evaluation:
+    """By the problem's own functions for them, which may have changed since the log was written."""
+    if problem.traceable:
+        return jax.device_get(traced.evaluated(problem, jnp.asarray(x, float), jnp.zeros(2, jnp.uint32)))
+    rows = [untraced.limits(problem, point, CONSTRAINT_KINDS)[0] for point in x]
+    return Evaluation(*(_side_by_side(list(part)) for part in zip(*rows, strict=True)))
 
 
 def _side_by_side(rows: list[Any]) -> np.ndarray | None:

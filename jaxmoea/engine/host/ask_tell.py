@@ -99,15 +99,15 @@ class Stepper:
     def replay(self, limit: Goal) -> None:
         """Go as far as the record answers."""
         unanswered = []
-        while (self._backlog or not self._n_first) and self._has_more(limit):
+        if self.run is None and not self._n_first:
+            self._absorb()
+        while self._backlog and self._has_more(limit):
             point = self._next()
             self.n_asked += 1
             if point.values is None is point.trial and (trial := self._record.find(point.x)) is not None:
                 point.answered_by(trial)
             if not self._is_placed(point):
                 unanswered.append(point)
-                if not self._backlog:
-                    break
         self._unasked.extendleft(reversed(unanswered))
         self.n_asked -= len(unanswered)
 

@@ -71,7 +71,15 @@ class Campaign:
                 self._open(stored, retry_failed)
             if self._log is not None:
                 exits.callback(self._log.close)
-            self.close = exits.pop_all().close
+            self.close, self._left = exits.pop_all().close, self._signatures()
+
+    @property
+    def has_other_writer(self) -> bool:
+        """Whether a file has changed since this was last saved, and is still there."""
+        return any(now not in (None, then) for now, then in zip(self._signatures(), self._left, strict=True))
+
+    def _signatures(self) -> list[Any]:
+        return [path and storage.signature(path) for path in self.files]
 
     def rewind(self, origins: Sequence[Origin | None] = ()) -> None:
         """Start the runs anew from these states, or from their last certain ones. The record has the rest."""
@@ -98,6 +106,7 @@ class Campaign:
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
         if self.files.checkpoint is not None and (result or self.record.counted or self.record.open):
             checkpoint.write(self.files.checkpoint, *self.stored(result))
+        self._left = self._signatures()
 
     def stored(self, result: Result | None) -> Stored:
         """Each run's last certain state, and the record as a log."""

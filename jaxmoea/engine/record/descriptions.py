@@ -29,7 +29,9 @@ Description = str | dict[str, Any]
 
 # For a part that the function itself changes, such as a counter or a file that it writes.
 _VARIES, _NO_FILE, _CONTENT = "varies", "no file", "'s content"
-_DEEPEST, _MOST_PARTS, _LONGEST, _LARGEST_FILE = 8, 64, 4000, 10**8
+# How far it looks, into objects that may all refer to each other; and how much of that it spells out.
+_DEEPEST, _MOST_SEEN, _LARGEST_FILE = 8, 100_000, 10**8
+_MOST_PARTS, _LONGEST = 64, 4000
 _SHOWN_AS_THEY_ARE = datetime.date, datetime.time, datetime.timedelta, decimal.Decimal, enum.Enum
 _SHOWN_AS_THEY_ARE += fractions.Fraction, range, slice, uuid.UUID, complex, np.dtype  # type: ignore[assignment]
 
@@ -44,6 +46,7 @@ class Describer:
 
     def __init__(self) -> None:
         self.opaque: list[str] = []
+        self._n_seen = 0
 
     def described(self, value: Any, path: str, parents: tuple[int, ...] = ()) -> Description:
         if (text := _text(value)) is not None:
@@ -52,7 +55,8 @@ class Describer:
             return {"": "#" + digest(os.fsdecode(value)), _CONTENT: _content(value)}
         if id(value) in parents:
             return "itself"
-        if len(parents) > _DEEPEST or (parts := _parts(value)) is None:
+        self._n_seen += 1
+        if len(parents) > _DEEPEST or self._n_seen > _MOST_SEEN or (parts := _parts(value)) is None:
             self.opaque.append(f"{path} (a {type(value).__name__})")
             return type(value).__name__
         inner = {key: self.described(part, path + key, (*parents, id(value))) for key, part in parts.items()}

@@ -132,7 +132,7 @@ class Log:
             self._sync()
 
     def _table(self) -> Table:
-        signature = self._signature()
+        signature = storage.signature(self._path)
         content = self._path.read_bytes() if signature else b""
         table = table_of(self.name, content, self._form)
         self._left = (
@@ -142,15 +142,9 @@ class Log:
         )
         return table
 
-    def _signature(self) -> Any:
-        with contextlib.suppress(FileNotFoundError):
-            status = self._path.stat()
-            return status.st_ino, status.st_size, status.st_mtime_ns
-        return None
-
     def _write(self, trials: list[Trial]) -> None:
         """The file is written anew if it is new, of an earlier format, torn, edited, or lacks a column."""
-        table = self._table() if self._signature() != self._left[0] else None
+        table = self._table() if storage.signature(self._path) != self._left[0] else None
         _, columns, has_mark = self._left
         wanted = columns_of(self._form)._replace(extras=columns.extras if columns else ()).including(trials)
         text = "".join(map(wanted.line, trials))
@@ -164,7 +158,7 @@ class Log:
                 shutil.copy(self._path, self._path.with_name(f"{self._path.name}.bak"))
             storage.replace(self._path, lambda file: file.write(content))
             has_mark = content.startswith(codecs.BOM_UTF8)
-        self._left = self._signature(), wanted, has_mark
+        self._left = storage.signature(self._path), wanted, has_mark
 
     def _add(self, content: bytes) -> None:
         """All of it, or after an error none. It reaches the disk within a second."""

@@ -10,11 +10,10 @@ from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record import stamps as stamping
 from jaxmoea.engine.record.stamps import Stamps
 from jaxmoea.problem import untraced
-from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, MARGINS, Evaluation, Model, Values, named
+from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, MARGINS, Evaluation, Values, named
 from jaxmoea.problem.problem import Problem
 from jaxmoea.tables.extras import apart_from, plain_value
 from jaxmoea.tables.log_table import Trial
-from jaxmoea.workers.attempt import attempt
 
 _LONGEST_STATUS = 200
 # A function of constraints that takes longer is not called for rows that it has probably made.
@@ -115,7 +114,7 @@ def update_limits(problem: Problem, stamps: Stamps, name: str, trials: Sequence[
         kinds, is_unknown = stamps.changed_limits(stamp), "d" in stamping.words(stamp)
         for trial in group * bool(kinds):
             try:
-                parts, seconds = _limits(problem, trial, kinds)
+                parts, seconds = untraced.limits(problem, trial.x, kinds)
             except (TypeError, ValueError) as error:
                 message = (
                     f"{name} may have outdated constraints, but they could not be computed again: {error}"
@@ -130,17 +129,6 @@ def update_limits(problem: Problem, stamps: Stamps, name: str, trials: Sequence[
                 for kind in kinds:
                     setattr(trial, kind, getattr(parts, kind))
     return has_changed
-
-
-def _limits(problem: Problem, trial: Trial, kinds: list[str]) -> tuple[Evaluation, float]:
-    x, f = (one[None] if problem.batched else one for one in (trial.x, np.zeros(problem.n_obj)))
-    functions = (getattr(problem.model, kind) if kind in kinds else None for kind in CONSTRAINT_KINDS)
-    limited = problem._replace(model=Model(lambda *_: f, *functions))
-    outcome = attempt(untraced.bound(limited, x, (0, 0), 0), problem.timeout)
-    if outcome.failure is not None:
-        raise ValueError(f"for x = {trial.x}, their function {outcome.failure.summary}")
-    parts = untraced.checked(problem, outcome.value, x.shape[:-1])
-    return Evaluation(*(None if part is None else part.ravel() for part in parts)), outcome.seconds or 0
 
 
 def are_alike(one: Trial, other: Trial) -> bool:

@@ -265,3 +265,13 @@ def test_a_log_is_a_start_for_any_problem_with_its_names(save, tmp_path):
     np.testing.assert_allclose(front["cost"], np.unique(wanted[wanted[:, 0] >= 0.3, 0]), 1e-9)
     with pytest.raises(ValueError, match="no evaluation that succeeded within"):
         jm.minimize(Counted(lower=[2] * 4, upper=3).problem, ANYTIME, start=log)
+
+
+@pytest.mark.parametrize("traceable", [False, True])
+def test_its_values_come_with_todays_constraints(traceable, tmp_path):
+    log = tmp_path / "log.csv"
+    jm.minimize(Counted(constraints=lambda x: x[0] - 0.9).problem, SMALL, generations=0, log=log)
+    problem = jm.Problem(plain, [0] * 4, 1, constraints=lambda x: x[0] - 0.4, traceable=traceable)
+    result = jm.minimize(problem, SMALL, generations=0, start=log, start_values=log)
+    np.testing.assert_allclose(result.violation, np.maximum(result.x[..., 0] - 0.4, 0), atol=1e-6)
+    assert result.evaluations[0] == 0 < result.violation.max()

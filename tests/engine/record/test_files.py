@@ -100,6 +100,15 @@ def test_a_pickled_optimizer_keeps_every_digit_and_its_points(algorithm):
     np.testing.assert_array_equal(copy.result().x, optimizer.result().x)
 
 
+@pytest.mark.parametrize("kind", ["log", "checkpoint"])
+def test_two_optimizers_of_one_process_take_turns(kind, tmp_path):
+    pair, told = [jm.Optimizer(PROBLEM, ANYTIME, **{kind: tmp_path / kind}) for _ in range(2)], set()
+    for optimizer in pair * 4:
+        optimizer.tell(values(x := optimizer.ask(3)))
+        told |= points(x)
+    assert jm.Optimizer(PROBLEM, ANYTIME, **{kind: tmp_path / kind}).evaluations == len(told) == 24
+
+
 def test_a_second_writer_is_refused(tmp_path):
     code = """# ready
 for kind in ("log", "checkpoint"):
