@@ -113,7 +113,7 @@ def resume() -> None:
     problem = _problem(lambda x: calls.append(len(x)) or np.array([*map(zdt1, x)]), batched=True)
     jm.minimize(problem, "auto", evaluations=200)
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (10_000, 100_000, 1_000_000):
+        for rows in (10_000, 100_000):
             call = functools.partial(jm.minimize, problem, log=Path(folder) / "log.csv")
             call("nsga2", evaluations=rows)
             # A point that NSGA-II repeats has no row of its own.

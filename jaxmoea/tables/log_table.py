@@ -227,8 +227,9 @@ class _Places(NamedTuple):
         objectives = _taken(sheet, wanted.objectives, rest)
         unknown = sorted(set(rest) & set(ahead))
         if not (are_wanted := objectives is not None):
-            count = len(wanted.objectives)
-            objectives, unknown = (unknown, []) if len(unknown) == count else ([], unknown)
+            # Under other names, they are known only by their own place.
+            are_in_place = len(unknown) == len(wanted.objectives) and unknown[0] > max(variables or [0])
+            objectives, unknown = (unknown, []) if are_in_place else ([], unknown)
         if variables is None or (is_strict and ((unknown and not is_sized) or not objectives)):
             theirs, ours = [sheet.labels[i] for i in ahead], [*wanted.variables, *wanted.objectives]
             fault = f"its columns are {brief(theirs)}, not {brief(ours)}"

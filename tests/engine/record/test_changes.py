@@ -259,7 +259,9 @@ def test_a_log_is_a_start_for_any_problem_with_its_names(save, tmp_path):
     other = Counted(lambda x: x[:3], n_obj=3, upper=[1, 1, 1, 0.7], name="other")
     jm.minimize(other.problem, ANYTIME, generations=0, start=log)
     np.testing.assert_allclose(other.calls[: len(wanted)], wanted, 1e-9)
-    same = Counted(limited, upper=[1, 1, 1, 0.7])
+    same = Counted(
+        limited, upper=[1, 1, 1, 0.7], objective_names=["cost", "mass"] if save is not str else None
+    )
     front = jm.minimize(same.problem, "auto", generations=0, start=log, start_values=log).front()
     assert not same.calls
     np.testing.assert_allclose(front["cost"], np.unique(wanted[wanted[:, 0] >= 0.3, 0]), 1e-9)
