@@ -122,8 +122,9 @@ class Executable:
             lowered = self._jitted(salt, keep_unused=bool(folder) and not described).lower(*self._shapes)
             text = lowered.as_text().replace(salt, "") if folder else ""
         if folder and not described:
-            # A callback is an object of this process.
-            entry = None if "callback" in text else Entry(folder, keys.digest(self._devices, known, text))
+            # A callback is an object of this process. From JAX 0.12, a large constant is not in the text.
+            is_whole = "callback" not in text and "jax.const" not in text
+            entry = Entry(folder, keys.digest(self._devices, known, text)) if is_whole else None
             if entry and may_load and (found := entry.read()):
                 return self._loading(found)
 

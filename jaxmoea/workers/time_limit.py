@@ -100,12 +100,14 @@ class _Watch:
             if self._has_ended.is_set() or self._has_expired:
                 return
             self._has_expired = True
-            # First, while they can still be found by their parents.
-            self._programs.end()
-            if self._by_signal and _SIGNAL:
-                signal.pthread_kill(self.thread, _SIGNAL)
-            else:
-                _raise_in(self.thread, Overran)
+            try:
+                # First, while they can still be found by their parents.
+                self._programs.end()
+            finally:
+                if self._by_signal and _SIGNAL:
+                    signal.pthread_kill(self.thread, _SIGNAL)
+                else:
+                    _raise_in(self.thread, Overran)
 
     def _watch(self) -> None:
         if not self._has_ended.wait(self._seconds):

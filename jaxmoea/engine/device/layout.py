@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxmoea.core.pytree import Pytree, static, tree_where
 from jaxmoea.engine.generation.rounds import Underway
@@ -17,6 +17,8 @@ from jaxmoea_kernels.xla.indexing import get, put
 from jaxmoea_kernels.xla.loops import for_each_marked
 
 BY_RUN, SHARED = PartitionSpec("runs"), PartitionSpec()
+# The class is deprecated since the function came, in JAX 0.12.
+_on_one_device = vars(jax.sharding).get("make_single_device_sharding") or jax.sharding.SingleDeviceSharding
 
 
 class Layout(Pytree):
@@ -104,11 +106,7 @@ class Layout(Pytree):
         return jax.tree.map(fetch, tree)
 
     def _sharding(self, spec: PartitionSpec) -> Any:
-        return (
-            SingleDeviceSharding(self.mesh.devices[0])
-            if self.mesh.size == 1
-            else NamedSharding(self.mesh, spec)
-        )
+        return _on_one_device(self.mesh.devices[0]) if self.mesh.size == 1 else NamedSharding(self.mesh, spec)
 
 
 def _slot(tree: Any, i: Any) -> Any:
