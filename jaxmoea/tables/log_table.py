@@ -26,6 +26,7 @@ MARKS = tuple(f"jaxmoea log {number}" for number in range(1, FORMAT + 1))
 ASKED, ASKED_LAST, CUT_SHORT, REFUSED = "asked", "asked last", "cut short", "refused: "
 _BEFORE, _AFTER = ("run", "status", "seconds"), ("violation", "constraints", "equalities")
 _PROBLEM = "jaxmoea problem"
+_MINUS_ZERO = np.float64(-0.0).tobytes()
 # How a whole stamp ends, in format 2 and in format 1.
 _WHOLE = re.compile(r" (x[0-9a-f]{12}|d[0-9a-f]{6})$")
 
@@ -63,9 +64,14 @@ class Trial:
         return self.status.startswith(REFUSED)
 
 
+def key_of(x: np.ndarray) -> bytes:
+    """The same for equal points, also if one has −0 for 0."""
+    return (x + 0.0).tobytes() if _MINUS_ZERO in (key := x.tobytes()) else key
+
+
 def point_digest(x: np.ndarray) -> str:
     """It finds a point again after its digits were rounded."""
-    return hashlib.blake2b((x + 0.0).tobytes(), digest_size=6).hexdigest()
+    return hashlib.blake2b(key_of(x), digest_size=6).hexdigest()
 
 
 class Columns(NamedTuple):

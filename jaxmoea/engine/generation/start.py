@@ -79,7 +79,7 @@ def _from_a_log(problem: Problem, form: Form, sheet: csv_table.Sheet, given: Eva
     trials = [one for one in trials if not one.is_refused and (one.f is None or np.isfinite(one.f).all())]
     is_inside = is_legal(problem, np.reshape([one.x for one in trials], (-1, problem.n_var)))
     trials = [one for one in itertools.compress(trials, is_inside) if one.f is not None or not is_asked]
-    if not (trials := list({(one.x + 0.0).tobytes(): one for one in trials}.values())):
+    if not (trials := list({log_table.key_of(one.x): one for one in trials}.values())):
         raise ValueError(f"{sheet.name} has no evaluation that succeeded within this problem's bounds")
     x = np.array([one.x for one in trials])
     if not is_asked:

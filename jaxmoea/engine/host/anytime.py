@@ -14,10 +14,9 @@ from jaxmoea.engine.generation.start import Start, is_legal
 from jaxmoea.engine.host.ask_tell import Stepper
 from jaxmoea.engine.host.point import Point
 from jaxmoea.engine.host.told import Origin, as_kept
-from jaxmoea.engine.record.record import key_of
 from jaxmoea.problem.definition import to_user
 from jaxmoea.programs.bundle import Bundle, viewed
-from jaxmoea.tables.log_table import CUT_SHORT, Trial
+from jaxmoea.tables.log_table import CUT_SHORT, Trial, key_of
 
 # After so many rounds in a row without a new point it turns to random ones, and then gives up.
 _BRED_ATTEMPTS, _ATTEMPTS = 10, 100

@@ -10,9 +10,9 @@ from jaxmoea.engine.host.outage import Doubts, Outage
 from jaxmoea.engine.host.point import Point
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record import trials as outcomes
-from jaxmoea.engine.record.record import Record, key_of
+from jaxmoea.engine.record.record import Record
 from jaxmoea.problem import untraced
-from jaxmoea.tables.log_table import REFUSED, Trial
+from jaxmoea.tables.log_table import REFUSED, Trial, key_of
 from jaxmoea.workers.attempt import UNSENDABLE, Failure, Outcome, new_id, shown
 from jaxmoea.workers.calls import ExecutorError, Workers
 from jaxmoea.workers.interrupts import uninterrupted

@@ -9,11 +9,10 @@ import numpy as np
 
 from jaxmoea.engine.host.told import Told
 from jaxmoea.engine.plan import Plan
-from jaxmoea.engine.record.record import key_of
 from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, violation
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
 from jaxmoea.tables.extras import as_columns
-from jaxmoea.tables.log_table import Trial
+from jaxmoea.tables.log_table import Trial, key_of
 
 Found = TypeVar("Found", bound=Solutions)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.plan import Plan
-from jaxmoea.engine.record.record import Record, key_of
+from jaxmoea.engine.record.record import Record
 from jaxmoea.problem.definition import to_search, to_user
-from jaxmoea.tables.log_table import Trial
+from jaxmoea.tables.log_table import Trial, key_of
 
 # A run that forgets does so when it holds so many times the trials that it needs.
 _SLACK = 4

@@ -12,17 +12,11 @@ from jaxmoea.engine.generation.start import is_legal
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record.log import Log
 from jaxmoea.engine.record.stamps import Stamps, words
-from jaxmoea.tables.log_table import ASKED, ASKED_LAST, CUT_SHORT, Trial, point_digest
+from jaxmoea.tables.log_table import ASKED, ASKED_LAST, CUT_SHORT, Trial, key_of, point_digest
 from jaxmoea.workers.attempt import new_id
 
 # A spreadsheet may have rounded a number by this share of itself, or of its variable's range.
 _ROUNDING = 1e-2
-_MINUS_ZERO = np.float64(-0.0).tobytes()
-
-
-def key_of(x: np.ndarray) -> bytes:
-    """The same for equal points, also if one has −0 for 0."""
-    return (x + 0.0).tobytes() if _MINUS_ZERO in (key := x.tobytes()) else key
 
 
 class Record:
