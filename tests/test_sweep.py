@@ -21,7 +21,7 @@ def test_16_settings_trace_once_and_agree_with_separate_runs(vectorized, monkeyp
     with monkeypatch.context() as patch, compilations() as compiled:
         patch.setattr(grouping, "_vectorizes", lambda device: vectorized)
         swept = jm.sweep(problem, SMALL, GRID, generations=25, runs=8, history=25)
-    assert len(traces) <= 1
+    assert not traces  # the trace that counted the objectives serves again
     assert compiled.count("jit(absorb)") == 1
     scores, separate = swept.scores(distance), []
     for setting in swept.settings:
