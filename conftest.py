@@ -17,6 +17,7 @@ if jax.__version_info__ < (0, 11):
 
 def pytest_addoption(parser):
     parser.addoption("--accelerator", action="store_true", help="run the forms of a GPU or TPU, on the CPU")
+    parser.addoption("--exhaustive", action="store_true", help="give every algorithm the thorough tests")
 
 
 def pytest_configure(config):
@@ -93,8 +94,11 @@ def _compile_quickly(request, monkeypatch):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Tests that share compiled programs go to one worker: by algorithm, by folder, or else all together."""
+    if not config.getoption("--exhaustive"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("exhaustive")])
+        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
     for item in items:
         if item.path.name == "test_contract.py":
             group = item.callspec.params["name"]

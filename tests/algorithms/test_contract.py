@@ -1,10 +1,13 @@
 """Every built-in algorithm passes `check_algorithm`, and on its compiled programs a stricter standard.
 
-Each program costs seconds to compile, so the plain problem takes the CPU's path, and the constrained one the
-accelerator's. With `--accelerator`, all take the second.
+Each program costs seconds to compile. Every algorithm is run on the device, where the plain problem and the
+constrained one share programs. The `thorough` tests reach it by other ways, which the engine has once for
+all: the host, an accelerator's forms, a user's own `vmap`. They take one algorithm for each way of mating,
+and the others with `--exhaustive`.
 """
 
 import functools
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -14,15 +17,44 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.core.precision import enable_x64
 from jaxmoea.testing import _problems, _rules
-from jaxmoea.testing._problems import DESIGN, SIZE, excess_radius, plain, two_objectives
+from jaxmoea.testing._problems import DESIGN, SIZE, excess_radius, two_objectives
 from tests.accelerator import as_an_accelerator
 
-pytestmark = pytest.mark.parametrize("name", jm.algorithms.names())
+# A generation of Bayes is one evaluation, so it has a standard of its own.
+NAMES = [name for name in jm.algorithms.names() if name != "bayes"]
+WAYS_OF_MATING = "nsga2", "grea", "moead", "moead-lws", "moeadd", "sms-emoa", "esw", "lapso-like"
+BY_OTHER_WAYS = "no host callbacks", "legal points", "independent runs"
+
+every = pytest.mark.parametrize("name", NAMES)
+thorough = pytest.mark.parametrize(
+    "name",
+    [
+        name if name in (*WAYS_OF_MATING, "auto") else pytest.param(name, marks=pytest.mark.exhaustive)
+        for name in NAMES
+    ],
+)
 
 
 def design(x, limit, xp=jnp, plain_design=_problems.design):
     """With an extra, which a user's algorithm need not keep, but ours must."""
     return plain_design(x, limit, xp)._replace(extras={"first": x[0]})
+
+
+def adjustable(x, data):
+    return _problems._adjustable(x, data)._replace(extras={"first": x[0]})
+
+
+PLAIN = jm.Problem(adjustable, _problems.LOWER, _problems.UPPER, binary=[5], data=_problems.plain().data)
+
+
+def plain(**changes):
+    return PLAIN.with_data(PLAIN.data | changes)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _rules_with_extras():
+    with mock.patch.object(_problems, "design", design), mock.patch.object(_rules, "plain", plain):
+        yield
 
 
 def small(name, **settings):
@@ -42,10 +74,10 @@ def layout(tree):
     return [(path, leaf.shape, leaf.dtype, leaf.weak_type) for path, leaf in jax.tree.leaves_with_path(tree)]
 
 
-@pytest.mark.optimized
+@every
 def test_comes_close_to_the_front(name):
     first, last = solve(name, generations=0), solve(name)
-    assert last.x.shape == (3, SIZE, 5)
+    assert last.x.shape == (3, SIZE, 6)
     assert last.f.dtype == last.x.dtype == np.float32
     assert excess_radius(last.f, last.mask) < 0.1 * excess_radius(first.f, first.mask)
     before, after = (jm.indicators.hypervolume(r.f, [2, 2, 2], mask=r.mask) for r in (first, last))
@@ -53,12 +85,25 @@ def test_comes_close_to_the_front(name):
     assert last.status.tolist() == ["generations"] * 3
 
 
-def test_keeps_the_rules(name, monkeypatch):
-    monkeypatch.setattr(_problems, "design", design)
-    monkeypatch.setattr(_rules, "solve_design", as_an_accelerator()(_rules.solve_design))
-    jm.testing.check_algorithm(name)
+def check(name, is_by_other_ways):
+    rules = {
+        label: rule for label, rule in _rules.RULES.items() if (label in BY_OTHER_WAYS) == is_by_other_ways
+    }
+    with mock.patch.dict(_rules.RULES, rules, clear=True):
+        jm.testing.check_algorithm(name)
 
 
+@every
+def test_keeps_the_rules(name):
+    check(name, is_by_other_ways=False)
+
+
+@thorough
+def test_keeps_the_rules_by_other_ways(name):
+    check(name, is_by_other_ways=True)
+
+
+@every
 def test_nothing_is_traced_or_compiled_again(name, compilations):
     solve(name)
     with compilations(traces_of="absorb") as compiled:
@@ -66,6 +111,7 @@ def test_nothing_is_traced_or_compiled_again(name, compilations):
     assert not compiled
 
 
+@every
 @pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf])
 def test_failed_evaluations_are_counted_and_do_not_stop_progress(name, failure):
     with pytest.warns(RuntimeWarning, match="evaluations failed"):
@@ -76,6 +122,7 @@ def test_failed_evaluations_are_counted_and_do_not_stop_progress(name, failure):
     assert excess_radius(result.f, result.mask) < 0.3
 
 
+@every
 def test_says_so_when_every_evaluation_fails(name):
     with pytest.warns(RuntimeWarning, match="every evaluation failed in 3 of 3 runs"):
         result = solve(name, plain(fails_above=-9.0, failure=np.nan), generations=3)
@@ -94,7 +141,7 @@ def assert_designed(result, limit):
     assert (result.failures > 0).all()
 
 
-@as_an_accelerator()
+@every
 def test_constrained_mixed_maximised_and_failing(name):
     problem = jm.Problem(design, data=0.97, **DESIGN)
     extras = {"archive": 20, "stop": jm.Stabilized()}
@@ -116,21 +163,17 @@ def test_constrained_mixed_maximised_and_failing(name):
     assert np.median(hopeless.violation[hopeless.mask]) < 1.01
 
 
+@thorough
+@as_an_accelerator()
+def test_as_an_accelerator(name):
+    test_constrained_mixed_maximised_and_failing(name)
+
+
+@thorough
 def test_ask_and_tell(name):
     """Another operator costs a compilation, so only one algorithm for each way of mating gets it."""
-    is_mating_tried = name in (
-        "nsga2",
-        "grea",
-        "moead",
-        "moead-lws",
-        "moeadd",
-        "sms-emoa",
-        "esw",
-        "lapso-like",
-    )
-    algorithm = small(
-        name, **({"variation": jm.variation.Differential(scale=0.5)} if is_mating_tried else {})
-    )
+    settings = {"variation": jm.variation.Differential(scale=0.5)} if name in WAYS_OF_MATING else {}
+    algorithm = small(name, **settings | ({"opening": 0} if name == "auto" else {}))
     optimizer = jm.Optimizer(jm.Problem(None, n_obj=3, **DESIGN), algorithm, generations=40)
     told = 0
     while optimizer.generations < 40:
@@ -142,6 +185,7 @@ def test_ask_and_tell(name):
     assert_designed(optimizer.result(), 0.5)
 
 
+@thorough
 def test_a_users_own_jit_and_vmap(name):
     """Over keys, a setting and data; one of the runs fails throughout."""
     stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 3), small(name).resolve(2))
@@ -159,8 +203,17 @@ def test_a_users_own_jit_and_vmap(name):
     assert shapes.population.x.shape == (3, 7, 6)
 
 
-@pytest.mark.parametrize(("n_obj", "wide"), [(2, False), (20, True)])
-def test_defaults_keep_shapes_and_dtypes(name, n_obj, wide):
+@thorough
+def test_defaults_for_two_objectives_keep_shapes_and_dtypes(name):
+    assert_defaults_keep_layout(name, n_obj=2, wide=False)
+
+
+@every
+def test_defaults_keep_shapes_and_dtypes(name):
+    assert_defaults_keep_layout(name, n_obj=20, wide=True)
+
+
+def assert_defaults_keep_layout(name, n_obj, wide):
     with enable_x64(wide):
         problem, algorithm = jm.problems.get("dtlz2", n_obj=n_obj), jm.algorithms.get(name)
         first = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))
@@ -169,6 +222,7 @@ def test_defaults_keep_shapes_and_dtypes(name, n_obj, wide):
     assert first.population.f.dtype == (np.float64 if wide else np.float32)
 
 
+@every
 def test_has_defaults_for_2_to_20_objectives(name):
     for n_obj in range(2, 21):
         resolved = jm.algorithms.get(name).resolve(n_obj)
@@ -176,6 +230,7 @@ def test_has_defaults_for_2_to_20_objectives(name):
         assert jax.tree.structure(resolved.resolve(n_obj)) == jax.tree.structure(resolved)
 
 
+@every
 def test_tiny_populations_work_or_are_refused(name):
     with pytest.raises(ValueError, match="pop_size"):
         jm.algorithms.get(name, pop_size=1)
@@ -192,6 +247,7 @@ def test_tiny_populations_work_or_are_refused(name):
         return
 
 
+@every
 def test_refuses_bad_settings(name):
     with pytest.raises(TypeError, match="did you mean 'pop_size'"):
         jm.algorithms.get(name, popsize=10)
