@@ -83,14 +83,24 @@ def _compile_quickly(request, monkeypatch):
     """Compiling is most of the suite's time, so only a test marked `optimized` compiles as for users."""
     if request.node.get_closest_marker("optimized"):
         return
+    chosen = QUICK | (
+        {"xla_backend_optimization_level": 2} if request.node.get_closest_marker("bayes") else {}
+    )
     # Fresh processes must round as this one does.
-    monkeypatch.setenv("XLA_FLAGS", " ".join(f"--{name}={value}".lower() for name, value in QUICK.items()))
+    monkeypatch.setenv("XLA_FLAGS", " ".join(f"--{name}={value}".lower() for name, value in chosen.items()))
     usual = compiler.get_compile_options
 
     def quick(*arguments, env_options_overrides=None, **options):
-        return usual(*arguments, env_options_overrides=QUICK | (env_options_overrides or {}), **options)
+        return usual(*arguments, env_options_overrides=chosen | (env_options_overrides or {}), **options)
 
     monkeypatch.setattr(compiler, "get_compile_options", quick)
+
+
+@pytest.fixture(autouse=True)
+def _no_opening(request, monkeypatch):
+    """Each shape of problem would cost Bayes's programs too."""
+    if not request.node.get_closest_marker("bayes"):
+        monkeypatch.setattr("jaxmoea.engine.plan._LONGEST_OPENING", 0)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -102,6 +112,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if item.path.name == "test_contract.py":
             group = item.callspec.params["name"]
+        elif item.get_closest_marker("bayes"):
+            group = "bayes"
         else:
             group = item.path.stem if item.path.parent.name == "algorithms" else item.path.parent.name
         item.add_marker(pytest.mark.xdist_group(group))

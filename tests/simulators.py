@@ -10,6 +10,12 @@ def plain(x):
     return [x[0] + (x[1] - 0.5) ** 2, 1 - x[0] + (x[1] - 0.5) ** 2]
 
 
+def curved(x):
+    """Its front is f2 = 1 − √f1, where x[1:] is (0.3, 0.6, 0.8)."""
+    g = 1 + 9 * sum((value - best) ** 2 for value, best in zip(x[1:], (0.3, 0.6, 0.8), strict=True))
+    return [x[0], g * (1 - (x[0] / g) ** 0.5)]
+
+
 def noted(x, folder):
     """Leaves a line for each call."""
     with open(Path(folder) / "calls", "a") as calls:

@@ -56,6 +56,12 @@ def ours(algorithm: Any) -> Solver:
     return solve
 
 
+def outside(problem: Any, evaluations: int, seed: int) -> None:
+    """Auto on a function outside JAX, which Bayes opens."""
+    box = jm.Problem(lambda x: problem(x), [-BOUND] * problem.dimension, BOUND, traceable=False, n_obj=2)
+    jm.minimize(box, "auto", evaluations=evaluations, seed=seed, progress=False)
+
+
 def pymoo_nsga2(problem: Any, evaluations: int, seed: int) -> None:
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem
@@ -97,7 +103,8 @@ def comocma(problem: Any, evaluations: int, seed: int) -> None:
         solver.tell(points, [problem(x).tolist() for x in points])
 
 
-PEERS: dict[str, Solver] = {"pymoo-nsga2": pymoo_nsga2, "optuna": optuna_default, "comocma": comocma}
+OTHERS: dict[str, Solver] = {"pymoo-nsga2": pymoo_nsga2, "optuna": optuna_default, "comocma": comocma}
+OTHERS["auto-outside"] = outside
 
 
 def runs(
@@ -139,7 +146,7 @@ def stored() -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "solvers", nargs="*", help=f"our algorithms' names, {', '.join(PEERS)}; none: the table"
+        "solvers", nargs="*", help=f"our algorithms' names, {', '.join(OTHERS)}; none: the table"
     )
     parser.add_argument("--variables", type=int, default=10, choices=RECORD)
     parser.add_argument("--evaluations", type=int, default=100_000, choices=BUDGETS)
@@ -150,7 +157,7 @@ def main() -> None:
         done = table[(table["solver"] == name) & (table["variables"] == options.variables)]
         done = done.dropna(subset=str(options.evaluations))
         skipped = set(zip(done["function"], done["instance"], strict=True))
-        solver = PEERS.get(name) or ours(name)
+        solver = OTHERS.get(name) or ours(name)
         for run in runs(solver, options.variables, options.evaluations, options.instances, skipped):
             row = pd.DataFrame([run | {"solver": name}], columns=table.columns)
             row.to_csv(RESULTS, mode="a", header=False, index=False, float_format="%.5g")

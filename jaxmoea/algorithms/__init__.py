@@ -6,6 +6,7 @@
 from jaxmoea.algorithms.age_moea2 import AGEMOEA2
 from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm, DirectedAlgorithm, Turn
+from jaxmoea.algorithms.bayes import Bayes
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.grea import GrEA
@@ -64,6 +65,7 @@ __all__ = [
     "SPEAR",
     "Algorithm",
     "Auto",
+    "Bayes",
     "DirectedAlgorithm",
     "GenerationalMOEAD",
     "GrEA",
@@ -90,6 +92,7 @@ __all__ = [
 
 REGISTRY |= {
     "auto": Auto,
+    "bayes": Bayes,
     "hfidea": HFiDEA,
     "leaf": LEAF,
     "hs-moea": HSMOEA,

@@ -21,6 +21,21 @@ from jaxmoea_kernels.xla.ordering import smallest
 MAX_POP_SIZE = 20_000
 # For an algorithm that holds no table of all pairs.
 LARGE_POP_SIZE = 100_000
+MOST_PENDING = 64
+
+
+class Pending(NamedTuple):
+    """The latest points (64, D) whose values are not in yet, newest first."""
+
+    x: Any
+    mask: Any
+
+    @classmethod
+    def none(cls, space: Space) -> "Pending":
+        return cls(jnp.zeros((MOST_PENDING, len(space.lower))), jnp.zeros(MOST_PENDING, bool))
+
+    def including(self, point: jax.Array) -> "Pending":
+        return Pending(jnp.vstack([point, self.x[:-1]]), jnp.r_[True, self.mask[:-1]])
 
 
 class Turn(NamedTuple):
@@ -36,6 +51,8 @@ class Turn(NamedTuple):
     seed: jax.Array
     shared_seed: jax.Array
     evaluated: jax.Array | None = None
+    # Only a `ModelBased` algorithm sees these, when its points are evaluated outside JAX.
+    pending: Pending | None = None
 
     @property
     def key(self) -> jax.Array:
@@ -158,6 +175,27 @@ class Algorithm(Pytree):
     def movement(self, memory: Any) -> jax.Array | None:
         """The last generation's stability measure, if the algorithm computes it anyway."""
         return None
+
+
+class ModelBased(Algorithm):
+    """An algorithm that learns from points and their values alone, whoever proposed them.
+
+    Its first population has `margins`, and `turn.pending` has the points that are still out.
+    """
+
+    anytime = True
+
+    def obstacle(self, space: Space, n_obj: int) -> str | None:
+        """Why it cannot take such a problem, if it cannot."""
+        raise NotImplementedError
+
+    def observe(self, memory: Any, points: Population, evaluated: jax.Array, space: Space) -> Any:
+        """The memory after `start` or `survive` has had these points, which here have their `margins`."""
+        raise NotImplementedError
+
+    def refitted(self, memory: Any, space: Space) -> Any:
+        """Called after `observe`, once there is more than one point."""
+        raise NotImplementedError
 
 
 def survivors(candidates: Population, selection: Selection) -> Population:

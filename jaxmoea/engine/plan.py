@@ -7,7 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea.algorithms.base import MAX_POP_SIZE, Algorithm
+from jaxmoea.algorithms.auto import Auto
+from jaxmoea.algorithms.base import MAX_POP_SIZE, MOST_PENDING, Algorithm, ModelBased
+from jaxmoea.algorithms.bayes import Bayes
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
 from jaxmoea.engine.generation import novelty
@@ -23,6 +25,8 @@ from jaxmoea.tables.extras import apart_from
 
 MAX_GENERATIONS = 2**31 - 2
 MAX_RUNS = 100_000
+# Auto's opening has so many points, and so many more for each variable, up to about what Bayes's models hold.
+_OPENING, _OPENING_PER_VARIABLE, _LONGEST_OPENING = 100, 10, 250
 
 _to_user = jax.jit(to_user)
 
@@ -32,7 +36,8 @@ class Plan:
     """Checked settings for `runs_each` runs of each of the `variants`, which differ only in their numbers.
 
     The variants are resolved; `chosen` is the first as the user gave it. `last` is the generation at which
-    the rule named by `reason` ends a run, after `partial` more children if the algorithm is anytime.
+    the rule named by `reason` ends a run, after `partial` more children if the algorithm is anytime. `Bayes`
+    chooses the first `opening` points of `Auto`, whose own state does not depend on that setting.
     """
 
     problem: Problem
@@ -50,6 +55,7 @@ class Plan:
     last: int | None = None
     partial: int = 0
     reason: str = "generations"
+    opening: int = 0
 
     @property
     def algorithm(self) -> Algorithm:
@@ -141,7 +147,8 @@ def checked_plan(
     is_told: bool = False,
 ) -> Plan:
     """A plan, from the arguments of `minimize`. If it `is_told`, the user evaluates the points."""
-    sized = resolved(problem, variants[0])
+    sized, opening = resolved(problem, variants[0]), opening_of(problem, variants[0], is_told)
+    variants = [one._replace(opening=None) if isinstance(one, Auto) else one for one in variants]
     form, problem = Form.of(problem, is_told), for_a_run(problem, problem.traceable and not is_told)
     if stop is not None and not isinstance(stop, Stabilized):
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
@@ -163,7 +170,9 @@ def checked_plan(
     )
     (last, partial), reason = _last_generation(plan, generations, evaluations)
     variants = tuple(variant.resolve(problem.n_obj, last) for variant in variants)
-    return dataclasses.replace(plan, variants=variants, last=last, partial=partial, reason=reason)
+    return dataclasses.replace(
+        plan, variants=variants, last=last, partial=partial, reason=reason, opening=opening
+    )
 
 
 def resolved(problem: Problem, algorithm: Algorithm, generations: int | None = None) -> Algorithm:
@@ -177,7 +186,26 @@ def resolved(problem: Problem, algorithm: Algorithm, generations: int | None = N
                 f"{type(sized).__name__}{jax.tree_util.keystr(path)} is {leaf!r}, which is not a number; "
                 "declare that field with jm.algorithms.static(default=...)"
             )
+    if isinstance(sized, ModelBased) and (obstacle := sized.obstacle(problem.space, problem.n_obj)):
+        raise ValueError(f'{type(sized).__name__} cannot solve this problem: {obstacle}; use "auto"')
     return sized
+
+
+def opening_of(problem: Problem, algorithm: Algorithm, is_told: bool = False) -> int:
+    """How many of the first points `Bayes` chooses. It depends on no budget, so that a run can go on."""
+    if not isinstance(algorithm, Auto) or algorithm.opening == 0:
+        return 0
+    is_traced, obstacle = problem.traceable and not is_told, Bayes().obstacle(problem.space, problem.n_obj)
+    if algorithm.opening is None:
+        # Bayes would not learn where a repair takes its points.
+        is_cheap = is_traced or problem.batched or algorithm.batch_size > MOST_PENDING
+        length = min(_OPENING + _OPENING_PER_VARIABLE * problem.n_var, _LONGEST_OPENING)
+        return 0 if is_cheap or obstacle or problem.repair else length
+    if is_traced:
+        obstacle = 'it opens only for a function outside JAX; give traceable=False, or run "bayes" itself'
+    if obstacle:
+        raise ValueError(f"opening is {algorithm.opening}, but Bayes cannot open this run: {obstacle}")
+    return algorithm.opening
 
 
 def capacity(archive: int | None) -> int | None:

@@ -1,3 +1,4 @@
+import moocore
 import numpy as np
 import pandas as pd
 
@@ -36,3 +37,8 @@ def points(rows):
 
 def values(x):
     return np.reshape([plain(point) for point in x], (-1, 2))
+
+
+def share(f):
+    """Of the hypervolume of `curved`'s front."""
+    return moocore.hypervolume(np.minimum(f, 1.1), ref=1.1) / (1.21 - 1 / 3)

@@ -1,6 +1,6 @@
 """Auto: a population that grows, a variation that learns, and a front kept by hypervolume."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxmoea.algorithms.auto.search import Relaxed
 from jaxmoea.algorithms.base import Algorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import setting, tree_where
+from jaxmoea.core.pytree import optional, setting, tree_where
 from jaxmoea.operators.adaptive import Adaptive
 from jaxmoea.operators.mating import breed
 from jaxmoea.operators.ring import Ring
@@ -22,10 +22,14 @@ from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.marks import total
 
-MAX_BATCH_SIZE = 5_000
+MAX_BATCH_SIZE, MAX_OPENING = 5_000, 100_000
 _SLOTS, _FIRST_SIZE = 128, 16
 # A run may stall before a gain: it waits so many evaluations, so many a variable, and so many generations.
 _PATIENCE, _PATIENCE_PER_VARIABLE, _LEAST_WINDOW = 5_000, 200, 50
+
+
+def _checked_opening(name: str, value: Any) -> int | None:
+    return None if value is None else checks.integer(name, value, 0, MAX_OPENING)
 
 
 class Memory(NamedTuple):
@@ -49,6 +53,8 @@ class Auto(Algorithm):
        nearly half of the parents.
     4. The result is a front of its own: of all points evaluated, up to `pop_size` with the most hypervolume,
        its ends included. With three or more objectives it supplies parents too.
+    5. If the values come from outside JAX one point at a time, `Bayes` chooses the first 100 points and ten
+       more for each variable, up to 250. Not so with a permutation, a repair, or over 100 variables.
 
     It is never told the budget, and spends `evaluations` exactly. It does not evaluate a point twice, and
     ends as "exhausted" if a small space has none left. With no stopping rule, it stops when the hypervolume
@@ -58,6 +64,7 @@ class Auto(Algorithm):
         pop_size: the most solutions that it returns; 100 by default. A generation has as many children.
         batch_size: how many points it evaluates at once. Small rounds learn the most from each evaluation.
             Raise it to some hundreds for a cheap function on a GPU. `workers` needs no wider rounds.
+        opening: how many of the first evaluations `Bayes` chooses; 0 for none, as suits a cheap function.
 
     >>> Auto(batch_size=50).resolve(n_obj=3).rounds
     2
@@ -74,6 +81,7 @@ class Auto(Algorithm):
 
     variation: Variation = Adaptive()
     batch_size: int = setting(10, checks.integer, 1, MAX_BATCH_SIZE, is_static=True)
+    opening: int | None = optional(is_static=True, check=_checked_opening)
 
     @property
     def n_initial(self) -> int:

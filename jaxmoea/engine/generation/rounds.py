@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.base import Algorithm, Pending
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, static
 from jaxmoea.engine.generation import state as states
@@ -102,9 +102,11 @@ def _settled(setting: Setting, algorithm: Algorithm, underway: Underway, first: 
     )
 
 
-def asked(setting: Setting, algorithm: Algorithm, underway: Underway) -> step.Proposal:
+def asked(
+    setting: Setting, algorithm: Algorithm, underway: Underway, pending: Pending | None = None
+) -> step.Proposal:
     return step.proposal(
-        setting.space, algorithm, underway.run.state, underway.round(algorithm), setting.kept
+        setting.space, algorithm, underway.run.state, underway.round(algorithm), setting.kept, pending
     )
 
 

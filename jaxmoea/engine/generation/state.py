@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.base import Algorithm, ModelBased
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree
 from jaxmoea.engine.generation.novelty import Kept, Visited, kept_by, unvisited
@@ -81,8 +81,13 @@ def begin(
     has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
     first, variation = evaluated if has_room else fittest(evaluated, algorithm.n_initial), algorithm.variation
     learnt = variation.start(first, space) if isinstance(variation, LearningVariation) else None
-    first, evaluated = first._replace(margins=None), evaluated._replace(margins=None)
-    population, memory = algorithm.start(first, draws.split(seed, 3)[2])
+    own_seed, evaluated = draws.split(seed, 3)[2], evaluated._replace(margins=None)
+    if isinstance(algorithm, ModelBased):
+        population, memory = algorithm.start(first, own_seed)
+        memory = algorithm.observe(memory, first, jnp.ones_like(first.mask), space)
+        memory = algorithm.refitted(memory, space) if len(first.x) > 1 else memory
+    else:
+        population, memory = algorithm.start(first._replace(margins=None), own_seed)
     for leaf in jax.tree.leaves((memory, learnt)):
         if jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
             raise TypeError("a memory cannot hold a JAX key, which no file could store; use turn.key")
@@ -103,4 +108,5 @@ def begin(
 
 
 def learns(algorithm: Algorithm) -> bool:
-    return isinstance(algorithm.variation, LearningVariation)
+    """Whether it needs each constraint's own value."""
+    return isinstance(algorithm, ModelBased) or isinstance(algorithm.variation, LearningVariation)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea.algorithms.base import Algorithm, Turn
+from jaxmoea.algorithms.base import Algorithm, ModelBased, Pending, Turn
 from jaxmoea.core.population import Offspring, Population
 from jaxmoea.core.pytree import tree_where
 from jaxmoea.engine.generation.novelty import Kept, kept_by, unvisited
@@ -106,11 +106,18 @@ def only(
 
 
 def proposal(
-    space: Space, algorithm: Algorithm, state: State, number: jax.Array, kept: Kept | None = None
+    space: Space,
+    algorithm: Algorithm,
+    state: State,
+    number: jax.Array,
+    kept: Kept | None = None,
+    pending: Pending | None = None,
 ) -> Proposal:
     """The children of a generation's round."""
     turn, (seed, sample_seed, noise_seed, _) = _turn(algorithm, state, number)
-    proposed = algorithm.propose(state.population, state.memory, space, turn._replace(seed=seed))
+    proposed = algorithm.propose(
+        state.population, state.memory, space, turn._replace(seed=seed, pending=pending)
+    )
     x, notes = proposed if isinstance(proposed, Offspring) else (proposed, None)
     if jnp.shape(x) != (wanted := (algorithm.n_children, len(space.lower))):
         raise ValueError(
@@ -147,6 +154,8 @@ def end_round(
         state.memory,
         turn._replace(seed=seed, evaluated=evaluated),
     )
+    if isinstance(algorithm, ModelBased) and evaluated is not None:
+        memory = algorithm.refitted(algorithm.observe(memory, children, evaluated, space), space)
     learnt = state.variation_memory
     if isinstance(variation := algorithm.variation, LearningVariation):
         before = algorithm.breeders(state.population, state.memory)

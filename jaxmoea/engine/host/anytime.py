@@ -9,17 +9,21 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmoea.algorithms.base import MOST_PENDING, ModelBased
+from jaxmoea.algorithms.bayes import Bayes
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.start import Start, is_legal
+from jaxmoea.engine.host import compiled_steps
 from jaxmoea.engine.host.ask_tell import Stepper
 from jaxmoea.engine.host.point import Point
 from jaxmoea.engine.host.told import Origin, as_kept
 from jaxmoea.problem.definition import to_user
 from jaxmoea.programs.bundle import Bundle, viewed
+from jaxmoea.programs.program import meanwhile
 from jaxmoea.tables.log_table import CUT_SHORT, Trial, key_of
 
 # After so many rounds in a row without a new point it turns to random ones, and then gives up.
-_BRED_ATTEMPTS, _ATTEMPTS = 10, 100
+_OPENING_ATTEMPTS, _BRED_ATTEMPTS, _ATTEMPTS = 4, 10, 100
 # A longer backlog is taken in as it is, which is faster than proposing its points again.
 _REPLAYED = 20_000
 
@@ -28,7 +32,10 @@ class Stream(Stepper):
     """If each round is told before the next is asked for, this is the run that a traced function gets.
 
     It can go on from any record. While that has the points that it proposes, it repeats its run to the bit.
-    All other trials are *adopted*: the algorithm learns their values, but not how they were made.
+    All other trials are *adopted*: the algorithm learns their values, but not how they were made. That is all
+    that a `ModelBased` algorithm learns anyway, so its points need not be proposed again.
+
+    During its opening, another stream proposes the points, and both adopt them.
     """
 
     def resume(self, origin: Origin | None, trials: list[Trial], is_told: bool) -> None:
@@ -46,6 +53,41 @@ class Stream(Stepper):
         # How many points had been told when it last found no new one.
         self._stuck_at: int | None = None
         self._latest: tuple[int, Run | None] = (-1, None)
+        # The points whose values the state lacks, by number.
+        self._waiting: dict[int, Point] = {}
+        self._opener = self._new_opener() if self.n_asked < plan.opening else None
+
+    def _new_opener(self) -> "Stream":
+        plan = self._plan
+        known = plan.start if plan.start.n_evaluated else Start(plan.start.x[:0])
+        rules: dict[str, Any] = {"start": known, "capacity": None, "stop": None, "opening": 0}
+        own = dataclasses.replace(plan, variants=(Bayes().resolve(plan.problem.n_obj),), **rules)
+        opener = Stream(own, self._record, 0, self._seed ^ np.uint32(1))
+        opener.resume(None, [], is_told=False)
+        return opener
+
+    @property
+    def _is_opening(self) -> bool:
+        """More points at once than Bayes can reckon with are left to evolution."""
+        return self.n_asked < self._plan.opening and len(self._waiting) < MOST_PENDING
+
+    def compile_ahead(self, has_rounds: bool = True) -> None:
+        if self._opener is None:
+            return super().compile_ahead(has_rounds)
+        # One after the other, since a thread that traces slows down any other.
+        opener = self._opener
+        opener._programs.prepared(compiled_steps.first_points, opener._seed, opener._plan.start)
+        meanwhile(lambda: (opener.start_compiling(), self.start_compiling(has_rounds)))
+
+    def _is_within_a_round(self, n_given: int) -> bool:
+        # An opening makes its points one by one, so the last of its rounds may run on into the next.
+        if self.n_asked - n_given < self._plan.opening and len(self._waiting) - n_given < MOST_PENDING:
+            return n_given < self._n_children or (self.run is None and bool(self._unasked))
+        return super()._is_within_a_round(n_given)
+
+    def tell(self, point: Point) -> None:
+        self._waiting.pop(point.number, None)
+        super().tell(point)
 
     def adopt(self, trial: Trial) -> None:
         self.n_asked += 1
@@ -71,14 +113,16 @@ class Stream(Stepper):
             not self._backlog and (self.is_stabilized or self._stuck_at == self.n_told)
         ):
             return False
-        self._is_adopting |= len(self._backlog) > _REPLAYED and self.run is not None
+        # Beside other runs, only proposing a point shows that one of them has paid for it.
+        is_alone = self._plan.runs == 1
+        longest = 0 if is_alone and isinstance(self._plan.algorithm, ModelBased) else _REPLAYED
+        self._is_adopting |= len(self._backlog) > longest and self.run is not None and not self._unasked
         if self._backlog and (self._is_adopting or self._repeats(self._backlog.first)):
             return True
         for attempt in range(_ATTEMPTS):
-            if self._unasked:
+            if self._unasked or (self._backlog and is_alone and self._is_opening and self._n_sampled):
                 return True
-            is_random = self.run is None or attempt >= _BRED_ATTEMPTS
-            self._unasked.extend(filter(self._is_new, self._sampled() if is_random else self._bred()))
+            self._unasked.extend(filter(self._is_new, self._proposed(attempt)))
             self._n_recalled = 0
             if not self._unasked and self._held and self.run is not None:
                 self._absorb()  # so that the algorithm knows of these points too
@@ -87,16 +131,19 @@ class Stream(Stepper):
         return bool(self._unasked or self._backlog)
 
     def _next(self) -> Point:
-        if self._backlog:
-            return self._from_the_backlog()
-        # A point that was cut short comes first, unless it has been proposed anyway.
+        point = self._from_the_backlog() if self._backlog else self._cut_short() or self._unasked.popleft()
+        self._waiting[point.number] = point
+        return point
+
+    def _cut_short(self) -> Point | None:
+        """Such a point comes first, unless it has been proposed anyway."""
         while self._again:
             if _digest(x := self._again.popleft().x) not in self._seen:
                 return dataclasses.replace(self._foreign(x), x=x)
-        return self._unasked.popleft()
+        return None
 
     def _from_the_backlog(self) -> Point:
-        if not (self._is_adopting or self._repeats(self._backlog.first)):
+        if self._unasked and not (self._is_adopting or self._repeats(self._backlog.first)):
             for point in self._unasked:
                 if point.values is not None or (len(self._backlog) <= _REPLAYED and self._recall(point)):
                     self._n_recalled += 1
@@ -124,6 +171,40 @@ class Stream(Stepper):
         self._seen.add(_digest(point.x))
         return len(self._seen) > before or self._plan.problem.noisy
 
+    def _proposed(self, attempt: int) -> list[Point]:
+        if self._opener is not None and self._is_opening and attempt < _OPENING_ATTEMPTS:
+            return self._opened(self._opener)
+        if self.run is None or attempt >= _BRED_ATTEMPTS:
+            return self._sampled()
+        # Adopted points count too, or a resumed run would use its seeds again.
+        opened = min(self.n_asked, self._plan.opening) - self._n_first
+        self._n_proposed = max(
+            self._n_proposed, opened, self._n_absorbed - self._n_absorbed % self._n_children
+        )
+        generation, partial = divmod(self._n_proposed, self._per_generation)
+        proposal = self._proposal(generation, partial, [*self._held, *self._waiting.values()])
+        points = self._points(*proposal)[partial % self._n_children :]
+        self._n_proposed += len(points)
+        return points
+
+    def _opened(self, opener: "Stream") -> list[Point]:
+        """First the user's own start points, if there are any."""
+        if not self._n_sampled:
+            self._n_sampled = 1
+            start = self._plan.start
+            if self.run is None and len(given := start.x[start.n_evaluated :]):
+                return self._first_round(self._seed, start)[: len(given)]
+            if self._backlog and self._plan.runs == 1:
+                return []
+        if opener.run is None and not opener._n_first:
+            opener._absorb()
+        for trial in self.told.trials[opener.n_told :]:
+            opener.adopt(trial)
+        opener._waiting = {~number: point for number, point in self._waiting.items()}
+        (point,) = opener._proposed(0)
+        self._n_made += 1
+        return [dataclasses.replace(point, number=self._n_made - 1, notes=None)]
+
     def _sampled(self) -> list[Point]:
         """The first round, or random points for workers that would otherwise wait for its values."""
         self._n_sampled += 1
@@ -131,14 +212,6 @@ class Stream(Stepper):
             return self._first_round(self._seed, self._plan.start)
         seed = np.random.SeedSequence([*self._seed.tolist(), self._n_made, self.n_told]).generate_state(2)
         return self._first_round(seed, Start(self._plan.start.x[:0]))
-
-    def _bred(self) -> list[Point]:
-        # Adopted points count too, or a resumed run would use its seeds again.
-        self._n_proposed = max(self._n_proposed, self._n_absorbed - self._n_absorbed % self._n_children)
-        generation, partial = divmod(self._n_proposed, self._per_generation)
-        points = self._points(*self._proposal(generation, partial))[partial % self._n_children :]
-        self._n_proposed += len(points)
-        return points
 
     @property
     def _n_absorbed(self) -> int:

@@ -2,11 +2,13 @@
 
 import functools
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxmoea.algorithms.base import MOST_PENDING, ModelBased, Pending
 from jaxmoea.engine.generation.rounds import Setting, Underway
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.start import Start
@@ -71,12 +73,17 @@ class Stepper:
     def ask(self, count: int | None, limit: Goal) -> list[Point]:
         """Up to `count` more points, or else the rest of a round, as far as the run may go."""
         points: list[Point] = []
-        while len(points) != count and (count or self._unasked or not points) and self._has_more(limit):
+        while (
+            len(points) != count and (count or self._is_within_a_round(len(points))) and self._has_more(limit)
+        ):
             point = self._next()
             self.n_asked += 1
             if not self._is_placed(point):
                 points.append(point)
         return points
+
+    def _is_within_a_round(self, n_given: int) -> bool:
+        return bool(self._unasked) or not n_given
 
     def _is_placed(self, point: Point) -> bool:
         """Whether the point needs no call: it has values, or a user has it."""
@@ -141,10 +148,17 @@ class Stepper:
         kept, noise_seed = self._programs.call(compiled_steps.first_points, seed, start)
         return self._points(kept, None, noise_seed)
 
-    def _proposal(self, generation: int = 0, partial: int = 0) -> Any:
-        return self._programs.call(
-            compiled_steps.proposal, self._state, np.array([generation, partial], np.int32)
-        )
+    def _proposal(self, generation: int = 0, partial: int = 0, out: Sequence[Point] = ()) -> Any:
+        place = np.array([generation, partial], np.int32)
+        return self._programs.call(compiled_steps.proposal, self._state, place, self._pending(out))
+
+    def _pending(self, out: Sequence[Point]) -> Pending | None:
+        if not isinstance(self._plan.algorithm, ModelBased):
+            return None
+        x = np.zeros((MOST_PENDING, self._plan.problem.n_var))
+        for row, point in zip(x, reversed(out), strict=False):
+            row[:] = point.kept
+        return Pending(x, np.arange(MOST_PENDING) < len(out))
 
     def _points(self, kept: Any, notes: Any, noise_seed: Any) -> list[Point]:
         problem, kept = self._plan.problem, np.asarray(kept, np.float64)
@@ -236,7 +250,7 @@ class Stepper:
         found = [prepared(compiled_steps.begin, self._seed, self._plan.start, first)]
         if has_rounds:
             state = self._state or found[0].returns
-            found.append(prepared(compiled_steps.proposal, state, np.zeros(2, np.int32)))
+            found.append(prepared(compiled_steps.proposal, state, np.zeros(2, np.int32), self._pending(())))
             found.append(
                 prepared(compiled_steps.end_round, state, found[-1].returns.notes, rows, np.int32(0))
             )

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.base import Algorithm, Pending
 from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.engine.generation import rounds
@@ -52,12 +52,14 @@ def begin(setting: Setting, algorithm: Algorithm, seed: Any, start: Start, rows:
 
 
 @Program
-def proposal(setting: Setting, algorithm: Algorithm, underway: Underway, place: Any) -> Any:
+def proposal(
+    setting: Setting, algorithm: Algorithm, underway: Underway, place: Any, pending: Pending | None
+) -> Any:
     """`place` is a generation and how many of its children are proposed, which may be ahead of the state."""
     if algorithm.anytime:
         state = underway.run.state._replace(generation=place[0], partial=place[1])
         underway = underway._replace(run=underway.run._replace(state=state))
-    proposed = rounds.asked(setting, algorithm, underway)
+    proposed = rounds.asked(setting, algorithm, underway, pending)
     return proposed._replace(notes=Bundle.of(proposed.notes))
 
 

@@ -26,6 +26,12 @@ def _rays(n_obj: int, count: int) -> np.ndarray:
     return on_each_face.reshape(-1, n_obj)[:count]
 
 
+def shifted(n_obj: int, count: int, shift: jax.Array) -> jax.Array:
+    """(count, M) rays, moved round their faces by `shift` (M,). A uniform one makes an estimate unbiased."""
+    rays = jnp.asarray(_rays(n_obj, count), shift.dtype)
+    return jnp.where(rays == 1, 1, jnp.maximum((rays + shift) % 1, jnp.finfo(shift.dtype).eps))
+
+
 def _present(sides: jax.Array, mask: jax.Array) -> jax.Array:
     return jnp.where((mask & (sides > 0).all(axis=1))[:, None], sides, 0)
 

@@ -1,0 +1,114 @@
+"""What a point is worth: its expected gain in hypervolume, times the chance that it is feasible."""
+
+import statistics
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.algorithms.bayes.gaussian_process import Prediction
+from jaxmoea.algorithms.bayes.rays import Rays
+from jaxmoea.algorithms.bayes.surrogate import Surrogate
+from jaxmoea.algorithms.bayes.warps import Warp, typical_distance
+from jaxmoea_kernels.geometry.points import extent, highest, lowest, scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.ranking.dominance import first_front
+
+_RAYS, _DRAWS = 256, 7
+# The outcomes that are tried are a little narrower than predicted, since a short run has more to gain from
+# what it knows than from the corners of the box.
+_NORMALS = 0.8 * np.array([statistics.NormalDist().inv_cdf((i + 0.5) / _DRAWS) for i in range(_DRAWS)])
+# One more is far better than expected in all objectives. It counts once the likely gains have dwindled.
+_LUCKY_DISTANCE, _LUCKY_CHANCE = 3.5, 2e-3
+# Reference points, where the front spans 0 to 1. Near ones make it fill, and far ones make it grow.
+_NEAR, _FARTHEST, _FAR_SHARE = (1.05, 1.4), (2, 30), 0.75
+# A point that gains less than this share of what it loses does not stretch the front.
+_LEAST_TRADE = 0.02
+_FADING = 1.5
+_LEAST_VIOLATING, _SCATTERED = 3, 10
+# The chance that a call succeeds counts to this power, since a failed one teaches nothing else.
+_FEAR_OF_FAILURE = 2
+
+
+class Acquisition(NamedTuple):
+    """The front spans 0 to 1 after `ideal` and `span`, and `leaders` marks its points in the table.
+
+    `normals` (M, draws) are the outcomes that are tried, in standard deviations.
+    """
+
+    warps: Warp
+    is_limit: jax.Array
+    ideal: jax.Array
+    span: jax.Array
+    rays: Rays
+    normals: jax.Array
+    has_front: jax.Array
+    leaders: jax.Array
+
+    @classmethod
+    def of(cls, surrogate: Surrogate, seed: jax.Array) -> "Acquisition":
+        """The front is of the values without their noise. A pending point joins it if it seems feasible."""
+        ray_seed, draw_seed, reference_seed = draws.split(seed, 3)
+        table, points = surrogate.table, surrogate.table.points
+        n_obj, has_front = points.f.shape[1], points.feasible.any()
+        f, limits = surrogate.believed[:n_obj].T, surrogate.believed[n_obj:]
+        is_pending = table.first(table.n_present) & ~table.first(table.n_evaluated)
+        front = first_front(f, points.feasible | (is_pending & (limits <= 0).all(axis=0)))
+        ideal, span = _extent(f, front, points.mask)
+        references = _references((highest(f, points.mask) - ideal) / span, reference_seed)
+        n_less_violating = (points.infeasibility[:, None] > points.infeasibility).sum(axis=1)
+        strata = jnp.asarray(_NORMALS, f.dtype)[jnp.argsort(draws.uniform(draw_seed, (n_obj, _DRAWS)))]
+        return cls(
+            warps=surrogate.posteriors.warp,
+            is_limit=surrogate.varies[n_obj:],
+            ideal=ideal,
+            span=span,
+            rays=Rays.of(scaled(f, front, ideal, span), front, references, ray_seed),
+            normals=jnp.pad(strata, ((0, 0), (0, 1)), constant_values=-_LUCKY_DISTANCE / n_obj**0.5),
+            has_front=has_front,
+            leaders=jnp.where(has_front, front, points.mask & (n_less_violating < _LEAST_VIOLATING)),
+        )
+
+    def __call__(self, prediction: Prediction) -> jax.Array:
+        """The logarithm of each point's worth. Until one is feasible, only that chance counts."""
+        n_obj = len(self.span)
+        mean, deviation = (part[:n_obj, :, None] for part in prediction)
+        own = jax.tree.map(lambda field: field[:n_obj, None, None], self.warps)
+        f = own.undone(mean + deviation * self.normals[:, None]).reshape(n_obj, -1)
+        gains = self.rays.gain((f - self.ideal[:, None]) / self.span[:, None]).reshape(-1, _DRAWS + 1)
+        gain = (gains * jnp.array([1 / _DRAWS] * _DRAWS + [_LUCKY_CHANCE], f.dtype)).sum(axis=1)
+        worth = jnp.log(gain + jnp.finfo(jnp.float32).tiny)
+        return jnp.where(self.has_front, worth, 0) + self._log_feasibility(prediction)
+
+    def _log_feasibility(self, prediction: Prediction) -> jax.Array:
+        n_obj, is_limit = len(self.span), self.is_limit[:, None]
+        room = self.warps.applied(jnp.zeros(()))[n_obj:, None] - prediction.mean[n_obj:]
+        z = room / jnp.where(is_limit, prediction.deviation[n_obj:], 1)
+        logs = jnp.where(is_limit, _log_normal_cdf(z), 0)
+        return logs[:-1].sum(axis=0) + _FEAR_OF_FAILURE * logs[-1]
+
+
+def _log_normal_cdf(z: jax.Array) -> jax.Array:
+    """By the logistic curve of Bowling and others (2009), within 0.0002 of Φ. Its tail keeps a slope."""
+    z = jnp.clip(z, -1e6, 1e6)
+    return jax.nn.log_sigmoid(1.5976 * z + 0.07056 * z**3)
+
+
+def _references(worst: jax.Array, seed: jax.Array) -> jax.Array:
+    """(M, rays). The far ones reach the `worst` values seen, and most of them nearly so."""
+    u, (nearest, near) = draws.uniform(seed, (len(worst), _RAYS)), _NEAR
+    far = near * (jnp.clip(worst, *_FARTHEST)[:, None] / near) ** jnp.sqrt(u)
+    return jnp.where(np.arange(_RAYS) < _FAR_SHARE * _RAYS, far, nearest * (near / nearest) ** u)
+
+
+def _extent(f: jax.Array, front: jax.Array, is_sound: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The front's ideal point and span."""
+    ideal, span = extent(f, front)
+    unit = scaled(f, front, ideal, span)
+    span = highest(f, first_front(unit + _LEAST_TRADE * unit.sum(axis=1, keepdims=True), front)) - ideal
+    # A front of a few points says little of the true one's extent. The first points are scattered, and
+    # give the scale; later ones would shrink it, and make every small gain in one corner seem large.
+    typical = typical_distance(f[:_SCATTERED].T, lowest(f, is_sound), is_sound[:_SCATTERED])
+    span = jnp.maximum(span, typical / jnp.maximum(front.sum(), 1) ** _FADING)
+    return jnp.where(front.any(), ideal, 0), jnp.where(front.any(), span, 1)

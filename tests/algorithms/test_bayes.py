@@ -1,0 +1,169 @@
+"""Bayes as its users meet it, and as Auto's opening. Nearly all share the programs of four variables."""
+
+import pickle
+
+import jax
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.algorithms.bayes.observations import CAPACITY
+from jaxmoea.engine.plan import opening_of
+from jaxmoea.testing import _problems, _rules
+from tests.engine.support import Counted, points, share, table
+from tests.simulators import curved
+
+pytestmark = pytest.mark.bayes
+OPENED = jm.algorithms.Auto(opening=24)
+BOX = jm.Problem(None, [0] * 4, 1, n_obj=2)
+
+
+def values(x):
+    return np.reshape([curved(point) for point in x], (-1, 2))
+
+
+def solved(function=curved, evaluations=40, algorithm="bayes", **settings):
+    counted = Counted(function)
+    return jm.minimize(counted.problem, algorithm, evaluations=evaluations, **settings), np.array(
+        counted.calls
+    )
+
+
+def test_forty_evaluations_nearly_find_the_front_and_repeat():
+    result, calls = solved()
+    assert len(points(calls)) == len(calls) == result.evaluations[0] == 40
+    assert share(result.front().f) > 0.93
+    assert share(result.front().f) == pytest.approx(share(values(calls)))
+    np.testing.assert_array_equal(solved(evaluations=12)[1], calls[:12])
+
+
+def test_it_finds_a_small_feasible_region_and_returns_the_nearest_points_until_then():
+    def hidden(x):
+        return jm.Evaluation(curved(x), [np.linalg.norm(x[1:] - [0.3, 0.6, 0.8]) - 0.08, x[0] - 0.9])
+
+    with pytest.warns(RuntimeWarning, match="no feasible"):
+        early, calls = solved(hidden, 5)
+    assert early.violation[early.mask].min() == min(np.maximum(hidden(x).constraints, 0).sum() for x in calls)
+    assert share(solved(hidden)[0].front().f) > 0.85
+
+
+def test_it_learns_where_calls_fail():
+    with pytest.warns(RuntimeWarning, match="evaluations failed"):
+        result, calls = solved(lambda x: curved(x) if x[0] < 0.5 else None, 50)
+    assert (calls[25:, 0] >= 0.5).mean() < 0.3
+    assert share(result.front().f) > 0.75
+
+
+def test_noise_heavy_tails_and_a_penalty():
+    rng = np.random.default_rng(0)
+    for function in (
+        lambda x: curved(x) + 0.05 * rng.normal(size=2),
+        lambda x: (curved(x)[0], np.exp(3 * curved(x)[1])),
+        lambda x: curved(x) if x[1] < 0.55 else (1e300, 1e300),
+    ):
+        assert share(values(solved(function)[1])) > 0.65
+
+
+def test_points_that_are_out_are_spread_over_the_front():
+    optimizer = jm.Optimizer(BOX, "bayes")
+    for count in (8, 4, 4, 4, 4):
+        optimizer.tell(values(optimizer.ask(count)))
+    before = optimizer.result().front().f
+    x = np.vstack([optimizer.ask(1) for _ in range(16)])
+    assert np.diff(np.sort([0, *x[:, 0], 1])).max() < 0.45
+    assert np.ptp(x[:, 0]) > 0.7
+    assert share(np.vstack([before, values(x)])) > max(share(before), 0.93)
+
+
+def test_a_long_record_keeps_its_best_points_in_the_models():
+    optimizer, rng = jm.Optimizer(BOX, "bayes"), np.random.default_rng(0)
+    best = np.column_stack([np.linspace(0, 1, 10), np.tile([0.3, 0.6, 0.8], (10, 1))])
+    optimizer.tell(values(x := np.vstack([best, rng.random((CAPACITY + 40, 4))])), x=x)
+    assert points(best) < points(optimizer._stepper.run.state.memory.observations.rows.x)
+    assert np.abs(optimizer.ask(3)[:, 1:] - best[0, 1:]).max() < 0.1
+
+
+@pytest.mark.parametrize("algorithm", ["bayes", OPENED], ids=["bayes", "auto"])
+@pytest.mark.parametrize("file", ["log", "checkpoint"])
+def test_a_run_that_goes_on_is_the_unbroken_one(algorithm, file, tmp_path):
+    settings = {"start": [[0.1] * 4], "algorithm": algorithm}
+    calls = [
+        solved(evaluations=count, **settings, **{file: tmp_path / file})[1] for count in (11, 17, 27, 34)
+    ]
+    whole = solved(evaluations=34, **settings)[1]
+    np.testing.assert_array_equal(np.vstack(calls), whole)
+    np.testing.assert_array_equal(whole[:1], settings["start"])
+
+
+def test_an_edited_log_of_an_opening_costs_one_call_and_workers_get_other_points(tmp_path):
+    log = tmp_path / "log.csv"
+    _, calls = solved(evaluations=30, algorithm=OPENED, log=log, workers=4)
+    assert len(points(calls)) == 30
+    table(log).drop(index=9).to_csv(log, index=False)
+    assert len(solved(evaluations=30, algorithm=OPENED, log=log)[1]) == 1
+
+
+def test_auto_opens_by_itself_and_still_gives_whole_rounds():
+    opened, unopened = (solved(algorithm=one)[0].front().f for one in ("auto", jm.algorithms.Auto(opening=0)))
+    assert share(opened) > max(0.93, share(unopened) + 0.1)
+    optimizer = jm.Optimizer(BOX, OPENED)
+    for _ in range(4):
+        x = optimizer.ask()
+        assert len(x) == 10
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+        np.testing.assert_array_equal(optimizer.ask(), x)
+        optimizer.tell(values(x))
+    assert len(points(jm.Optimizer(BOX, "auto").ask(300))) == 300
+
+
+def test_when_auto_opens():
+    def length(n_var=4, algorithm=None, **options):
+        problem = jm.Problem(lambda x: x[..., :2], [0] * n_var, n_var - 1, **{"traceable": False} | options)
+        return opening_of(problem, algorithm or jm.algorithms.Auto())
+
+    assert (length(), length(100), length(algorithm=OPENED, batched=True)) == (140, 250, 24)
+    assert length(101) == length(traceable=True) == length(batched=True) == length(permutation=True) == 0
+    assert length(repair=np.sort) == length(algorithm=jm.algorithms.Auto(batch_size=65)) == 0
+    with pytest.raises(ValueError, match="only for a function outside JAX"):
+        length(algorithm=OPENED, traceable=True)
+
+
+def test_refusals():
+    for problem, cause in (
+        (jm.Problem(None, [0] * 4, 3, n_obj=2, permutation=True), "permutation"),
+        (jm.Problem(None, [0] * 101, 1, n_obj=2), "at most 100 variables"),
+        (jm.Problem(None, [0] * 4, 1, n_obj=21), "at most 20 objectives"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            jm.Optimizer(problem, "bayes")
+    with pytest.raises(ValueError, match="batch_size must be at most 64"):
+        jm.algorithms.Bayes(batch_size=65)
+    with pytest.raises(TypeError, match="cannot take Adaptive"):
+        jm.algorithms.Bayes(variation=jm.variation.Adaptive())
+
+
+def test_traced_batches_in_float32_with_every_kind_of_variable_and_odd_values():
+    """The problems of the other algorithms' rules, in one set of programs."""
+    algorithm = jm.algorithms.Bayes(pop_size=15, batch_size=3)
+    with pytest.warns(RuntimeWarning, match="evaluations failed"):
+        result = _rules.solve_design(algorithm, 0.5, generations=None, evaluations=47, runs=2)
+    assert result.evaluations.tolist() == [47, 47]
+    assert result.feasible.sum(axis=1).min() >= 5
+    assert np.median(result.x[result.mask][:, [2, 4, 5]], axis=0).tolist() == [0, 2, 1]
+    for case, changes in _problems.CASES.items():
+        if "no evaluation" not in case and "unlike" not in case:
+            result = _rules.solve(algorithm, _problems.plain(**changes), generations=3, runs=2)
+            assert not result.failures.any(), case
+
+
+def test_a_vmapped_step_lowers_for_accelerators_with_twenty_objectives():
+    problem = jm.problems.get("dtlz2", 20, k=81)
+    step = jax.jit(jax.vmap(lambda state: jm.step(problem, "bayes", state)))
+    first = jax.eval_shape(
+        jax.vmap(lambda key: jm.init(problem, "bayes", key)), jax.random.split(jax.random.key(0), 30)
+    )
+    lowered = step.trace(first).lower(lowering_platforms=("cuda", "tpu"))
+    assert "callback" not in lowered.as_text()
+    assert [(leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(lowered.out_info)] == [
+        (leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(first)
+    ]
