@@ -25,6 +25,7 @@ COMMANDS = {
     "accelerators": ("accelerators.report", "kernels, launches and memory, as compiled for a GPU and a TPU"),
     "quality coco": ("quality.coco", "COCO's bbob-biobj suite, beside pymoo, Optuna and comocma"),
     "quality few": ("quality.few.report", "25 to 200 evaluations: Bayes beside Optuna and BoTorch"),
+    "quality spaces": ("quality.spaces", "a catalogue with conditions, and a portfolio of 100 assets"),
     "quality suites": ("quality.suites", "the constrained suites MW and DAS-CMOP"),
     "quality ablation": ("quality.ablation", "what each part of Auto adds"),
     "quality optuna": ("quality.samplers", "the Optuna sampler beside Optuna's TPE and NSGA-II"),

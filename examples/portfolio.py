@@ -1,8 +1,9 @@
-"""Risk against return for a portfolio of made-up assets. A repair makes the weights sum to 1."""
+"""Risk against return for made-up assets. The weights sum to 1, and no sector has over 40 %."""
 
 import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 import jaxmoea as jm
 
@@ -11,8 +12,9 @@ def risk_and_return(weights, market):
     return {"risk": jnp.sqrt(weights @ market["covariance"] @ weights), "return": weights @ market["means"]}
 
 
-def fully_invested(weights):
-    return (weights + 1e-9) / (weights + 1e-9).sum()
+def budget_and_sectors(assets, sectors=4, most=0.4):
+    is_in_sector = np.arange(assets) % sectors == np.arange(sectors)[:, None]
+    return [LinearConstraint(np.ones(assets), 1, 1), LinearConstraint(is_in_sector, ub=most)]
 
 
 def made_up_market(assets):
@@ -25,7 +27,12 @@ def made_up_market(assets):
 def main(algorithm="auto", evaluations=10_000, assets=12):
     market = made_up_market(assets)
     problem = jm.Problem(
-        risk_and_return, np.zeros(assets), 1, repair=fully_invested, maximize=["return"], data=market
+        risk_and_return,
+        np.zeros(assets),
+        1,
+        linear=budget_and_sectors(assets),
+        maximize=["return"],
+        data=market,
     )
     front = jm.minimize(problem, algorithm, evaluations=evaluations).front()
 

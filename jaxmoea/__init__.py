@@ -28,15 +28,19 @@ from jaxmoea.results.front import Front, Solution
 from jaxmoea.results.result import Result, load
 from jaxmoea.studies import study
 from jaxmoea.sweep import Sweep, sweep
+from jaxmoea.variables.kinds import Choice, Integer, Real
 from jaxmoea.workers.attempt import current_call
 
 __version__ = "0.2.0"
 
 __all__ = [
+    "Choice",
     "Evaluation",
     "Front",
+    "Integer",
     "Optimizer",
     "Problem",
+    "Real",
     "Result",
     "Solution",
     "Stabilized",

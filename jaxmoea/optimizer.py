@@ -24,6 +24,7 @@ from jaxmoea.engine.host.told import as_kept
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.record import trials as outcomes
 from jaxmoea.engine.record.log import checked_log_path
+from jaxmoea.problem.definition import to_numbers
 from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
@@ -113,7 +114,7 @@ class Optimizer:
 
         With one, so many new points, however many are still out. Only "auto" always has that many, until the
         space is used up. Another algorithm gives what is left of its round, and then none until it is told.
-        In a steady state, a round has 1 or 2 points.
+        In a steady state, a round has 1 or 2 points. `problem.variables(row)` gives a point by name.
         """
         wanted = None if count is None else checks.integer("count", count, 0, _MOST_ASKED)
         self._follow_the_files()
@@ -132,7 +133,7 @@ class Optimizer:
             self._record.asked_last(trials)
             self._gave_none = not trials
         self._save()
-        return self._x(trials)
+        return to_numbers(self._plan.problem, self._x(trials))
 
     def tell(
         self,
@@ -168,6 +169,11 @@ class Optimizer:
             Trial(0, row.copy(), "", new_id(), extras=own) for row, own in zip(rows, columns, strict=True)
         ]
         outcomes.fill_in(plan, trials, parts)
+        if plan.form.catalogue is not None and x is not None and not isinstance(x, str | os.PathLike):
+            for trial, values in zip(
+                trials, plan.form.catalogue.rows("x", x, plan.form.objective_names), strict=True
+            ):
+                trial.written = None if starts.is_legal(plan.problem, trial.x[None])[0] else values
         self._refuse_strangers(rows, trials, asked)
         with self._changing() as stepper:
             for trial, earlier in self._recorded(trials, asked):

@@ -12,12 +12,25 @@ from jaxmoea.core import precision
 from jaxmoea.engine import identity
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.plan import Plan
+from jaxmoea.problem.definition import from_numbers
 from jaxmoea.problem.problem import values
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result, from_stored
 
 # A record of evaluations outlives a change in these, though a state does not.
-_CHANGEABLE = "lower", "upper", "discrete", "unordered", "permutation", "log_scale", "maximize", "tolerance"
+_CHANGEABLE = (
+    "variables",
+    "lower",
+    "upper",
+    "discrete",
+    "unordered",
+    "permutation",
+    "log_scale",
+    "linear",
+    "requires",
+    "maximize",
+    "tolerance",
+)
 
 
 class Saved(NamedTuple):
@@ -145,8 +158,10 @@ def _check_function(path: Path, plan: Plan, result: Result) -> None:
     if not problem.traceable or problem.noisy:
         return
     # Values that the user supplied need not be the function's own.
-    told = plan.to_user(plan.start.x[: plan.start.n_evaluated]).astype(result.x.dtype)
-    present = result.mask[run] & ~(result.x[run][:, None] == told).all(axis=2).any(axis=1)
+    told = plan.to_user(plan.start.x[: plan.start.n_evaluated]).astype(precision.dtype(True))
+    present = result.mask[run] & ~(
+        from_numbers(problem, result.x[run]).astype(told.dtype)[:, None] == told
+    ).all(axis=2).any(axis=1)
     if not present.any():
         return
     f, violation = values(problem, result.x[run], None)

@@ -28,6 +28,9 @@ def of_problem(problem: Problem) -> dict[str, Any]:
         "log_scale": problem.log_scale and described(problem.log_scale.marked),
         "repair": problem.repair and True,
         "shared_noise": problem.shared_noise,
+        "variables": problem.catalogue and problem.catalogue.described(),
+        "linear": problem.polytope and described([part.round(9) for part in problem.polytope[:3]]),
+        "requires": problem.requirement and described(problem.anchors.round(4)),
     }
 
 

@@ -16,7 +16,8 @@ from jaxmoea.engine.generation import novelty
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.generation.start import Start, checked_start
 from jaxmoea.operators.stability import Stabilized
-from jaxmoea.problem.definition import for_a_run, moves_points, to_user, unlabelled
+from jaxmoea.problem import requirement
+from jaxmoea.problem.definition import for_a_run, moves_points, to_numbers, to_user, unlabelled
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
 from jaxmoea.results.labels import labels_of
@@ -90,7 +91,10 @@ class Plan:
         f = np.asarray(population.f) * self.problem.signs
         violation = np.zeros_like(f[..., 0]) if population.violation is None else population.violation
         return with_empty_slots_filled(
-            np.asarray(population.mask), x=self.to_user(population.x), f=f, violation=violation
+            np.asarray(population.mask),
+            x=to_numbers(self.problem, self.to_user(population.x)),
+            f=f,
+            violation=violation,
         )
 
     def extras(self, population: Population) -> dict[str, np.ndarray]:
@@ -186,6 +190,7 @@ def resolved(problem: Problem, algorithm: Algorithm, generations: int | None = N
                 f"{type(sized).__name__}{jax.tree_util.keystr(path)} is {leaf!r}, which is not a number; "
                 "declare that field with jm.algorithms.static(default=...)"
             )
+    requirement.check_can_be_met(problem)
     if isinstance(sized, ModelBased) and (obstacle := sized.obstacle(problem.space, problem.n_obj)):
         raise ValueError(f'{type(sized).__name__} cannot solve this problem: {obstacle}; use "auto"')
     return sized
@@ -224,9 +229,11 @@ def _last_generation(
 
     limits = []
     visits_each_once = algorithm.anytime and not (plan.problem.noisy or moves_points(plan.problem))
-    if visits_each_once and plan.problem.space.count <= novelty.ENUMERABLE:
+    if visits_each_once and (count := plan.problem.space.count) <= novelty.ENUMERABLE:
+        if plan.problem.conditions is not None:
+            count = plan.problem.conditions.count(plan.problem.space.lower, plan.problem.space.upper)
         repeats = len(plan.start.x) - len(np.unique(plan.start.x, axis=0))
-        limits.append((after(int(plan.problem.space.count) + repeats - plan.start.n_evaluated), "exhausted"))
+        limits.append((after(int(count) + repeats - plan.start.n_evaluated), "exhausted"))
     if generations is not None:
         limits.append(((checks.integer("generations", generations, 0, MAX_GENERATIONS), 0), "generations"))
     if evaluations is not None:

@@ -14,7 +14,7 @@ from jaxmoea.core import checks
 from jaxmoea.polish import descent
 from jaxmoea.polish.descent import Aim, Points
 from jaxmoea.problem import float32_check, traced
-from jaxmoea.problem.definition import for_a_run
+from jaxmoea.problem.definition import for_a_run, from_numbers, to_numbers
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
@@ -62,7 +62,7 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
     if not mask.any():
         return result
     run = np.nonzero(mask)[0]
-    given = Points(x[mask], f[mask] * problem.signs, violation[mask])
+    given = Points(from_numbers(problem, x[mask]), f[mask] * problem.signs, violation[mask])
     polisher = _Polisher(problem, optimizer, jacobian, slots=mask.shape[1], runs=len(mask))
     _check_values(problem, result, given, polisher.batch)
     if steps == 0:
@@ -70,7 +70,7 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
     polished = polisher.polish(given, run, steps)
 
     arrays = {"mask": mask}
-    new = polished._replace(f=polished.f * problem.signs)
+    new = polished._replace(x=to_numbers(problem, polished.x), f=polished.f * problem.signs)
     for name, old, rows in zip(Points._fields, (x, f, violation), new, strict=True):
         arrays[name] = old.astype(rows.dtype)
         arrays[name][mask] = rows
@@ -97,7 +97,9 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
 
 
 def _with_new_extras(problem: Problem, moved: Any) -> Any:
-    keys = traced.evaluated_extras(problem, _working(moved.x.reshape(-1, problem.n_var)))
+    keys = traced.evaluated_extras(
+        problem, _working(from_numbers(problem, moved.x.reshape(-1, problem.n_var)))
+    )
     shape, columns = moved.mask.shape, map(np.asarray, keys.extras)
     found = {}
     for name, text in keys.extra_names:
@@ -227,9 +229,10 @@ def _check_arguments(problem: Problem, result: Result) -> None:
         raise ValueError(
             f"polish needs gradients, but {problem.name} is not traceable; write its functions with jax.numpy"
         )
-    if problem.repair is not None:
+    kept = {"repair": problem.repair, "linear": problem.polytope, "requires": problem.requirement}
+    for name in (name for name, part in (kept | {"conditions": problem.conditions}).items() if part):
         raise ValueError(
-            f"polish moves points freely, so it cannot keep the repair of {problem.name}; state what that "
+            f"polish moves points freely, so it cannot keep the {name} of {problem.name}; state what that "
             "ensures as constraints or equalities instead"
         )
     if problem.noisy:

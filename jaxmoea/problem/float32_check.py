@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxmoea.core import checks, precision
 from jaxmoea.problem import cancellation, jaxprs
+from jaxmoea.problem.definition import from_numbers
 from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problem.probing import scattered
 from jaxmoea.problem.problem import Problem
@@ -48,7 +49,11 @@ def warn(problem: Problem, result: Any = None, stacklevel: int = 3) -> None:
 def is_coarse(problem: Problem, result: Any) -> bool:
     """Whether a float32 result has a variable or an objective with only a few values in its range."""
     f = result.f[result.mask].astype(float)
-    return any(_in_box(problem)) or any(_in_members(problem, result.x[result.mask])) or _has_few_steps(f)
+    return (
+        any(_in_box(problem))
+        or any(_in_members(problem, from_numbers(problem, result.x[result.mask])))
+        or _has_few_steps(f)
+    )
 
 
 def _gap(values: Any) -> Any:
@@ -100,8 +105,9 @@ def _in_run(problem: Problem, result: Any) -> Iterator[tuple[str, str]]:
     is_feasible = bool(result.feasible.any())
     kept = result.feasible if is_feasible else result.mask
     run = kept.sum(axis=1).argmax()
-    x, f = result.x[run][kept[run]], result.f[run][kept[run]].astype(float)
-    yield from _in_members(problem, result.x[run][result.mask[run]])
+    members = from_numbers(problem, result.x[run])
+    x, f = members[kept[run]], result.f[run][kept[run]].astype(float)
+    yield from _in_members(problem, members[result.mask[run]])
 
     # The population's size, at which a batched function has been traced already.
     batch = min(result.x.shape[1], _PROBES + _MEMBERS)

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxmoea.core import checks, precision
-from jaxmoea.problem import jaxprs
+from jaxmoea.problem import jaxprs, requirement
 from jaxmoea.problem.data import checked as checked_data
 from jaxmoea.problem.definition import MAX_OBJECTIVES, Definition, to_user
 from jaxmoea.problem.evaluation import Model, Reordered, as_arrays, in_order, keys_of
@@ -26,13 +26,19 @@ from jaxmoea_kernels.random.draws import as_key
 PROBES, _REPAIR_PROBES = 5, 32
 
 
+def find_anchors(problem: Definition) -> None:
+    if problem.requirement is not None:
+        with advice_on_tracing("requires"):
+            problem._set(anchors=requirement.anchors(problem))
+
+
 def find_objectives(problem: Definition, stated: int | None, given: Sequence[str] | None, data: Any) -> None:
     """Sets their number and names. A traced function that returns them in another order is wrapped."""
     if problem.traceable:
         count, keys = _traced_objectives(problem, given, data)
         points(problem, 0)  # to try the repair
     else:
-        tried = points(problem, PROBES)
+        tried = points(problem, PROBES * (stated is None))
         count, keys = count_objectives(problem, tried, given) if stated is None else (stated, None)
     if stated is not None and checks.integer("n_obj", stated, 2, MAX_OBJECTIVES) != count:
         raise ValueError(f"n_obj is {stated}, but fn returns {count} objectives")
@@ -118,6 +124,9 @@ def points(problem: Definition, count: int) -> np.ndarray:
 
 
 def scattered(problem: Definition, count: int) -> np.ndarray:
+    if problem.anchors is not None:
+        requirement.check_can_be_met(problem)
+        return to_user(problem, np.resize(problem.anchors, (count, problem.n_var)), np)
     return to_user(problem, probes(problem.searched, count), np)
 
 

@@ -1,6 +1,6 @@
 """A user's function, its variables and its constraints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
@@ -11,17 +11,18 @@ import numpy as np
 from jaxmoea.core import checks, precision
 from jaxmoea.problem import data as problem_data
 from jaxmoea.problem import from_pymoo, probing, traced, untraced
-from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.definition import Definition, Requirement, plain_variables
 from jaxmoea.problem.evaluation import Model, violation
 from jaxmoea.problem.value_form import Form
 from jaxmoea.variables import declaration
+from jaxmoea.variables import linear as linears
 from jaxmoea.variables import repair as repairs
 from jaxmoea.variables.trees import OnTree
 from jaxmoea.workers.time_limit import checked_timeout
 
 
 class Problem(Definition):
-    """Minimise `fn` over the box from `lower` to `upper`.
+    """Minimise `fn` over the box from `lower` to `upper`, or over `variables`.
 
     `fn` takes one point (D,) and returns its objectives (M,) as an array, list or tuple, as a dict by name,
     or in an `Evaluation`. With `objective_names`, a dict's other entries are kept as extras. A NaN or an
@@ -31,6 +32,11 @@ class Problem(Definition):
     of that form, and each variable is named by its path, such as "layers.0.weight[2,1]".
 
     Args:
+        variables: instead of bounds, a dict of `Real`, `Integer` and `Choice` by name. The functions get a
+            dict of the values.
+        linear: a `scipy.optimize.LinearConstraint`, or a list of them, which every point that is evaluated
+            keeps. It has a column for each variable, and may involve only continuous ones.
+        requires: a cheap g(x), or g(x, data). `fn` is called only where every entry is at most 0.
         constraints: g(x), feasible where every entry is at most 0.
         equalities: h(x), feasible where every entry is within `tolerance` of 0.
         maximize: the objectives to maximise. Like the next five, a list of names, indices or flags.
@@ -62,9 +68,12 @@ class Problem(Definition):
     def __init__(
         self,
         fn: Callable[..., Any] | None,
-        lower: Any,
-        upper: Any,
+        lower: Any = None,
+        upper: Any = None,
         *,
+        variables: Mapping[str, Any] | None = None,
+        linear: Any = None,
+        requires: Callable[..., Any] | None = None,
         constraints: Callable[..., Any] | None = None,
         equalities: Callable[..., Any] | None = None,
         tolerance: float = 1e-4,
@@ -88,7 +97,7 @@ class Problem(Definition):
         variable_names: Sequence[str] | None = None,
     ) -> None:
         functions = {"fn": fn, "constraints": constraints, "equalities": equalities}
-        for argument, function in (*functions.items(), ("repair", repair)):
+        for argument, function in (*functions.items(), ("repair", repair), ("requires", requires)):
             if function is not None and not callable(function):
                 raise TypeError(
                     f"{argument} must be a function, got {function!r}; is it in a list, or called?"
@@ -107,12 +116,22 @@ class Problem(Definition):
             raise ValueError("shared_noise needs noisy=True")
         types = {"integer": integer, "binary": binary, "categorical": categorical}
         types |= {"permutation": permutation, "log_scale": log_scale}
-        declared = declaration.declared(lower, upper, variable_names, precision.dtype(traceable), **types)
-        tree = declared.variable_tree
+        if repair is not None and any(one is not None for one in (variables, linear, requires)):
+            raise ValueError(
+                "a repair could undo variables, linear or requires, so it cannot stand beside them"
+            )
+        if variables is not None:
+            others = {"lower": lower, "upper": upper, "variable_names": variable_names} | types
+            declared = declaration.catalogued(variables, precision.dtype(traceable), **others)
+        elif lower is None and upper is None:
+            raise TypeError("a Problem needs lower and upper, or variables={'name': jm.Real(low, high), ...}")
+        else:
+            declared = declaration.declared(lower, upper, variable_names, precision.dtype(traceable), **types)
+        tree, form = declared.variable_tree, declared.variable_tree or declared.catalogue
         self._set(
             **declared._asdict(),
             name=name or getattr(fn, "__name__", "problem").replace("<lambda>", "problem"),
-            model=Model(*(OnTree(one, tree) if tree and one else one for one in functions.values())),
+            model=Model(*(OnTree(one, form) if form and one else one for one in functions.values())),
             noisy=checks.flag("noisy", noisy),
             shared_noise=bool(shared_noise) or None,
             batched=checks.flag("batched", batched),
@@ -122,7 +141,15 @@ class Problem(Definition):
             timeout=checked_timeout(timeout, traceable),
             tolerance=checks.number("tolerance", tolerance, 0),
             data=problem_data.checked(data) if traceable else data,
+            polytope=None,
+            requirement=None if requires is None else Requirement(requires, form, bool(batched)),
+            anchors=None,
         )
+        if linear is not None:
+            matrix, low, high = linears.stacked(linear, self.n_var)
+            linears.check_involved(matrix, plain_variables(self), self.variable_names)
+            self._set(polytope=linears.polytope(matrix, low, high, self.lower, self.upper))
+        probing.find_anchors(self)
         probing.find_objectives(self, n_obj, objective_names, data)
         self._set(maximize=tuple(declaration.marked("maximize", maximize, self.objective_names).tolist()))
 
@@ -138,6 +165,8 @@ class Problem(Definition):
         """Flat points (..., D), such as a row of `result.x`, in the form that `fn` gets."""
         if np.shape(x)[-1:] != (self.n_var,):
             raise ValueError(f"x must have {self.n_var} variables on its last axis, got shape {np.shape(x)}")
+        if self.catalogue is not None:
+            return self.catalogue.variables(x)
         x = x if hasattr(x, "reshape") else np.asarray(x)
         return x if self.variable_tree is None else self.variable_tree.unflattened(x)
 
@@ -147,7 +176,8 @@ class Problem(Definition):
             raise ValueError("with_data needs a problem that was made with data=..., and new data")
         if self.traceable:
             data = problem_data.checked(data, problem_data.is_read_by_name(self.data))
-        return self._replace(data=data)
+        probing.find_anchors(other := self._replace(data=data))
+        return other
 
     def evaluate(self, x: Any, key: jax.Array | None = None) -> Any:
         """(n, D) -> (n, M): the objectives, in their own signs. A noisy problem needs a `key`.
@@ -168,7 +198,10 @@ class Problem(Definition):
 
 def values(problem: Problem, x: Any, key: jax.Array | None) -> tuple[Any, Any]:
     """The objectives and the violation, which is None without constraints, of points in any form."""
-    x = declaration.rows("x", x, problem.variable_names, problem.objective_names, problem.variable_tree)
+    form = problem.variable_tree or problem.catalogue
+    x = declaration.rows("x", x, problem.variable_names, problem.objective_names, form)
+    if problem.catalogue is not None:
+        problem.catalogue.check_listed("x", x)
     x = jnp.asarray(x, float) if problem.traceable else checks.numbers("x", x)
     if x.ndim != 2 or x.shape[1] != problem.n_var:
         raise ValueError(f"x must have shape (n, {problem.n_var}), a row per point, got {x.shape}")

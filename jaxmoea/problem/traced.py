@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, static
+from jaxmoea.problem import requirement
 from jaxmoea.problem.definition import Definition, moves_points, to_search, to_user, unlabelled
 from jaxmoea.problem.evaluation import (
     Evaluation,
@@ -23,6 +24,7 @@ from jaxmoea.problem.evaluation import (
     violation,
 )
 from jaxmoea.variables import repair as repairs
+from jaxmoea_kernels.geometry.points import FAR
 from jaxmoea_kernels.random.draws import as_key
 from jaxmoea_kernels.xla.forms import for_any_device
 from jaxmoea_kernels.xla.tiles import computed, stored
@@ -123,7 +125,8 @@ def kept(problem: Definition, z: jax.Array) -> tuple[jax.Array, jax.Array | None
     if problem.repair is not None:
         repaired, is_legal = repairs.compiled(problem.repair, x, problem.data, space)
         x = jnp.where(is_legal[:, None], jnp.clip(repaired, space.lower, space.upper), x)
-    return computed(to_search(problem, x)), is_legal
+    z = computed(to_search(problem, x))
+    return z if problem.requirement is None else computed(requirement.met_when_traced(problem, z)), is_legal
 
 
 class Answers(NamedTuple):
@@ -148,6 +151,14 @@ def answers(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bo
     f = parts.objectives * problem.signs if any(problem.maximize) else parts.objectives
     if is_legal is not None:
         f = jnp.where(is_legal[:, None], f, jnp.nan)
+    if with_margins and problem.requirement is not None:
+        # It holds, but models of it show how much room is left.
+        room = jnp.clip(
+            requirement.traced_excess(problem.requirement, to_user(problem, x), problem.data), -FAR, 0
+        )
+        parts = parts._replace(
+            constraints=jnp.column_stack([room] + [parts.constraints] * (parts.constraints is not None))
+        )
     each = margins(parts, problem.tolerance) if with_margins else None
     return Answers(x, f, violation(parts, problem.tolerance), each, keys.extras or None)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.definition import Definition, to_numbers
 from jaxmoea.problem.evaluation import (
     CONSTRAINT_KINDS,
     MARGINS,
@@ -65,7 +65,7 @@ def evaluations(
             outcomes.update(filter(None, [workers.finished(0.2)]))
     found = []
     for i, place in enumerate(places):
-        errors.report(outcomes[i].failure, x[place])
+        errors.report(outcomes[i].failure, to_numbers(problem, x[place]))
         if (parts := returned(problem, form, outcomes[i].value, x[place].shape[:-1])) is not None:
             found.append((place, parts))
     return found

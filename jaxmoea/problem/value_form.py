@@ -13,6 +13,7 @@ from jaxmoea.problem.definition import Definition
 from jaxmoea.problem.evaluation import Evaluation, in_order, keys_of, kinds
 from jaxmoea.problem.traced import shapes
 from jaxmoea.tables import names
+from jaxmoea.variables.catalogue import Catalogue
 
 
 @dataclasses.dataclass
@@ -32,6 +33,7 @@ class Form:
     source: str | None = None
     _has_warned: bool = False
     extra_names: tuple[tuple[str, str | None], ...] = ()
+    catalogue: Catalogue | None = None
 
     @classmethod
     def of(cls, problem: Definition, is_told: bool = False) -> "Form":
@@ -40,7 +42,14 @@ class Form:
         adopts_names = (is_told or not problem.traceable) and names.are_numbered(problem.objective_names)
         has_mixed_signs = len(set(problem.maximize)) > 1
         labels, extras = (problem.objective_names, problem.variable_names), keys.extra_names if keys else ()
-        return cls(*labels, kinds(parts), adopts_names, has_mixed_signs, extra_names=extras)
+        return cls(
+            *labels,
+            kinds(parts),
+            adopts_names,
+            has_mixed_signs,
+            extra_names=extras,
+            catalogue=problem.catalogue,
+        )
 
     def ordered(self, parts: Evaluation) -> Evaluation:
         """What the function returned, with its objectives in order."""

@@ -33,9 +33,11 @@ class Solution(WithExtras):
     @property
     def variables(self) -> Any:
         """`x` in the form of the problem's bounds, as its function gets it."""
-        return self.x if self.variable_tree is None else self.variable_tree.unflattened(self.x)
+        return self._by_name(self.x)
 
     def __getitem__(self, name: str) -> Any:
+        if self.catalogue is not None and name in self.variable_names and name not in self.objective_names:
+            return self.variables.get(name)
         return self.extras[name] if name in self.extras else float(_named(self, name))
 
     def __repr__(self) -> str:
@@ -71,7 +73,7 @@ class Front(WithExtras):
     @property
     def variables(self) -> Any:
         """`x` in the form of the problem's bounds. Each leaf of a tree has a row for each solution."""
-        return self.x if self.variable_tree is None else self.variable_tree.unflattened(self.x)
+        return self._by_name(self.x)
 
     def __len__(self) -> int:
         return len(self.f)
@@ -164,6 +166,8 @@ class Front(WithExtras):
         """A DataFrame with a row for each solution, and a column for each objective, variable and extra."""
         names = [*self.objective_names, *self.variable_names]
         table = required("pandas").DataFrame(np.hstack([self.f, self.x]), columns=names)
+        for i in range(len(self.variable_names) * bool(self.catalogue)):
+            table.isetitem(len(self.objective_names) + i, self._column(self.x, i))
         for name, column in self.extras.items():
             table[name] = list(column) if column.ndim > 1 else column
         return table
@@ -180,8 +184,10 @@ class Front(WithExtras):
             # Quoted, a name stays in one cell even where the spreadsheet splits at semicolons.
             names = map(csv_text, (*self.objective_names, *self.variable_names, *self.extras))
             csv.writer(file, quoting=csv.QUOTE_ALL).writerow(names)
+            cell = str if self.catalogue is None else extra_cell
             csv.writer(file).writerows(
-                [*map(str, (*one.f, *one.x)), *map(extra_cell, one.extras.values())] for one in self
+                [*map(str, one.f), *map(cell, self._values(one.x)), *map(extra_cell, one.extras.values())]
+                for one in self
             )
 
     def _regret(self, f: np.ndarray) -> np.ndarray:
@@ -234,7 +240,7 @@ def _named(source: Front | Solution, name: str) -> np.ndarray:
     if name in objectives:
         return source.f[..., objectives.index(name)]
     if name in variables:
-        return source.x[..., variables.index(name)]
+        return source._column(source.x, variables.index(name))
     # Numbered names always work, since release 0.1.0 had no others where names now come with the values.
     for letter, values in (("f", source.f), ("x", source.x)):
         if name in (by_number := numbered(letter, values.shape[-1])):
@@ -245,8 +251,8 @@ def _named(source: Front | Solution, name: str) -> np.ndarray:
 
 
 def _table(labels: Labels, rows: list[int], x: np.ndarray, f: np.ndarray) -> str:
-    def part(names: Sequence[str], values: np.ndarray, most: int) -> list[list[str]]:
-        shown = [[name, *(f"{value:.6g}" for value in values[:, i])] for i, name in enumerate(names[:most])]
+    def part(names: Sequence[str], values: Any, most: int) -> list[list[str]]:
+        shown = [[name, *(_shown(row[i]) for row in values)] for i, name in enumerate(names[:most])]
         return shown + [["..."] * (len(rows) + 1)] * (len(names) > most)
 
     titles = [name + " (max)" * up for name, up in zip(labels.objective_names, labels.maximize, strict=True)]
@@ -254,10 +260,14 @@ def _table(labels: Labels, rows: list[int], x: np.ndarray, f: np.ndarray) -> str
         ["", *map(str, rows)],
         *part(titles, f, _SHOWN_OBJECTIVES),
         ["|"] * (len(rows) + 1),
-        *part(labels.variable_names, x, _SHOWN_VARIABLES),
+        *part(labels.variable_names, list(map(labels._values, x)), _SHOWN_VARIABLES),
     ]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
     return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
+
+
+def _shown(value: Any) -> str:
+    return "-" if value is None else str(value) if isinstance(value, str | bool) else f"{value:.6g}"
 
 
 def _spread_rows(points: np.ndarray, k: int) -> np.ndarray:

@@ -6,22 +6,37 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.problem.evaluation import signs_of
+from jaxmoea.variables.catalogue import Catalogue
 from jaxmoea.variables.trees import VariableTree
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Labels:
-    """The user's names, which objectives are maximised, and the variables' tree if they form one."""
+    """The user's names, which objectives are maximised, and the variables' tree or catalogue."""
 
     objective_names: tuple[str, ...]
     variable_names: tuple[str, ...]
     maximize: tuple[bool, ...]
     variable_tree: VariableTree | None = None
+    catalogue: Catalogue | None = None
 
     @property
     def signs(self) -> np.ndarray:
         """-1 for a maximised objective, else 1: `f * signs` is minimised."""
         return signs_of(self.maximize)
+
+    def _by_name(self, x: np.ndarray) -> Any:
+        """Points in the form that the function gets."""
+        if self.catalogue is not None:
+            return self.catalogue.variables(x)
+        return x if self.variable_tree is None else self.variable_tree.unflattened(x)
+
+    def _column(self, x: np.ndarray, i: int) -> np.ndarray:
+        return x[..., i] if self.catalogue is None else self.catalogue.column(x, i)
+
+    def _values(self, x: np.ndarray) -> list[Any]:
+        """One point's, with None for an inactive variable."""
+        return list(x) if self.catalogue is None else self.catalogue.values(x)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)

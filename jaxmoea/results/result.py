@@ -15,6 +15,7 @@ from jaxmoea.results import storage
 from jaxmoea.results.front import Front
 from jaxmoea.results.labels import WithExtras, labels_of
 from jaxmoea.tables.extras import picked
+from jaxmoea.variables.catalogue import Catalogue
 from jaxmoea.variables.trees import VariableTree
 
 
@@ -138,6 +139,8 @@ class Result(Solutions):
         labels = labels_of(self)
         if (tree := labels.pop("variable_tree")) is not None:
             labels["variable_tree"] = tree.described()
+        if (catalogue := labels.pop("catalogue")) is not None:
+            labels["catalogue"] = catalogue.described()
         return description | labels, arrays
 
     def __repr__(self) -> str:
@@ -193,6 +196,8 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
         }
         if "variable_tree" in description:
             labels["variable_tree"] = VariableTree.from_description(description["variable_tree"])
+        if "catalogue" in description:
+            labels["catalogue"] = Catalogue.from_description(description["catalogue"])
         return Result(
             **solutions("", "generations", "evaluations", "failures", "status"),
             **{name: description[name] for name in ("problem", "algorithm", "seconds")},

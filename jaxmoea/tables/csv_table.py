@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmoea.tables import names
+from jaxmoea.tables.extras import from_cell
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -46,10 +47,17 @@ class Sheet(NamedTuple):
 
 
 def read(
-    path: str | os.PathLike[str], wanted: Sequence[str], others: Sequence[str], shared: int
+    path: str | os.PathLike[str],
+    wanted: Sequence[str],
+    others: Sequence[str],
+    shared: int,
+    texts: Sequence[str] = (),
 ) -> np.ndarray:
-    """The `wanted` columns, with NaN for an empty cell. The last arguments are those of `names.places`."""
-    return columns(opened(path, (*wanted, *others)), wanted, others, shared)
+    """The `wanted` columns, with NaN for an empty cell. Those named in `texts` need not hold numbers.
+
+    The other arguments are those of `names.places`.
+    """
+    return columns(opened(path, (*wanted, *others)), wanted, others, shared, texts)
 
 
 def opened(path: str | os.PathLike[str], expected: Sequence[str]) -> Sheet:
@@ -61,7 +69,9 @@ def opened(path: str | os.PathLike[str], expected: Sequence[str]) -> Sheet:
     return found
 
 
-def columns(table: Sheet, wanted: Sequence[str], others: Sequence[str], shared: int) -> np.ndarray:
+def columns(
+    table: Sheet, wanted: Sequence[str], others: Sequence[str], shared: int, texts: Sequence[str] = ()
+) -> np.ndarray:
     name, labels, rows = table.name, table.labels, table.rows()
     named = [i for i in range(len(labels)) if is_named(labels, i)]
     places = names.places(name, [labels[i] for i in named], wanted, others, shared)
@@ -74,10 +84,23 @@ def columns(table: Sheet, wanted: Sequence[str], others: Sequence[str], shared: 
                 f"does a number hold the separator {table.separator!r}?"
             )
     # The other names' numbers show the decimal mark too. Extras may be text.
-    known = set(map(names.plain, (*wanted, *others)))
-    numeric = [i for i in named if names.plain(labels[i]) in known]
+    textual = set(map(names.plain, texts))
+    known = set(map(names.plain, (*wanted, *others))) - textual
+    numeric, chosen = (
+        [i for i in named if names.plain(labels[i]) in known],
+        [named[place] for place in places],
+    )
     cells = [(line, labels[i], row[i]) for line, row in rows for i in numeric]
-    return numbers(name, cells, table.separator).reshape(len(rows), -1)[:, places]
+    found = dict(zip(numeric, numbers(name, cells, table.separator).reshape(len(rows), -1).T, strict=True))
+    found |= {i: texts_in(table, rows, i) for i in chosen if i not in found}
+    return np.column_stack([found[i] for i in chosen])
+
+
+def texts_in(table: Sheet, rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:
+    """A column of text, truth values and numbers, with None for an empty cell."""
+    return np.array(
+        [from_cell(row[place], "." if table.separator == "," else ",") for _, row in rows], object
+    )
 
 
 def is_named(labels: Sequence[str], i: int) -> bool:

@@ -10,7 +10,7 @@ import io
 import operator
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,8 @@ class Trial:
     """A point and what became of it, in the user's own units and signs. `f` is None if it has no values.
 
     `stamp` says which problem it is of, and `problem` may spell that out. The engine sets `values`,
-    and whether the evaluation `is_sound`.
+    and whether the evaluation `is_sound`. Under a catalogue `x` has codes, and `written` the values that a
+    file or a user gave, which today's catalogue may lack.
     """
 
     run: int
@@ -53,6 +54,7 @@ class Trial:
     problem: str = ""
     values: np.ndarray | None = None
     is_sound: bool = False
+    written: list[Any] | None = None
 
     @property
     def is_open(self) -> bool:
@@ -75,9 +77,12 @@ def point_digest(x: np.ndarray) -> str:
 
 
 class Columns(NamedTuple):
+    """A `catalogue` turns the variables' codes into their values and back."""
+
     variables: tuple[str, ...]
     objectives: tuple[str, ...]
     extras: tuple[str, ...] = ()
+    catalogue: Any = None
 
     def including(self, trials: Iterable[Trial]) -> "Columns":
         added = (name for trial in trials for name in trial.extras or ())
@@ -90,12 +95,12 @@ class Columns(NamedTuple):
 
     def header(self) -> str:
         """A column of ours gives way to a user's of the same name."""
-        taken = {names.plain(name) for part in self for name in part}
+        taken = {names.plain(name) for part in self[:3] for name in part}
         before, after, (own_id,) = (
             [f"jaxmoea {name}" if name in taken else name for name in part]
             for part in (_BEFORE, _AFTER, ["id"])
         )
-        variables, objectives, extras = (map(csv_text, part) for part in self)
+        variables, objectives, extras = (map(csv_text, part) for part in self[:3])
         return _line([*before, *variables, *objectives, *after, *extras, own_id, _PROBLEM, MARKS[-1]])
 
     def line(self, trial: Trial) -> str:
@@ -104,7 +109,10 @@ class Columns(NamedTuple):
         limits = trial.constraints, trial.equalities
         listed = ("" if part is None else f"[{' '.join(map(repr, part.tolist()))}]" for part in limits)
         extras = (extra_cell((trial.extras or {}).get(name)) for name in self.extras)
-        values = *trial.x.tolist(), *f, trial.violation, *listed, *extras
+        x = trial.x.tolist()
+        if self.catalogue is not None:
+            x = list(map(extra_cell, trial.written or self.catalogue.values(self.catalogue.numbers(x))))
+        values = *x, *f, trial.violation, *listed, *extras
         return _line(
             [trial.run, csv_text(trial.status), seconds, *values, trial.id, trial.problem, trial.stamp]
         )
@@ -161,8 +169,7 @@ def of_sheet(sheet: Sheet, wanted: Columns, is_strict: bool = True) -> Table:
     for line, row in rows:
         if len(row) < width or any(row[len(sheet.labels) :]):
             raise ValueError(f"{sheet.name} is damaged: line {line} has {len(row)} cells, not {width}")
-    numbers = _numbers(sheet, rows, [*places.variables, *places.objectives])
-    x, f = np.hsplit(numbers, [len(places.variables)])
+    x, f, written = _points_and_objectives(sheet, rows, places, wanted)
     for i in np.flatnonzero(~np.isfinite(x).all(axis=1)):
         raise ValueError(f"{sheet.name} is damaged: line {rows[i][0]} lacks a number for a variable")
     trials, unnamed, mark = [], Counter[str](), "." if sheet.separator == "," else ","
@@ -173,16 +180,32 @@ def of_sheet(sheet: Sheet, wanted: Columns, is_strict: bool = True) -> Table:
             trials.append(trial := places.trial(row, point, values if has_values else None, mark))
         except (ValueError, OverflowError) as error:
             raise ValueError(f"{sheet.name} is damaged: line {line}: {error}") from None
+        trial.written = next(written, None)
         if not trial.id:
             unnamed[digest := point_digest(trial.x)] += 1
             trial.id = f"p{digest}-{unnamed[digest]}"
     objectives, extras = (
         [_name(sheet.labels[i]) for i in part] for part in (places.objectives, places.extras)
     )
-    columns = Columns(
-        wanted.variables, wanted.objectives if places.are_wanted else tuple(objectives), tuple(extras)
+    columns = wanted._replace(
+        objectives=wanted.objectives if places.are_wanted else tuple(objectives), extras=tuple(extras)
     )
     return Table(columns, trials, not is_torn, sheet.line > 1)
+
+
+def _points_and_objectives(
+    sheet: Sheet, rows: list[tuple[int, list[str]]], places: "_Places", wanted: Columns
+) -> tuple[np.ndarray, np.ndarray, Iterator[list[Any]]]:
+    """And under a catalogue, each row's variables as they are written."""
+    catalogue, own = wanted.catalogue, dict(zip(wanted.variables, places.variables, strict=True))
+    texts = [] if catalogue is None else [own[name] for name in catalogue.choices]
+    numeric = [i for i in places.variables if i not in texts]
+    x, f = np.hsplit(_numbers(sheet, rows, [*numeric, *places.objectives]), [len(numeric)])
+    if catalogue is None:
+        return x, f, iter(())
+    found = dict(zip(numeric, x.T, strict=True)) | {i: csv_table.texts_in(sheet, rows, i) for i in texts}
+    written = catalogue.rows(sheet.name, {name: found[i] for name, i in own.items()}, ())
+    return catalogue.codes_of(written), f, iter(written)
 
 
 def _is_torn(sheet: Sheet, last: list[str], mark: int) -> bool:
@@ -194,7 +217,7 @@ def _is_torn(sheet: Sheet, last: list[str], mark: int) -> bool:
 
 def _numbers(sheet: Sheet, rows: list[tuple[int, list[str]]], places: list[int]) -> np.ndarray:
     shape = len(rows), len(places)
-    if sheet.separator == ",":
+    if sheet.separator == "," and places:
         with contextlib.suppress(ValueError):
             cells = operator.itemgetter(*places, places[0])
             found = array.array("d")

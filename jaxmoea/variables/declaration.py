@@ -1,5 +1,6 @@
 """The variables that a user declares: their bounds, names and types, checked."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.tables import names
+from jaxmoea.variables.catalogue import Catalogue
+from jaxmoea.variables.conditions import Conditions
 from jaxmoea.variables.log_scale import LogScale
 from jaxmoea.variables.space import Space, checked_bounds
 from jaxmoea.variables.trees import VariableTree, is_tree
@@ -21,6 +24,31 @@ class Variables(NamedTuple):
     variable_tree: VariableTree | None
     space: Space
     log_scale: LogScale | None
+    catalogue: Catalogue | None = None
+    conditions: Conditions | None = None
+
+
+def catalogued(variables: Any, dtype: Any, **others: Any) -> Variables:
+    """From the argument `variables`, which takes the place of the `others`."""
+    for argument in (name for name, value in others.items() if value is not None):
+        raise ValueError(f"variables says all about each variable, so leave out {argument}")
+    catalogue = Catalogue.of(variables)
+    try:
+        box = declared(
+            catalogue.bounds[0],
+            catalogue.bounds[1],
+            catalogue.names,
+            dtype,
+            binary=None,
+            permutation=None,
+            **catalogue.types,
+        )
+    except ValueError as error:
+        place = r"(variable |(?<=er)\[)(\d+)"
+        raise ValueError(
+            re.sub(place, lambda at: at[1] + repr(catalogue.names[int(at[2])]), str(error))
+        ) from None
+    return box._replace(catalogue=catalogue, conditions=catalogue.conditions)
 
 
 def declared(
@@ -69,9 +97,11 @@ def rows(
     value: Any,
     labels: Sequence[str],
     objective_names: Sequence[str],
-    tree: VariableTree | None,
+    tree: VariableTree | Catalogue | None,
 ) -> Any:
     """Points as (n, D), from rows, a table, a front, a tree or a list of trees. One by name is one row."""
+    if isinstance(tree, Catalogue):
+        return tree.codes_of(tree.rows(argument, value, objective_names))
     if tree is not None and tree.holds(value):
         x = tree.flattened(argument, value)
         return x if x.ndim > 1 else x[None]

@@ -41,7 +41,7 @@ class Repair(ByFunctions):
 
     def _called(self, x: Any, data: Any, xp: Any) -> Any:
         given = x if self.tree is None else self.tree.unflattened(x)
-        returned = self.fn(given, data) if data is not None and _takes_two(self.fn) else self.fn(given)
+        returned = self.fn(given, data) if data is not None and takes_two(self.fn) else self.fn(given)
         if returned is None:
             raise TypeError("repair returned None; it must return the repaired point")
         point = xp.asarray(returned) if self.tree is None else self.tree.flattened("repair", returned, xp)
@@ -67,7 +67,7 @@ def _slack(space: Space) -> Any:
     return _ROUNDING * (abs(space.lower) + abs(space.upper))
 
 
-def _takes_two(fn: Callable[..., Any]) -> bool:
+def takes_two(fn: Callable[..., Any]) -> bool:
     """Whether it needs a second argument."""
     try:
         inspect.signature(fn).bind(None)

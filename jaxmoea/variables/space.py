@@ -10,6 +10,8 @@ import numpy as np
 
 from jaxmoea.core import checks, precision
 from jaxmoea.core.pytree import Pytree, optional
+from jaxmoea.variables.conditions import Conditions
+from jaxmoea.variables.polytope import Polytope
 from jaxmoea_kernels.random import draws, permutations
 
 _WHOLE_LIMIT = 2**29
@@ -52,6 +54,9 @@ class Space(Pytree):
     `discrete` marks the variables that take whole values, and `unordered` those among them whose values are
     only labels. `order` lists the variables that together form a permutation; they are `discrete` too. Each
     is None if it would mark nothing.
+
+    `conditions` and `polytope` restrict the box further. An algorithm sees only the `box`, and its children
+    are then made `legal`.
     """
 
     lower: Any
@@ -59,6 +64,8 @@ class Space(Pytree):
     discrete: Any = None
     unordered: Any = None
     order: tuple[int, ...] | None = optional(is_static=True)
+    conditions: Conditions | None = optional()
+    polytope: Polytope | None = optional()
 
     @classmethod
     def inside(
@@ -111,7 +118,18 @@ class Space(Pytree):
         x = jnp.clip(x, self.lower, self.upper)
         if self.order is not None:
             x = self.with_orders(x, permutations.ranks(x[..., self.order].reshape(-1, len(self.order))))
-        return x if self.discrete is None else jnp.where(self.discrete, jnp.round(x), x)
+        x = x if self.discrete is None else jnp.where(self.discrete, jnp.round(x), x)
+        if self.polytope is not None:
+            x = jnp.clip(self.polytope.nearest(x), self.lower, self.upper)
+        return x if self.conditions is None else self.conditions.at_rest(x, jnp)
+
+    @property
+    def is_restricted(self) -> bool:
+        return self.conditions is not None or self.polytope is not None
+
+    @property
+    def box(self) -> "Space":
+        return self._replace(conditions=None, polytope=None)
 
     def orders(self, x: jax.Array) -> jax.Array:
         """The permutation in each point, as whole numbers from 0."""
@@ -148,6 +166,10 @@ class Space(Pytree):
 
     def sample(self, seed: jax.Array, count: int) -> jax.Array:
         """(count, D) uniform points. Each whole value is equally likely."""
+        if self.is_restricted and count:
+            box_seed, seed = draws.split(seed, 2)
+            x = self.box.sample(box_seed, count)
+            return self.legal(x if self.polytope is None else self.polytope.sampled(x, seed))
         word = draws.words(seed, (count, len(self.lower)))
         width = jnp.asarray(self.upper - self.lower)
         x = jnp.minimum(self.lower + draws.fraction(word) * width, self.upper)
@@ -182,7 +204,12 @@ def probes(space: Space, count: int) -> np.ndarray:
     x = np.asarray(space.lower + share * (space.upper - space.lower))
     if space.order is not None:
         x[:, space.order] = space.lower[space.order[0]] + share[:, space.order].argsort(axis=1)
-    return x if space.discrete is None else np.where(space.discrete, np.round(x), x)
+    x = x if space.discrete is None else np.where(space.discrete, np.round(x), x)
+    if (polytope := space.polytope) is not None:
+        x = polytope.placed(polytope.pool[np.arange(count) % len(polytope.pool)], x, np).clip(
+            space.lower, space.upper
+        )
+    return x if space.conditions is None else space.conditions.at_rest(x, np)
 
 
 def faults(space: Space, x: Any, slack: Any, xp: Any = np) -> Any:

@@ -164,10 +164,10 @@ class VariableTree:
 
 @dataclasses.dataclass(frozen=True)
 class OnTree:
-    """A function of the tree, as a function of the vector."""
+    """A function of the tree, or of a catalogue's dict, as a function of the vector."""
 
     fn: Callable[..., Any]
-    tree: VariableTree
+    tree: Any
 
     def __call__(self, x: Any, *arguments: Any) -> Any:
         return self.fn(self.tree.unflattened(x), *arguments)

@@ -89,6 +89,9 @@ def parameters(function):
 def assert_binds(function, released, where):
     """Any call that fitted the released parameters fits today's, with the same defaults."""
     today = parameters(function)
+    # One that had to be given may since have got a default.
+    needed = [one[:2] for one in released if one[2] is None]
+    today = [[*one[:2], None] if one[:2] in needed else one for one in today]
     by_position = [one for one in released if one[1] != "KEYWORD_ONLY" and one[1] != "VAR_KEYWORD"]
     assert today[: len(by_position)] == by_position, where
     assert [one for one in released if one not in today] == [], where

@@ -49,7 +49,9 @@ def test_tour_of_nine_cities_finds_the_enumerated_front(run):
 
 
 def test_portfolio_is_fully_invested(run):
-    np.testing.assert_allclose(run(portfolio, SMALL, 100).x.sum(axis=1), 1, rtol=1e-6)
+    weights = run(portfolio, SMALL, 100).x
+    np.testing.assert_allclose(weights.sum(axis=1), 1, rtol=1e-6)
+    assert weights.reshape(-1, 3, 4).sum(axis=1).max() < 0.4 + 1e-6
 
 
 def test_outside_program_keeps_its_constraint(run):

@@ -38,8 +38,8 @@ def best_point(surrogate: Surrogate, variation: Variation, space: Space, seed: j
         points = jnp.vstack([climbed, table.points.x])
         may_breed = jnp.r_[jnp.full(_CLIMBERS, number > 0), acquisition.leaders & (number == 0)]
         parents = Population(x=points, f=points, mask=may_breed)
-        children = breed(parents, variation, _BRED, space, breeding_seed)
-        random = space.sample(random_seed, _JUMPED + _RANDOM)
+        children = breed(parents, variation, _BRED, space.box, breeding_seed)
+        random = space.box.sample(random_seed, _JUMPED + _RANDOM)
         jumped = _jumped(parents, random[:_JUMPED], jumping_seed)
         x = space.legal(jnp.vstack([best, climbed, children, jumped, random[_JUMPED:]]))
         worth = acquisition(surrogate.predicted(in_unit_box(x, space), with_slopes=False)[0])
@@ -48,7 +48,7 @@ def best_point(surrogate: Surrogate, variation: Variation, space: Space, seed: j
         steps = jnp.where(number < _STAGES - 1, jnp.int32(_STEPS), 0)
         return best, _climbed(best, surrogate, acquisition, space, steps)
 
-    first = space.sample(seed, _CLIMBERS)
+    first = space.box.sample(seed, _CLIMBERS)
     return lax.fori_loop(jnp.int32(0), jnp.int32(_STAGES), stage, (first, first))[0][0]
 
 
@@ -76,7 +76,12 @@ def _climbed(
         slope = jnp.nan_to_num(
             sum((outer[..., None] * inner).sum(axis=0) for outer, inner in parts), posinf=0, neginf=0
         )
-        is_held = is_label | ((x <= space.lower) & (slope < 0)) | ((x >= space.upper) & (slope > 0))
+        is_held = (
+            is_label
+            | (space.conditions is not None and ~space.conditions.active(x, jnp))
+            | ((x <= space.lower) & (slope < 0))
+            | ((x >= space.upper) & (slope > 0))
+        )
         slope = jnp.where(is_held, 0, slope)
         # Only its direction counts, since the logarithm's slope spans many orders of magnitude.
         slope /= jnp.maximum(abs(slope).max(axis=1, keepdims=True), jnp.finfo(x.dtype).tiny)

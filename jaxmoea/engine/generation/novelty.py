@@ -15,7 +15,8 @@ from jaxmoea.problem.definition import Definition, moves_points
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import bloom, draws, permutations
 from jaxmoea_kernels.random.fingerprints import fingerprints
-from jaxmoea_kernels.xla.indexing import put
+from jaxmoea_kernels.xla.indexing import put, rows_of
+from jaxmoea_kernels.xla.loops import for_each_row
 from jaxmoea_kernels.xla.marks import first_marked, total
 
 # A space of up to so many points is remembered exactly, so that a run can visit each once and end.
@@ -37,8 +38,10 @@ class Visited(NamedTuple):
     size: jax.Array
 
     @classmethod
-    def none(cls) -> "Visited":
-        return cls(bloom.empty(), jnp.int32(0))
+    def none(cls, space: Space) -> "Visited":
+        if space.conditions is None or not _may_be_enumerable(space):
+            return cls(bloom.empty(), jnp.int32(0))
+        return cls(lax.cond(_is_enumerable(space), lambda: _aliases(space), bloom.empty), jnp.int32(0))
 
     def including(self, x: jax.Array, mask: jax.Array, space: Space) -> "Visited":
         return Visited(bloom.added(self.table, _places(x, space), mask), self.size + total(mask))
@@ -91,7 +94,9 @@ def _one_variable_moved(x: jax.Array, space: Space, seed: jax.Array) -> jax.Arra
     if space.unordered is not None:
         step = jnp.where(space.unordered, jnp.ceil(width * u), step)
     upwards = (upwards | (x <= space.lower)) & (x < space.upper)
-    moved = jnp.where(chosen, space._replace(order=None).legal(x + jnp.where(upwards, step, -step)), x)
+    moved = jnp.where(chosen, space.box._replace(order=None).legal(x + jnp.where(upwards, step, -step)), x)
+    if space.is_restricted:
+        moved = space._replace(order=None).legal(moved)
     if space.order is None:
         return moved
     orders = space.orders(x)
@@ -119,6 +124,17 @@ def _enumerated(x: jax.Array, stale: jax.Array, visited: Visited, space: Space, 
         return put(x, row, point), (stale | (x == point).all(axis=1)) & (index > row)
 
     return lax.while_loop(lambda carry: carry[1].any(), replace, (x, stale & (index >= first)))[0]
+
+
+def _aliases(space: Space) -> jax.Array:
+    """A table of the numbers that stand for no design, since an inactive variable is not at rest."""
+    (values, strides), table = _radix(space), bloom.empty()
+
+    def with_bit(bit: jax.Array, table: jax.Array) -> jax.Array:
+        x = space.lower + (32 * rows_of(table) + bit)[:, None] // strides % values
+        return table | (space.legal(x) != x).any(axis=1).astype(jnp.uint32) << bit.astype(jnp.uint32)
+
+    return for_each_row(32, with_bit, table)
 
 
 def _may_be_enumerable(space: Space) -> bool:

@@ -41,8 +41,10 @@ def mover_of(problem: Definition, algorithm: Algorithm) -> Definition | None:
     """An anytime algorithm looks for repeats among the points that will be kept."""
     if not (algorithm.anytime and moves_points(problem)):
         return None
-    data = problem.repair and problem.data
-    return unlabelled(problem)._replace(model=None, variable_tree=None, maximize=(), data=data)
+    data = (problem.repair or problem.requirement) and problem.data
+    return unlabelled(problem)._replace(
+        model=None, variable_tree=None, catalogue=None, maximize=(), data=data
+    )
 
 
 class Underway(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxmoea.algorithms.base import MAX_POP_SIZE
 from jaxmoea.core import checks, precision
-from jaxmoea.problem import traced, untraced
-from jaxmoea.problem.definition import to_search
+from jaxmoea.problem import requirement, traced, untraced
+from jaxmoea.problem.definition import to_numbers, to_search
 from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, kinds
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
@@ -43,7 +43,7 @@ def checked_start(problem: Problem, form: Form, x: Any, values: Any) -> Start:
     if isinstance(x, str | os.PathLike) and log_table.is_log(sheet := _sheet(form, x)):
         x, values = _from_a_log(problem, form, sheet, parts)
     elif isinstance(parts.objectives, str | os.PathLike):
-        f = csv_table.read(parts.objectives, form.objective_names, form.variable_names, 0)
+        f = csv_table.read(parts.objectives, form.objective_names, form.variable_names, 0, _texts(form))
         values = parts._replace(objectives=f)
     else:
         form.learn_names(names.labels(parts.objectives))
@@ -62,6 +62,10 @@ def checked_start(problem: Problem, form: Form, x: Any, values: Any) -> Start:
     return Start(x, f, _representable(problem, f, violation), margins)
 
 
+def _texts(form: Form) -> list[str]:
+    return [] if form.catalogue is None else form.catalogue.choices
+
+
 def _sheet(form: Form, path: Any) -> csv_table.Sheet:
     return csv_table.opened(path, (*form.variable_names, *form.objective_names, *log_table.MARKS))
 
@@ -73,7 +77,7 @@ def _from_a_log(problem: Problem, form: Form, sheet: csv_table.Sheet, given: Eva
     )
     if given.objectives is not None and not is_asked:
         raise ValueError("with a log as start, start_values must be that same log, or be left out")
-    wanted = log_table.Columns(form.variable_names, form.objective_names)
+    wanted = log_table.Columns(form.variable_names, form.objective_names, catalogue=form.catalogue)
     table = log_table.of_sheet(sheet, wanted, is_strict=is_asked)
     trials = [one for one in table.trials if one.status in ("ok", "") or one.f is not None]
     trials = [one for one in trials if not one.is_refused and (one.f is None or np.isfinite(one.f).all())]
@@ -83,7 +87,7 @@ def _from_a_log(problem: Problem, form: Form, sheet: csv_table.Sheet, given: Eva
         raise ValueError(f"{sheet.name} has no evaluation that succeeded within this problem's bounds")
     x = np.array([one.x for one in trials])
     if not is_asked:
-        return x, None
+        return to_numbers(problem, x), None
     f = dict(zip(table.columns.objectives, np.array([one.f for one in trials]).T, strict=True))
     limits = ([getattr(one, kind) for one in trials] for kind in CONSTRAINT_KINDS)
     g, h = (_side_by_side(rows) if own is None else own for rows, own in zip(limits, given[1:], strict=True))
@@ -91,7 +95,7 @@ def _from_a_log(problem: Problem, form: Form, sheet: csv_table.Sheet, given: Eva
     if own := kinds(problem.model) - kinds(given):
         today = _limits(problem, x)
         logged = logged._replace(**{kind: getattr(today, kind) for kind in own})
-    return x, logged
+    return to_numbers(problem, x), logged
 
 
 def _limits(problem: Problem, x: np.ndarray) -> Evaluation:
@@ -128,9 +132,12 @@ def rows(problem: Problem, form: Form, given: Any, name: str) -> Any:
     if checks.is_traced(given):
         x = given
     elif isinstance(given, str | os.PathLike):
-        x = csv_table.read(given, *labels, -1)
+        x = csv_table.read(given, *labels, -1, _texts(form))
+        x = x if form.catalogue is None else form.catalogue.codes_of(x.tolist())
     else:
-        x = checks.numbers(name, declaration.rows(name, given, *labels, problem.variable_tree))
+        x = checks.numbers(
+            name, declaration.rows(name, given, *labels, problem.variable_tree or form.catalogue)
+        )
     if x.ndim != 2 or x.shape[1] != problem.n_var:
         raise ValueError(f"{name} must have shape (k, {problem.n_var}), a row per point, got {x.shape}")
     return x
@@ -149,15 +156,28 @@ def _representable(problem: Problem, f: np.ndarray, violation: np.ndarray) -> np
 
 
 def is_legal(problem: Problem, x: np.ndarray) -> np.ndarray:
-    return np.asarray(~_faults(problem, x).any(axis=1))
+    """Whether each point is one that could be proposed."""
+    is_inside = np.asarray(~_faults(problem, x).any(axis=1))
+    if problem.polytope is not None:
+        is_inside &= ~problem.polytope.broken(x).any(axis=1)
+    if problem.requirement is not None:
+        is_inside[is_inside] = requirement.excess(problem, x[is_inside]) <= 0
+    return is_inside
 
 
 def check_legal(problem: Problem, x: np.ndarray, name: str) -> None:
     for row, i in np.argwhere(_faults(problem, x)):
+        if problem.catalogue is not None:
+            wanted = problem.catalogue.kinds[i].demand
+            raise ValueError(f"in row {row} of {name}, {problem.variable_names[i]} must be {wanted}")
         wanted = demand(problem.space, i)
         raise ValueError(
             f"{name}[{row}, {i}] is {x[row, i]}, but {problem.variable_names[i]} must be {wanted}"
         )
+    for row, k in np.argwhere(problem.polytope.broken(x)) if problem.polytope is not None else ():
+        raise ValueError(f"row {row} of {name} does not keep row {k} of linear")
+    for row in np.flatnonzero((excess := requirement.excess(problem, x)) > 0):
+        raise ValueError(f"row {row} of {name} does not meet requires, whose value there is {excess[row]:g}")
 
 
 def _faults(problem: Problem, x: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ def first_points(
     sample_seed, noise_seed, _ = draws.split(seed, 3)
     random = space.sample(sample_seed, max(algorithm.n_initial - len(start.x), 0))
     if algorithm.anytime and len(random):
-        given = Visited.none().including(space.legal(start.x), jnp.ones(len(start.x), bool), space)
+        given = Visited.none(space).including(space.legal(start.x), jnp.ones(len(start.x), bool), space)
         random = unvisited(random, given, space, draws.fold_in(sample_seed, jnp.int32(0)), kept=kept)
     return jnp.concatenate([space.legal(start.x[start.n_evaluated :]), random]), noise_seed
 
@@ -80,7 +80,7 @@ def begin(
         evaluated = jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
     has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
     first, variation = evaluated if has_room else fittest(evaluated, algorithm.n_initial), algorithm.variation
-    learnt = variation.start(first, space) if isinstance(variation, LearningVariation) else None
+    learnt = variation.start(first, space.box) if isinstance(variation, LearningVariation) else None
     own_seed, evaluated = draws.split(seed, 3)[2], evaluated._replace(margins=None)
     if isinstance(algorithm, ModelBased):
         population, memory = algorithm.start(first, own_seed)
@@ -103,7 +103,7 @@ def begin(
     )
     if not algorithm.anytime:
         return state
-    visited = Visited.none().including(evaluated.x, jnp.ones_like(evaluated.mask), space)
+    visited = Visited.none(space).including(evaluated.x, jnp.ones_like(evaluated.mask), space)
     return state._replace(visited=visited, partial=jnp.int32(0))
 
 

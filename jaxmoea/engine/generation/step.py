@@ -115,8 +115,9 @@ def proposal(
 ) -> Proposal:
     """The children of a generation's round."""
     turn, (seed, sample_seed, noise_seed, _) = _turn(algorithm, state, number)
+    seen = space if isinstance(algorithm, ModelBased) else space.box
     proposed = algorithm.propose(
-        state.population, state.memory, space, turn._replace(seed=seed, pending=pending)
+        state.population, state.memory, seen, turn._replace(seed=seed, pending=pending)
     )
     x, notes = proposed if isinstance(proposed, Offspring) else (proposed, None)
     if jnp.shape(x) != (wanted := (algorithm.n_children, len(space.lower))):
@@ -126,8 +127,10 @@ def proposal(
     breeders, variation_notes = algorithm.breeders(state.population, state.memory), None
     if isinstance(variation := algorithm.variation, LearningVariation):
         own_seed = draws.fold_in(seed, jnp.int32(0))
-        x, variation_notes = variation.propose(x, breeders, state.variation_memory, space, own_seed)
-    if space.order is not None:
+        x, variation_notes = variation.propose(x, breeders, state.variation_memory, seen, own_seed)
+    if space.conditions is not None and not isinstance(algorithm, ModelBased):
+        x = _woken(x, space, draws.fold_in(sample_seed, jnp.int32(1)))
+    if space.order is not None or space.is_restricted:
         x = space.legal(x)  # an algorithm may have mixed the variables of two points
     # While every evaluation has failed there is nothing to breed from, so the search starts afresh.
     x = jnp.where(any_marked(breeders.mask), x, space.sample(sample_seed, len(x)))
@@ -135,6 +138,17 @@ def proposal(
         walk_seed = draws.fold_in(sample_seed, jnp.int32(0))
         x = unvisited(x, state.visited, space, walk_seed, state.partial % len(x), kept)
     return Proposal(x, (notes, variation_notes), noise_seed)
+
+
+def _woken(x: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
+    """A child that enters a branch has that branch's variables at rest. Half of those are drawn anew."""
+    assert space.conditions is not None
+    coin_seed, seed = draws.split(seed, 2)
+    is_resting = (x == space.conditions.resting) & space.conditions.needs.any(axis=1)
+    is_resting &= True if space.discrete is None else ~space.discrete
+    return jnp.where(
+        is_resting & (draws.uniform(coin_seed, x.shape) < 0.5), space.box.sample(seed, len(x)), x
+    )
 
 
 def end_round(
@@ -161,7 +175,7 @@ def end_round(
         before = algorithm.breeders(state.population, state.memory)
         after = algorithm.breeders(population, memory)
         survived = _is_among(children, after) & ~_is_among(children, before)
-        learnt = variation.learn(children._replace(notes=notes[1]), survived, before, learnt, space)
+        learnt = variation.learn(children._replace(notes=notes[1]), survived, before, learnt, space.box)
     state = state._replace(population=population, memory=memory, variation_memory=learnt)
     if evaluated is None or state.visited is None or state.partial is None:
         return state._replace(failures=state.failures + total(~children.mask))

@@ -15,6 +15,7 @@ from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.start import Start, is_legal
 from jaxmoea.engine.host import compiled_steps
 from jaxmoea.engine.host.ask_tell import Stepper
+from jaxmoea.engine.host.planes import Planes
 from jaxmoea.engine.host.point import Point
 from jaxmoea.engine.host.told import Origin, as_kept
 from jaxmoea.problem.definition import to_user
@@ -55,6 +56,7 @@ class Stream(Stepper):
         self._latest: tuple[int, Run | None] = (-1, None)
         # The points whose values the state lacks, by number.
         self._waiting: dict[int, Point] = {}
+        self._planes = Planes(plan.problem)
         self._opener = self._new_opener() if self.n_asked < plan.opening else None
 
     def _new_opener(self) -> "Stream":
@@ -165,6 +167,11 @@ class Stream(Stepper):
     def _repeats(self, trial: Trial) -> bool:
         """It never proposes a point again, so this one was measured again."""
         return not self._plan.problem.noisy and key_of(trial.x) in self.told.at
+
+    def _points(self, kept: Any, notes: Any, noise_seed: Any) -> list[Point]:
+        if self.run is not None and (polytope := self._planes.polytope(self.told.trials)) is not None:
+            kept = self._programs.call(compiled_steps.within, polytope, kept)
+        return super()._points(kept, notes, noise_seed)
 
     def _is_new(self, point: Point) -> bool:
         before = len(self._seen)

@@ -19,6 +19,7 @@ from jaxmoea.engine.host.told import Origin, Told
 from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
 from jaxmoea.engine.record.record import Backlog, Record
 from jaxmoea.engine.record.trials import failure
+from jaxmoea.problem import requirement
 from jaxmoea.problem.definition import moves_points, to_search, to_user
 from jaxmoea.problem.evaluation import MARGINS
 from jaxmoea.programs.bundle import Bundle, shapes_in, viewed
@@ -170,6 +171,9 @@ class Stepper:
                 is_mended = ~np.isnan(repaired[:, 0])
                 x = np.where(is_mended[:, None], repaired, x)
             kept = to_search(problem, x, np)
+            if problem.requirement is not None:
+                kept, is_broken = requirement.met_on_host(problem, kept)
+                is_mended = ~is_broken
             x = to_user(problem, kept, np)
         rows = enumerate(zip(x, kept, strict=True))
         points = [Point(own, searched, self._n_made + i, i, notes, noise_seed) for i, (own, searched) in rows]
@@ -214,6 +218,11 @@ class Stepper:
         if held := self._held:
             rows[: len(held), : problem.n_var] = [point.kept for point in held]
             rows[: len(held), problem.n_var :] = [point.values for point in held]
+            if problem.requirement is not None:
+                # It holds, but models of it show how much room is left. It has the last margin.
+                room = requirement.excess(problem, np.array([point.x for point in held])).clip(None, 0)
+                last = rows[: len(held), -1]
+                last[:] = np.where(last == 0, room, np.maximum(last, room))
         return rows
 
     def _begun(self) -> Bundle:

@@ -18,6 +18,7 @@ from jaxmoea.engine.generation.start import Start
 from jaxmoea.problem.evaluation import MARGINS, as_population
 from jaxmoea.programs.bundle import Bundle
 from jaxmoea.programs.program import Executable, Program
+from jaxmoea.variables.polytope import Polytope
 
 
 class Prepared:
@@ -75,6 +76,11 @@ def end_round(
 @Program
 def end_generation(setting: Setting, algorithm: Algorithm, underway: Underway) -> Bundle:
     return Bundle.of(rounds.finished(setting, algorithm, underway))
+
+
+@Program
+def within(setting: Setting, algorithm: Algorithm, polytope: Polytope, x: Any) -> jax.Array:
+    return setting.space._replace(polytope=polytope).legal(x)
 
 
 def _population(setting: Setting, rows: jax.Array) -> Population:

@@ -12,6 +12,7 @@ from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record import trials as outcomes
 from jaxmoea.engine.record.record import Record
 from jaxmoea.problem import untraced
+from jaxmoea.problem.definition import to_numbers
 from jaxmoea.tables.log_table import REFUSED, Trial, key_of
 from jaxmoea.workers.attempt import UNSENDABLE, Failure, Outcome, new_id, shown
 from jaxmoea.workers.calls import ExecutorError, Workers
@@ -183,4 +184,4 @@ class Evaluator:
                 self._ready += [
                     (run, twin.answered_by(trial)) for run, twin in self._twins.pop(key_of(point.x))
                 ]
-        return self._errors.report(failure, call.x)
+        return self._errors.report(failure, to_numbers(self._plan.problem, call.x) if failure else call.x)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxmoea.engine.host.told import Told
 from jaxmoea.engine.plan import Plan
+from jaxmoea.problem.definition import from_numbers, to_numbers
 from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, violation
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
 from jaxmoea.tables.extras import as_columns
@@ -29,12 +30,13 @@ def _completed(plan: Plan, found: Found, told: Sequence[Told]) -> Found:
         arrays = dict(
             zip(("x", "f", "violation", "mask"), map(np.stack, zip(*runs, strict=True)), strict=True)
         )
+        arrays["x"] = to_numbers(plan.problem, arrays["x"])
         found = dataclasses.replace(found, **with_empty_slots_filled(**arrays))
     if not any(one.has_extras for one in told):
         return found
     rows = [
         _extras(own.at.get(key_of(x), []), f)
-        for own, points, values in zip(told, found.x, found.f, strict=True)
+        for own, points, values in zip(told, from_numbers(plan.problem, found.x), found.f, strict=True)
         for x, f in zip(points, values, strict=True)
     ]
     return dataclasses.replace(found, extras=as_columns(rows, found.mask.shape))
@@ -49,6 +51,7 @@ def _extras(trials: list[Trial], f: np.ndarray) -> dict[str, Any] | None:
 def _by_means(plan: Plan, found: Solutions, run: int, told: Told) -> tuple[np.ndarray, ...]:
     """One run's slots anew from all its designs, since a lucky value may have displaced a better design."""
     x, f, excess, mask = (part[run] for part in (found.x, found.f, found.violation, found.mask))
+    x = from_numbers(plan.problem, x)
     if not told.has_disagreements:
         return x, f, excess, mask
     # Its members come first, so that they keep their places if there are too many.

@@ -32,7 +32,7 @@ def checked_log_path(given: Any, checkpoint: Path | None) -> Path | None:
 
 
 def columns_of(form: Form) -> Columns:
-    return Columns(form.variable_names, form.objective_names)
+    return Columns(form.variable_names, form.objective_names, catalogue=form.catalogue)
 
 
 def table_of(name: str, content: bytes, form: Form) -> Table:

@@ -146,7 +146,7 @@ class Record:
     def mend(self, trial: Trial, x: np.ndarray) -> None:
         """Give a rounded point its digits back."""
         if trial in self.counted:
-            trial.x = x
+            trial.x, trial.written = x, None
             self._count(trial)
 
     def forget(self, trials: Iterable[Trial]) -> None:

@@ -1,0 +1,61 @@
+"""Equalities that turn out to be linear. An anytime run then keeps them, instead of stumbling on them."""
+
+import contextlib
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmoea.problem.definition import Definition, moves_points, plain_variables
+from jaxmoea.tables.log_table import Trial
+from jaxmoea.variables import linear
+from jaxmoea.variables.polytope import Polytope
+
+# So many more points than a plane has coefficients must lie on it, within this share of its range.
+_PROOFS, _EXACT = 4, 1e-9
+_MOST_VARIABLES = 500
+
+
+class Planes:
+    """It judges by a run's first sound trials alone, so that a run which goes on judges alike."""
+
+    def __init__(self, problem: Definition) -> None:
+        self._problem, self._polytope = problem, None
+        self._is_decided = (
+            moves_points(problem) or problem.polytope is not None or problem.n_var > _MOST_VARIABLES
+        )
+
+    def polytope(self, trials: Sequence[Trial]) -> Polytope | None:
+        if not self._is_decided:
+            needed = self._problem.n_var + 1 + _PROOFS
+            first = list(itertools.islice((trial for trial in trials if trial.is_sound), 3 * needed))
+            self._is_decided = bool(first) and (first[0].equalities is None or len(first) == 3 * needed)
+            # Points may have too much in common to show a plane, as those on a bound do.
+            for count in (
+                range(needed, len(first) + 1, needed) if first and first[0].equalities is not None else ()
+            ):
+                with contextlib.suppress(ValueError):
+                    self._polytope, self._is_decided = self._fitted(first[:count]), True
+                    break
+        return self._polytope
+
+    def _fitted(self, trials: list[Trial]) -> Polytope | None:
+        problem, space = self._problem, self._problem.space
+        width = np.where(space.upper > space.lower, space.upper - space.lower, np.inf)
+        u = (np.array([trial.x for trial in trials]) - space.lower) / width
+        h, table = (
+            np.array([trial.equalities for trial in trials], float),
+            np.column_stack([u, np.ones(len(u))]),
+        )
+        solution, _, rank, _ = np.linalg.lstsq(table, h)
+        if rank <= np.isfinite(width).sum():
+            raise ValueError("these points show no plane")
+        noise = _EXACT * np.ptp(h, axis=0)
+        slopes = np.where(abs(solution[:-1]) > 10 * noise, solution[:-1], 0).T
+        is_plane = (abs(table @ solution - h) <= noise).all(axis=0) & slopes.any(axis=1)
+        is_plane &= ~slopes[:, ~plain_variables(problem)].any(axis=1)
+        if not is_plane.any():
+            return None
+        matrix = slopes[is_plane] / width
+        target, room = matrix @ space.lower - solution[-1, is_plane], 0.99 * problem.tolerance
+        return linear.polytope(matrix, target - room, target + room, space.lower, space.upper)

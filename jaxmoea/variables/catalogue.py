@@ -1,0 +1,248 @@
+"""The variables of `Problem(variables=...)`, and the three forms of a design.
+
+A run sees *codes*. An array that a user sees has *numbers*, with NaN for an inactive variable. The function
+and tables get *values*, text included.
+"""
+
+import dataclasses
+import functools
+import graphlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core import checks
+from jaxmoea.tables import names
+from jaxmoea.variables.conditions import Conditions
+from jaxmoea.variables.kinds import Choice, Integer, Real, plain
+
+_KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice)}
+
+
+@dataclasses.dataclass(frozen=True)
+class Catalogue:
+    names: tuple[str, ...]
+    kinds: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, variables: Any) -> "Catalogue":
+        if not isinstance(variables, Mapping) or not variables:
+            raise TypeError(f"variables must be a dict such as {{'width': jm.Real(0, 1)}}, got {variables!r}")
+        for name, kind in variables.items():
+            if not isinstance(kind, Real | Integer | Choice):
+                raise TypeError(
+                    f"the variable {name!r} must be a jm.Real, jm.Integer or jm.Choice, got {kind!r}"
+                )
+            try:
+                kind.check()
+            except ValueError as error:
+                raise ValueError(f"the variable {name!r} is refused: {error}") from None
+        catalogue = cls(checks.labels("variables' names", variables), tuple(variables.values()))
+        catalogue.conditions  # noqa: B018
+        return catalogue
+
+    def described(self) -> list[Any]:
+        """As JSON, for `from_description`."""
+
+        def fields(kind: Any) -> dict[str, Any]:
+            own = {name: list(value) if name == "values" else value for name, value in vars(kind).items()}
+            return own | {"when": kind.when and {name: list(values) for name, values in kind.when}}
+
+        return [
+            [name, type(kind).__name__, fields(kind)]
+            for name, kind in zip(self.names, self.kinds, strict=True)
+        ]
+
+    @classmethod
+    def from_description(cls, description: list[Any]) -> "Catalogue":
+        return cls.of({name: _KINDS[kind](**fields) for name, kind, fields in description})
+
+    @functools.cached_property
+    def bounds(self) -> np.ndarray:
+        """(2, D), of the codes."""
+        return np.array([kind.bounds for kind in self.kinds], float).T
+
+    @property
+    def types(self) -> dict[str, list[bool]]:
+        """As the arguments of `Problem` that mark the variables of a box."""
+        labelled = [isinstance(kind, Choice) and not kind.ordered for kind in self.kinds]
+        return {
+            "integer": [
+                kind.is_whole and not label for kind, label in zip(self.kinds, labelled, strict=True)
+            ],
+            "categorical": labelled,
+            "log_scale": [getattr(kind, "log", False) for kind in self.kinds],
+        }
+
+    @property
+    def choices(self) -> list[str]:
+        """The variables whose cells need not be numbers."""
+        return [name for name, kind in zip(self.names, self.kinds, strict=True) if isinstance(kind, Choice)]
+
+    @functools.cached_property
+    def conditions(self) -> Conditions | None:
+        clauses = [
+            (i, *self._clause(i, *pair)) for i, kind in enumerate(self.kinds) for pair in kind.when or ()
+        ]
+        if not clauses:
+            return None
+        children, parents, allowed = zip(*clauses, strict=True)
+        needs = np.arange(len(self.kinds))[:, None] == children
+        graph = {
+            name: [parent for parent, _ in kind.when or ()]
+            for name, kind in zip(self.names, self.kinds, strict=True)
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(graph).static_order())
+        except graphlib.CycleError as error:
+            raise ValueError(
+                f"the conditions form a circle: {' needs '.join(map(repr, error.args[1][::-1]))}"
+            ) from None
+        for name in order:
+            for parent in graph[name]:
+                needs[self.names.index(name)] |= needs[self.names.index(parent)]
+        (low, high), is_logged = self.bounds, self.types["log_scale"]
+        middle = np.where(is_logged, np.sqrt(abs(low)) * np.sqrt(abs(high)), low / 2 + high / 2).clip(
+            low, high
+        )
+        resting = np.where([kind.is_whole for kind in self.kinds], np.floor(middle), middle)
+        padded = np.array([np.resize(codes, max(map(len, allowed))) for codes in allowed])
+        return Conditions(np.array(parents, np.int32), padded, needs, resting)
+
+    def _clause(self, child: int, name: Any, values: tuple[Any, ...]) -> tuple[int, np.ndarray]:
+        start = f"the variable {self.names[child]!r} has a condition on {name!r}"
+        if name not in self.names:
+            raise ValueError(f"{start}, which is unknown; the names are {', '.join(self.names[:20])}")
+        kind = self.kinds[parent := self.names.index(name)]
+        if not kind.is_whole or getattr(kind, "log", False):
+            raise ValueError(f"{start}, which must then be a Choice, or have steps and no log scale")
+        codes = kind.code(np.array([kind.number_of(value) for value in values], float))
+        for value, code in zip(values, codes, strict=True):
+            is_listed = not isinstance(kind, Choice) or value in kind.values
+            if not (is_listed and kind.bounds[0] <= code <= kind.bounds[1] and code % 1 == 0):
+                raise ValueError(f"{start} being {value!r}, but that is {kind.demand}")
+        if not values:
+            raise ValueError(f"{start}, but lists no value for it")
+        return parent, codes
+
+    def numbers(self, codes: Any) -> np.ndarray:
+        """(..., D) -> (..., D), in float64."""
+        return np.stack(self._number_columns(np.asarray(codes, float), np), axis=-1)
+
+    def _number_columns(self, codes: Any, xp: Any) -> list[Any]:
+        columns = [kind.number(codes[..., i], xp) for i, kind in enumerate(self.kinds)]
+        if self.conditions is None:
+            return columns
+        active = self.conditions.active(codes, xp)
+        return [
+            xp.where(active[..., i], columns[i], np.nan) if kind.when else columns[i]
+            for i, kind in enumerate(self.kinds)
+        ]
+
+    def codes(self, numbers: Any) -> np.ndarray:
+        """(..., D) -> (..., D). What is missing, or not in the catalogue, gets a code outside the bounds."""
+        numbers = np.asarray(numbers, float)
+        with np.errstate(invalid="ignore"):
+            codes = np.stack([kind.code(numbers[..., i]) for i, kind in enumerate(self.kinds)], axis=-1)
+        codes = np.where(np.isfinite(codes), codes, self._unlisted)
+        return codes if self.conditions is None else self.conditions.at_rest(codes, np)
+
+    def codes_of(self, rows: Sequence[Sequence[Any]]) -> np.ndarray:
+        """(n, D), from rows of values."""
+        numbers = [
+            [kind.number_of(value) for kind, value in zip(self.kinds, row, strict=True)] for row in rows
+        ]
+        return self.codes(np.reshape(numbers, (-1, len(self.kinds))))
+
+    def check_listed(self, argument: str, codes: np.ndarray) -> None:
+        """A number may be outside its range, but a value must be there, and on its grid or in its list."""
+        for row, i in np.argwhere(codes == self._unlisted):
+            raise ValueError(f"in row {row} of {argument}, {self.names[i]} must be {self.kinds[i].demand}")
+
+    @property
+    def _unlisted(self) -> np.ndarray:
+        """For each variable, a code outside its bounds that nobody would give."""
+        return -np.pi * (1 + abs(self.bounds).max(axis=0))
+
+    def values(self, numbers: Any) -> list[Any]:
+        """One design's, with None for an inactive variable."""
+        pairs = zip(self.kinds, np.asarray(numbers, float).tolist(), strict=True)
+        return [None if math.isnan(number) else kind.value(number) for kind, number in pairs]
+
+    def column(self, numbers: np.ndarray, i: int) -> np.ndarray:
+        """Variable i of designs (..., D). Text is in an array of objects, with None where it is inactive."""
+        kind, own = self.kinds[i], np.asarray(numbers[..., i], float)
+        if kind.has_text:
+            return np.array([*kind.values, None], object)[np.nan_to_num(kind.code(own), nan=-1).astype(int)]
+        is_int = isinstance(kind, Integer) or all(
+            type(value) is int for value in getattr(kind, "values", [0.0])
+        )
+        return own.astype(np.int64) if is_int and not kind.when else own
+
+    def variables(self, numbers: Any) -> dict[str, Any]:
+        """One design's active values by name; or for several, each `column`."""
+        if (numbers := np.asarray(numbers, float)).ndim > 1:
+            return {name: self.column(numbers, i) for i, name in enumerate(self.names)}
+        rows = zip(self.names, self.values(numbers), np.isnan(numbers), strict=True)
+        return {name: value for name, value, is_inactive in rows if not is_inactive}
+
+    def unflattened(self, codes: Any) -> dict[str, Any]:
+        """What the function gets. A traced one gets numbers; a place is an integer, unless it may be NaN."""
+        if not isinstance(codes, jax.Array):
+            return self.variables(self.numbers(codes))
+        is_place = [isinstance(kind, Choice) and not (kind.is_numeric or kind.when) for kind in self.kinds]
+        rows = zip(self.names, self._number_columns(codes, jnp), is_place, strict=True)
+        return {name: column.astype(jnp.int32) if is_index else column for name, column, is_index in rows}
+
+    def rows(self, argument: str, given: Any, others: Sequence[str]) -> list[list[Any]]:
+        """The values in a front, a table that may hold `others` too, a dict, an array, or a list of rows."""
+        if names.is_labelled(given):
+            if given.catalogue is None:
+                return self.rows(
+                    argument, np.atleast_2d(names.variables(argument, given, self.names, others)), ()
+                )
+            x = np.atleast_2d(given.x)
+            given = {name: given.catalogue.column(x, i) for i, name in enumerate(given.variable_names)}
+        if (pairs := names.columns(given)) is not None:
+            return self._named_rows(argument, pairs, others)
+        if isinstance(given, list | tuple) and any(
+            names.is_labelled(row) or names.columns(row) for row in given
+        ):
+            return [row for one in given for row in self.rows(argument, one, others)]
+        table = np.asarray(given, object)
+        if table.ndim != 2 or table.shape[1] != len(self.names):
+            raise ValueError(
+                f"{argument} must have shape (k, {len(self.names)}), a row per point, got {table.shape}"
+            )
+        return [
+            list(map(plain, row)) if any(isinstance(one, str) for one in row) else self._of_array(row)
+            for row in table
+        ]
+
+    def _of_array(self, row: Any) -> list[Any]:
+        """A number that stands for no value stays, so that it is refused."""
+        numbers = np.asarray(row, float)
+        codes = [kind.code(number) for kind, number in zip(self.kinds, numbers, strict=True)]
+        rows = zip(self.values(numbers), numbers.tolist(), codes, strict=True)
+        return [plain(number) if np.isnan(code) else value for value, number, code in rows]
+
+    def _named_rows(
+        self, argument: str, pairs: list[tuple[str, Any]], others: Sequence[str]
+    ) -> list[list[Any]]:
+        """A variable that has a condition may be left out."""
+        own = {meant for label, _ in pairs for meant in names.meant(label, self.names)}
+        left_out = [
+            name for name, kind in zip(self.names, self.kinds, strict=True) if kind.when and name not in own
+        ]
+        labels, columns = zip(*[(name, None) for name in left_out], *pairs, strict=True)
+        chosen = [
+            np.asarray(columns[i], object) for i in names.places(argument, labels, self.names, others, -1)
+        ]
+        if len({column.shape for column in chosen if column.ndim}) > 1 or any(one.ndim > 1 for one in chosen):
+            raise ValueError(f"{argument} must have a value, or a column of equal length, for each variable")
+        table = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, chosen)))
+        return [[kind.tidied(plain(one)) for kind, one in zip(self.kinds, row, strict=True)] for row in table]

@@ -1,0 +1,128 @@
+"""The points of a box that keep linear constraints: the nearest of them, and random ones."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxmoea.core.precision import dot
+from jaxmoea_kernels.random import draws
+
+# A row counts as kept within so many rounding errors; in a user's own points, within float32's digits.
+_ROUNDINGS, _GIVEN_DIGITS = 4, 1e-6
+# Newton's method: its most steps, and the shares of one that are tried.
+_STEPS, _SHARES = 40, 0.5 ** np.arange(12)
+# How much more freely a row's value moves than a variable does, while it is within its limits.
+_SLACK = 100
+_CHORDS = 4
+
+
+class Polytope(NamedTuple):
+    """`low` ≤ `rows`·u ≤ `high`, where u = (x − `origin`)/`width` is in the unit box. Rows have length 1.
+
+    Only the variables that are `involved` move. `normals` span the directions in which the polytope is flat,
+    and `centre` is inside it in all others. `pool` has points u that are spread evenly over it.
+    """
+
+    rows: Any
+    low: Any
+    high: Any
+    origin: Any
+    width: Any
+    involved: Any
+    normals: Any
+    centre: Any
+    pool: Any
+
+    def holds(self, x: np.ndarray) -> np.ndarray:
+        """(n, D) -> (n,), to float64's rounding, and with the bounds of the variables that are involved."""
+        is_outside = self.involved & (abs((x - self.origin) / self.width - 0.5) > 0.5)
+        return ~(self.broken(x, _ROUNDINGS * np.finfo(float).eps).any(axis=1) | is_outside.any(axis=1))
+
+    def broken(self, x: np.ndarray, digits: Any = _GIVEN_DIGITS) -> np.ndarray:
+        """(n, D) -> (n, K)."""
+        values = (x - self.origin) / self.width @ self.rows.T
+        slack = digits * (1 + abs(x / self.width) @ abs(self.rows).T)
+        return (values < self.low - slack) | (values > self.high + slack)
+
+    def placed(self, u: Any, x: Any, xp: Any) -> Any:
+        """`x`, with the involved variables at `u`."""
+        return xp.where(self.involved, self.origin + self.width * u, x)
+
+    def nearest(self, x: jax.Array) -> jax.Array:
+        """For points (..., D) of the box. One that keeps the rows stays as it is."""
+        own = jax.tree.map(jnp.asarray, self)
+        moved = jax.vmap(own._nearest)(x.reshape(-1, x.shape[-1]))
+        return moved.reshape(x.shape)
+
+    def sampled(self, x: jax.Array, seed: jax.Array) -> jax.Array:
+        """`x` (n, D) with the involved variables drawn anew: from the pool, along a few random chords."""
+        own, (row_seed, share_seed) = jax.tree.map(jnp.asarray, self), draws.split(seed, 2)
+        drawn = own.pool[draws.below(draws.words(row_seed, (2 * _CHORDS + 1, len(x))), len(own.pool))]
+
+        def walk(u: jax.Array, given: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+            direction, share = given
+            back, ahead = own._reach(u, -direction), own._reach(u, direction)
+            return u + ((back + ahead) * share - back)[:, None] * direction, None
+
+        steps = drawn[1::2] - drawn[2::2], draws.uniform(share_seed, (_CHORDS, len(x)))
+        return own.placed(lax.scan(walk, drawn[0], steps)[0], x, jnp)
+
+    def _reach(self, u: jax.Array, direction: jax.Array) -> jax.Array:
+        """How many times the direction fits ahead of u. It lies in the polytope's plane."""
+        at, rates = (jnp.concatenate([one, dot(one, self.rows.T)], axis=-1) for one in (u, direction))
+        low, high = jnp.r_[0 * self.origin, self.low], jnp.r_[1 + 0 * self.origin, self.high]
+        moves = abs(rates) > jnp.finfo(u.dtype).eps ** 0.75
+        room = (jnp.where(rates > 0, high, low) - at) / jnp.where(moves, rates, 1)
+        reach = jnp.where(moves, room, jnp.inf).min(axis=-1)
+        return jnp.where(moves.any(axis=-1), reach.clip(0), 0)
+
+    def _keeps(self, u: jax.Array) -> jax.Array:
+        values = dot(self.rows, u)
+        size = dot(abs(self.rows), abs(u) + abs(self.origin / self.width)) + abs(self.rows).max(axis=1)
+        slack = _ROUNDINGS * jnp.finfo(u.dtype).eps * size
+        return ((values >= self.low - slack) & (values <= self.high + slack)).all()
+
+    def _nearest(self, x: jax.Array) -> jax.Array:
+        start = jnp.where(self.involved, (x - self.origin) / self.width, 0)
+        u = self._projected(start)
+        # Should that not have converged, the way from the centre to it ends at the boundary.
+        away = jnp.where(self.involved, u - self.centre, 0)
+        away -= dot(dot(self.normals, away), self.normals)
+        inside = self.centre + jnp.minimum(self._reach(self.centre, away), 1) * away
+        return jnp.where(self._keeps(start), x, self.placed(jnp.where(self._keeps(u), u, inside), x, jnp))
+
+    def _projected(self, start: jax.Array) -> jax.Array:
+        """By Newton's method on the dual problem, in which the box is only a clipping."""
+        values = dot(self.rows, start)
+
+        def primal(prices: jax.Array) -> tuple[jax.Array, jax.Array]:
+            return start - dot(prices, self.rows), values + _SLACK * prices
+
+        def residual(prices: jax.Array) -> jax.Array:
+            u, wanted = primal(prices)
+            return dot(u.clip(0, 1), self.rows.T) - wanted.clip(self.low, self.high)
+
+        def step(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            prices, count = carry
+            (u, wanted), gap = primal(prices), residual(prices)
+            damping = 1e-2 * abs(gap).max() + 10 * jnp.finfo(u.dtype).eps
+            diagonal = damping + _SLACK * ((self.low < wanted) & (wanted < self.high))
+            direction = jnp.linalg.solve(
+                dot(self.rows * ((u >= 0) & (u <= 1)), self.rows.T) + jnp.diag(diagonal), gap
+            )
+            tried = prices + jnp.asarray(_SHARES, u.dtype)[:, None] * direction
+            has_not_overshot = (
+                (dot(residual(tried), direction) >= -0.1 * dot(gap, direction)).at[-1].set(True)
+            )
+            return tried[has_not_overshot.argmax()], count + 1
+
+        def is_unfinished(carry: tuple[jax.Array, jax.Array]) -> jax.Array:
+            is_near = abs(residual(carry[0])).max() < jnp.finfo(start.dtype).eps ** 0.5
+            return ~(is_near & self._keeps(primal(carry[0])[0].clip(0, 1))) & (carry[1] < _STEPS)
+
+        return primal(lax.while_loop(is_unfinished, step, (jnp.zeros_like(values), jnp.int32(0)))[0])[0].clip(
+            0, 1
+        )
