@@ -28,7 +28,7 @@ COMMANDS = {
     "quality spaces": ("quality.spaces", "a catalogue with conditions, and a portfolio of 100 assets"),
     "quality suites": ("quality.suites", "the constrained suites MW and DAS-CMOP"),
     "quality ablation": ("quality.ablation", "what each part of Auto adds"),
-    "quality optuna": ("quality.samplers", "the Optuna sampler beside Optuna's TPE and NSGA-II"),
+    "quality optuna": ("quality.samplers", "the Optuna sampler beside Optuna's TPE and GPSampler"),
     "quality examples": ("quality.examples", "the neural controller and the tour, beside pymoo"),
     "quality rivals": ("quality.rivals", "five algorithms beside pymoo's"),
     "quality constrained": ("quality.constrained", "constrained problems beside pymoo"),

@@ -1,4 +1,8 @@
-"""Array functions that the algorithms are built from. All take masks and work under `jit` and `vmap`."""
+"""Array functions that the algorithms are built from. All take masks and work under `jit` and `vmap`.
+
+If 32 bits would merge or noticeably move the values of a NumPy table, a kernel works in 64. Your own
+`jax.jit` narrows its arguments before a kernel sees them, so call a kernel directly on such a table.
+"""
 
 from jaxmoea_kernels.assignment.solver import assign
 from jaxmoea_kernels.geometry.distance import associate, perpendicular_distance

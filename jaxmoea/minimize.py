@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
@@ -13,11 +15,14 @@ from jaxmoea.engine.loop import Callback, Loop
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.record.log import checked_log_path
 from jaxmoea.operators.stability import Stabilized
-from jaxmoea.problem import float32_check
+from jaxmoea.problem import float32_check, from_pymoo
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
+
+# Objectives whose ranges differ by more than this factor are in unlike units.
+_UNLIKE = 100
 
 
 def minimize(
@@ -82,7 +87,8 @@ def minimize(
     rules: dict[str, Any] = {"generations": generations, "evaluations": evaluations, "seconds": seconds}
     rules |= {"stop": stop, "runs": runs, "seed": seed, "history": history, "archive": archive}
     rules |= {"start": start, "start_values": start_values, "memory": memory}
-    plan = checked_plan(given_problem(problem), [given(algorithm)], **rules)
+    problem = given_problem(problem) if workers is None else from_pymoo.for_workers(given_problem(problem))
+    plan = checked_plan(problem, [given(algorithm)], **rules)
     path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
     for name, value in (("workers", workers), ("log", log), ("retry_failed", retry_failed or None)):
         if value is not None and plan.problem.traceable:
@@ -104,12 +110,12 @@ def minimize(
         retry_failed=checks.flag("retry_failed", retry_failed),
         callback=None if callback is None else Callback(callback, every),
     ).run(shown)
-    warn_of_trouble(result, plan.problem)
+    warn_of_trouble(result, plan.problem, plan.algorithm)
     return result
 
 
-def warn_of_trouble(result: Result, problem: Problem) -> None:
-    """Of failed evaluations, of runs that are not feasible, and of what float32 could not resolve."""
+def warn_of_trouble(result: Result, problem: Problem, algorithm: Algorithm) -> None:
+    """Of failed evaluations, runs that are not feasible, unlike units, and what float32 could not resolve."""
     runs, failed = len(result.status), (result.status == "failed").sum()
     infeasible = (~result.feasible.any(axis=1)).sum() - failed
     troubles = []
@@ -124,6 +130,22 @@ def warn_of_trouble(result: Result, problem: Problem) -> None:
         )
     if infeasible:
         troubles.append(f"{infeasible} of {runs} runs found no feasible solution; see result.violation")
+    if algorithm.takes_units_as_given and not problem.is_published:
+        troubles += _unlike_units(result)
     if troubles:
         warnings.warn("; ".join(troubles), RuntimeWarning, stacklevel=3)
     float32_check.warn(problem, result, stacklevel=4)
+
+
+def _unlike_units(result: Result) -> list[str]:
+    if not result.feasible.any():
+        return []
+    spans = np.ptp(result.f[result.feasible].astype(float), axis=0)
+    widest, narrowest = spans.argmax(), np.where(spans > 0, spans, np.inf).argmin()
+    if spans[widest] <= _UNLIKE * spans[narrowest]:
+        return []
+    wide, narrow = (f"{result.objective_names[m]!r} spans {spans[m]:.3g}" for m in (widest, narrowest))
+    return [
+        f"{result.algorithm}, as published, compares objectives in their own units, but {wide} and {narrow}, "
+        'so the front is likely lopsided; divide each objective by its range, or use "auto" or "nsga3"'
+    ]

@@ -20,7 +20,6 @@ from jaxmoea.engine.host import matching, old_pickles
 from jaxmoea.engine.host.anytime import Stream
 from jaxmoea.engine.host.ask_tell import ENDLESS, Stepper
 from jaxmoea.engine.host.campaign import Campaign, Files
-from jaxmoea.engine.host.told import as_kept
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.record import trials as outcomes
 from jaxmoea.engine.record.log import checked_log_path
@@ -177,12 +176,11 @@ class Optimizer:
         self._refuse_strangers(rows, trials, asked)
         with self._changing() as stepper:
             for trial, earlier in self._recorded(trials, asked):
-                if earlier is not None and (point := stepper.out.pop(earlier, None)) is not None:
-                    if (trial.x != point.x).any():
-                        point.x, point.kept = as_kept(plan, trial.x)
+                point = None if earlier is None else stepper.out.pop(earlier, None)
+                if isinstance(stepper, Stream):
+                    stepper.adopt(trial, point)
+                elif point is not None:
                     stepper.tell(point.answered_by(trial))
-                elif isinstance(stepper, Stream):
-                    stepper.adopt(trial)
                 else:
                     self._is_in_step = False  # it may yet be proposed
         self._gave_none = False

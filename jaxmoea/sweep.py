@@ -124,7 +124,7 @@ def sweep(
             if not any(swept.results):
                 raise
             break
-        warn_of_trouble(together, problem)
+        warn_of_trouble(together, problem, base)
         for place, i in enumerate(rows):
             share = together._runs(slice(place * runs, (place + 1) * runs))
             swept.results[i] = dataclasses.replace(share, seconds=together.seconds / len(rows))

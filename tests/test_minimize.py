@@ -267,3 +267,15 @@ def test_a_callback_sees_the_result_so_far_and_can_stop_the_runs(compilations):
     np.testing.assert_array_equal(result.x, expected.x)
     with pytest.raises(TypeError, match="callback must be a function"):
         jm.minimize(BOWL, SMALL, callback=True)
+
+
+def test_an_algorithm_that_takes_units_as_given_says_so():
+    def scaled(x, units):
+        return jm.problems.get("dtlz2", k=2).model(x).objectives * units
+
+    problem = jm.Problem(scaled, [0] * 4, 1, data=np.array([1, 300, 1e5]))
+    with pytest.warns(RuntimeWarning, match="'f3' spans .* divide each objective by its range"):
+        jm.minimize(problem, jm.algorithms.RVEA(pop_size=15), generations=50)
+    jm.minimize(problem.with_data(np.array([1.0, 2, 5])), jm.algorithms.RVEA(pop_size=15), generations=50)
+    warners = {name for name in jm.algorithms.names() if jm.algorithms.get(name).takes_units_as_given}
+    assert warners == {"moead", "moead-generational", "moeadd", "1by1ea", "rvea", "spea2-sde"}

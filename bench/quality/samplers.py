@@ -1,90 +1,67 @@
-"""Our Optuna sampler beside Optuna's TPE and NSGA-II, at their defaults: python -m bench quality optuna
+"""Our Optuna sampler beside TPE and GPSampler, at their defaults: python -m bench quality optuna [SAMPLER ...]
 
-Each study runs 1,000 trials, one at a time, on one core. The hypervolume is that of all feasible trials so
-far, scaled by the front of all studies of the problem, with the reference point 1.1. The time leaves out the
-function and, for ours, the compiling, which the last column gives. It needs the `optuna` extra.
+Each study runs up to 1,000 trials, one at a time, on one core, and ends early once it cannot reach its next
+budget within `--seconds`. The hypervolume is that of all trials so far, as a share of the true front's. The
+time is the median, so it leaves out compiling. GPSampler needs the `peers` extra.
 """
 
 import argparse
 import time
 from typing import Any
 
-import moocore
 import numpy as np
 import optuna
-from pymoo.problems import get_problem
 
-import jaxmoea as jm
 from bench.harness import header, pin, row
+from bench.quality.few.tasks import HELD_OUT, Task
 from jaxmoea.integrations.optuna import Sampler
 
-# All have two objectives, since with three a study of TPE takes minutes.
-PROBLEMS = {
-    "kursawe": {},
-    "osy": {},
-    "tnk": {},
-    "truss2d": {},
-    "zdt3": {"n_var": 8},
-    "bnh": {},
-}
-SAMPLERS = {"auto": Sampler, "TPE": optuna.samplers.TPESampler, "NSGA-II": optuna.samplers.NSGAIISampler}
-BUDGETS = (200, 1_000)
+SAMPLERS = {"ours": Sampler, "tpe": optuna.samplers.TPESampler, "gp-sampler": optuna.samplers.GPSampler}
+BUDGETS = 50, 200, 1_000
+# In the first, a choice leads to one of two sets of variables, of which one is worse by 0.5.
+PROBLEMS = {"zdt3, conditional": "zdt3", "crashworthiness": "noisy-crashworthiness", "dtlz2": "dtlz2"}
 
 
-def _study(problem: Any, sampler: Any, trials: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each trial's objectives, NaN if it is infeasible, and the seconds spent on it."""
+def _study(task: Task, is_conditional: bool, sampler: Any, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each trial's objectives, and the seconds spent on it."""
+    problem, found, spent = task.problem, [], []
     study = optuna.create_study(directions=["minimize"] * problem.n_obj, sampler=sampler)
-    found, seconds = [], []
-    for _ in range(trials):
-        began, trial = time.perf_counter(), study.ask()
-        x = [
-            trial.suggest_float(f"x{i}", *pair) for i, pair in enumerate(zip(*problem.bounds(), strict=True))
-        ]
-        asked = time.perf_counter()
-        with np.errstate(all="ignore"):
-            f, g = (
-                np.nan_to_num(v, nan=1e30, posinf=1e30)
-                for v in problem.evaluate(np.array(x), return_values_of=["F", "G"])
-            )
-        evaluated = time.perf_counter()
-        for i, value in enumerate(g):
-            trial.set_constraint(str(i), value)
-        study.tell(trial, f.tolist())
-        seconds.append(asked - began + time.perf_counter() - evaluated)
-        found.append(np.where((g <= 0).all(), f, np.nan))
-    return np.array(found), np.array(seconds)
-
-
-def _feasible(f: np.ndarray) -> np.ndarray:
-    return f[~np.isnan(f[:, 0])]
+    for budget in BUDGETS:
+        while len(found) < budget:
+            if len(spent) > 20 and sum(spent) + np.median(spent[-5:]) * (budget - len(found)) > seconds:
+                return np.array(found), np.array(spent)
+            began, trial = time.perf_counter(), study.ask()
+            kind = trial.suggest_categorical("kind", ["a", "b"]) if is_conditional else "b"
+            bounds = enumerate(zip(problem.lower, problem.upper, strict=True))
+            x = np.array([[trial.suggest_float(f"{kind}{i}", low, high) for i, (low, high) in bounds]])
+            asked = time.perf_counter()
+            found.append(task.exact(x)[0][0] + 0.5 * (kind == "a"))
+            evaluated = time.perf_counter()
+            study.tell(trial, found[-1].tolist())
+            spent.append(asked - began + time.perf_counter() - evaluated)
+    return np.array(found), np.array(spent)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
+    parser.add_argument("samplers", nargs="*", default=list(SAMPLERS))
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seconds", type=float, default=600)
     options = parser.parse_args()
-    seeds = range(options.seeds)
     pin()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    header("Problem", "Trials", *(f"{name}: hypervolume (ms a trial)" for name in SAMPLERS), "Compiling, s")
-    for name in options.problems:
-        problem = get_problem(name, **PROBLEMS[name])
-        compiling = _study(problem, Sampler(seed=0), 120)[1].sum()
-        studies = [
-            [_study(problem, kind(seed=seed), BUDGETS[-1]) for seed in seeds] for kind in SAMPLERS.values()
-        ]
-        pooled = moocore.filter_dominated(_feasible(np.concatenate([f for runs in studies for f, _ in runs])))
-        scaling = {"ideal": pooled.min(axis=0), "nadir": pooled.max(axis=0)}
-        for trials in BUDGETS:
-            cells = []
-            for runs in studies:
-                fronts = (_feasible(f[:trials]) for f, _ in runs)
-                volume = np.mean(
-                    [jm.indicators.hypervolume(f, 1.1, **scaling) if len(f) else 0 for f in fronts]
-                )
-                cells.append(f"{volume:.3f} ({1e3 * np.mean([seconds[:trials] for _, seconds in runs]):.1f})")
-            row(name, f"{trials:,}", *cells, f"{compiling:.0f}")
+    header("Problem", "Sampler", *(f"{budget:,} trials: share (ms a trial)" for budget in BUDGETS))
+    for label, name in PROBLEMS.items():
+        for sampler in options.samplers:
+            task, kinds = HELD_OUT[name], (SAMPLERS[sampler](seed=seed) for seed in range(options.seeds))
+            studies = [_study(task, "conditional" in label, one, options.seconds) for one in kinds]
+            cells = (
+                f"{np.mean([task.share(f[:budget]) for f, _ in studies]):.3f} "
+                f"({1e3 * np.median([seconds[budget // 2 : budget] for _, seconds in studies]):.3g})"
+                for budget in BUDGETS
+                if all(len(f) >= budget for f, _ in studies)
+            )
+            row(f"{label}, M = {task.problem.n_obj}", sampler, *cells)
 
 
 if __name__ == "__main__":

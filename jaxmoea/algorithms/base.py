@@ -78,6 +78,8 @@ class Algorithm(Pytree):
     # Whether a run may end after any child, and `start` takes any number of points. It then spends its budget
     # exactly, and a child that repeats an earlier point is moved before it is evaluated.
     anytime: ClassVar[bool] = False
+    # Whether an objective in larger units counts for more, so that a user should be told if they differ.
+    takes_units_as_given: ClassVar[bool] = False
     # The floats that a generation holds for each pair of candidates, for estimating memory.
     floats_per_pair: ClassVar[float] = 1 / 8
     # Raise it when a change alters the results, so that a study does not reuse its stored cells.

@@ -56,7 +56,8 @@ class MOCMAES(Algorithm):
     last. With more they are measured along `n_rays` fixed random rays, as in `MOEALAPCO`; that is ours.
 
     The description rests on Shark, which is the authors' library, and DEAP; we could not check it against the
-    papers' text, nor confirm the default `penalty`. Our choices: lengths are shares of each variable's range;
+    papers' text, nor confirm the default `penalty`. In step 4 we depart from both: their C gains c(2 − c)·C,
+    without k, which is more than the path has lost. Our other choices: lengths are shares of each range;
     σ starts at the `step_size` of `variation`, 0.1, where the first paper is believed to use 0.6; the
     reference point lies `reference_offset` ranges beyond the front's worst values, by default as in
     `SMSEMOA`, but 0.1 along rays; copies go first, those farther outside the box and then children before

@@ -28,6 +28,7 @@ class Memory(NamedTuple):
 class _Decomposition(NeighbourhoodAlgorithm):
     """Slot i holds the best solution so far for weight i."""
 
+    takes_units_as_given = True
     max_pop_size = LARGE_POP_SIZE
     floats_per_pair = 0
 

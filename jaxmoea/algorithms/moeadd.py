@@ -72,6 +72,7 @@ class MOEADD(NeighbourhoodAlgorithm):
     91
     """
 
+    takes_units_as_given = True
     steady_state = True
 
     variation: Variation = Genetic(crossover_eta=30)

@@ -59,6 +59,7 @@ class OneByOneEA(Algorithm):
     100
     """
 
+    takes_units_as_given = True
     max_pop_size = _greedy.MAX_POP_SIZE
     floats_per_pair = 1.25
 

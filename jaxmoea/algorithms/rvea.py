@@ -59,6 +59,7 @@ class RVEA(DirectedAlgorithm):
     250.0
     """
 
+    takes_units_as_given = True
     max_pop_size = LARGE_POP_SIZE
     floats_per_pair = 0
 

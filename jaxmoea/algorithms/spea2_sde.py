@@ -54,6 +54,7 @@ class SPEA2SDE(Algorithm):
     100
     """
 
+    takes_units_as_given = True
     max_pop_size = _greedy.MAX_POP_SIZE
     floats_per_pair = 2
 

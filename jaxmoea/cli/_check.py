@@ -34,6 +34,8 @@ def check(options: Namespace) -> int:
     )
     if idle := _installation.idle_gpu():
         print(idle)
+    for sentence in _installation.slow_paths():
+        print(sentence)
     cpu = _cpu_beside(device)
     if cpu is None:
         print("There is no second kind of device, so each result is compared only with its own repeat.")

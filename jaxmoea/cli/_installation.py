@@ -9,6 +9,8 @@ from importlib import metadata
 import jax
 
 import jaxmoea
+from jaxmoea_kernels.assignment import block_trial
+from jaxmoea_kernels.xla import tiles
 
 _PLUGINS = ("jax-cuda12-plugin", "jax-cuda13-plugin")
 _PACKAGES = ("jax", "jaxlib", *_PLUGINS, "libtpu", "numpy", "ml_dtypes")
@@ -25,6 +27,16 @@ def idle_gpu() -> str | None:
     if jax.default_backend() != "cpu" or not (cards := _cards()):
         return None
     return f"JAX is not using the {cards[0]}, because {_reason()}"
+
+
+def slow_paths() -> list[str]:
+    """A sentence about each fast path that this installation has to do without."""
+    device, found = jax.devices()[0], []
+    if device.platform == "cpu" and "xla_cpu_small_call" not in tiles.ONE_KERNEL:
+        found.append(f"Off: small loops as one kernel, which has not been tried with JAX {jax.__version__}.")
+    if device.device_kind.startswith("NVIDIA") and (reason := block_trial.obstacle(device)):
+        found.append(f"Off: the assignment solver as one kernel; {reason}.")
+    return found
 
 
 def _version(package: str) -> str | None:

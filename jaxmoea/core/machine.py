@@ -3,6 +3,7 @@
 import math
 import os
 import platform
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,20 @@ import numpy as np
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _PROCESSORS = Path("/proc/cpuinfo")
 _MAPS, _MOST_MAPS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
+_forks_from_jax: list[bool] = []
+
+
+def was_forked_from_jax() -> bool:
+    """Whether this process is a fork of one in which JAX had started its threads, which a fork lacks."""
+    return any(_forks_from_jax)
+
+
+def _note_a_fork() -> None:
+    _forks_from_jax.append(bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None)))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_a_fork)
 
 
 def host_bytes() -> float:

@@ -5,27 +5,17 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
-import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea_kernels.xla.digits import enable_x64 as enable_x64
+from jaxmoea_kernels.xla.digits import float64 as float64
+
 X64 = "call jax.config.update('jax_enable_x64', True) before you build the problem"
-# JAX 0.7 has it only in `experimental`.
-enable_x64: Callable[[bool], Any] = (vars(jax.experimental) | vars(jax))["enable_x64"]
 
 
 def dtype(traceable: bool) -> np.dtype:
     return np.dtype(jnp.result_type(float) if traceable else np.float64)
-
-
-@contextlib.contextmanager
-def float64() -> Iterator[None]:
-    """JAX's x64 mode for this thread, on the CPU if the default device has no float64."""
-    with contextlib.ExitStack() as settings:
-        settings.enter_context(enable_x64(True))
-        if jax.default_backend() not in ("cpu", "gpu"):
-            settings.enter_context(jax.default_device(jax.local_devices(backend="cpu")[0]))
-        yield
 
 
 def as_in_this_thread() -> Callable[[], contextlib.AbstractContextManager[None]]:

@@ -1,31 +1,35 @@
 """An Optuna sampler on "auto"."""
 
-import math
 import threading
+import zlib
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import checks, machine
 from jaxmoea.core.dependencies import required
-from jaxmoea.optimizer import Optimizer
-from jaxmoea.problem.problem import Problem
 
 required("optuna")
 
 import optuna  # noqa: E402
-from optuna.distributions import CategoricalDistribution, IntDistribution  # noqa: E402
 from optuna.trial import FrozenTrial, TrialState  # noqa: E402
+
+from jaxmoea.integrations._optuna_search import PROPOSAL, Search  # noqa: E402
+from jaxmoea.integrations._optuna_space import Survey  # noqa: E402
 
 __all__ = ["Sampler"]
 
 
 class Sampler(optuna.samplers.BaseSampler):
-    """Proposes each trial's parameters with `jm.algorithms.Auto`, from all the finished trials of the study.
+    """Proposes each trial's parameters with `jm.algorithms.Auto`, which `Bayes` opens.
 
-    It searches the parameters that every completed trial has with the same distribution. Any other, and those
-    of the first trial, are drawn at random. A failed or pruned trial counts as a failed evaluation.
+    All that it knows is in the study's trials, so copies, processes and resumed studies go on alike. It
+    follows ranges that change, and learns which choice or small integer a parameter depends on. The first six
+    trials are random, and up to twenty until every choice has come up.
+
+    A failed or pruned trial counts as a failed evaluation. If it has set a constraint that it breaks, it
+    counts as infeasible instead. Each proposal is kept in its trial's system attributes.
 
     Args:
         seed: with it, a study that runs one trial at a time repeats.
@@ -45,9 +49,8 @@ class Sampler(optuna.samplers.BaseSampler):
             raise TypeError(f"constraints_func must be a function of a trial, got {constraints_func!r}")
         self._seed = np.random.SeedSequence(None if seed is None else checks.integer("seed", seed, 0)).entropy
         self._constraints_func = constraints_func
-        self._random = optuna.samplers.RandomSampler(_mixed(self._seed, 0))
         self._lock = threading.Lock()
-        self._studies: dict[tuple[int, str], _Followed] = {}
+        self._studies: dict[tuple[int, int], _Followed] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         """The rest is made again from the study's trials."""
@@ -57,34 +60,56 @@ class Sampler(optuna.samplers.BaseSampler):
         vars(self).update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:
-        self._random.reseed_rng()
+        """Every draw already depends on its trial's number."""
 
-    def _followed(self, study: optuna.Study) -> "_Followed":
-        key = id(study._storage), study.study_name
-        return self._studies.get(key) or self._studies.setdefault(key, _Followed(study._storage))
+    def _followed(self, study: optuna.Study) -> tuple["_Followed", list[FrozenTrial]]:
+        """And all its trials, of which a pruner's view of the study may show only some."""
+        key = id(study._storage), study._study_id
+        followed = self._studies.get(key) or self._studies.setdefault(key, _Followed(study._storage))
+        trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
+        followed.survey.hear_of(trials)
+        return followed, trials
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, Any]:
+        if machine.was_forked_from_jax():
+            raise RuntimeError(
+                "this process was forked after JAX had started, and JAX would hang in it. Spawn the "
+                "processes instead: multiprocessing.get_context('spawn')"
+            )
         with self._lock:
-            shared = self._followed(study).shared.calculate(study)
-        return {name: distribution for name, distribution in shared.items() if not distribution.single()}
+            return {
+                name: one.distribution for name, one in self._followed(study)[0].survey.parameters.items()
+            }
 
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, Any]
     ) -> dict[str, Any]:
-        if not search_space:
-            return {}
         with self._lock:
-            followed = self._followed(study)
-            if followed.search is None or followed.search.space != search_space:
-                # By the trial's number, so that processes with one study and one seed propose other points.
-                followed.search = _Search(search_space, study.directions, _mixed(self._seed, trial.number))
-            followed.search.hear_of(study.get_trials(deepcopy=False))
-            return followed.search.proposal(trial.number)
+            followed, trials = self._followed(study)
+            proposed = {}
+            if (survey := followed.survey).is_ready:
+                if followed.search is None or followed.search.basis != survey.basis:
+                    # By the trial's number, so that processes with one seed propose other points.
+                    followed.search = Search(survey, study.directions, self._mixed(trial.number))
+                followed.search.hear_of(trials)
+                proposed = followed.search.proposal(trial.number)
+            if proposed and not trial.state.is_finished():
+                study._storage.set_trial_system_attr(trial._trial_id, PROPOSAL, proposed)
+        return {
+            name: distribution.to_external_repr(proposed[name])
+            if name in proposed and distribution._contains(proposed[name])
+            else self.sample_independent(study, trial, name, distribution)
+            for name, distribution in search_space.items()
+            if name in proposed or not proposed
+        }
 
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: Any
     ) -> Any:
-        return self._random.sample_independent(study, trial, param_name, param_distribution)
+        seed = self._mixed(trial.number, zlib.crc32(param_name.encode(errors="replace")))
+        return optuna.samplers.RandomSampler(seed).sample_independent(
+            study, trial, param_name, param_distribution
+        )
 
     def after_trial(
         self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -95,109 +120,13 @@ class Sampler(optuna.samplers.BaseSampler):
                 self._constraints_func, study, trial, state
             )
 
+    def _mixed(self, *numbers: int) -> int:
+        return int(np.random.SeedSequence([self._seed, *map(abs, numbers)]).generate_state(1)[0])  # type: ignore[list-item]
+
 
 class _Followed:
-    """What is kept of one study. It holds the storage so that no other gets the same `id`."""
+    """What is kept of one study, to save time. It holds the storage so that no other gets the same `id`."""
 
     def __init__(self, storage: Any) -> None:
-        self.storage, self.shared = storage, optuna.search_space.IntersectionSearchSpace()
-        self.search: _Search | None = None
-
-
-class _Variable(NamedTuple):
-    """A parameter as one of our variables. A choice, or a value on a grid of steps, becomes its number."""
-
-    distribution: Any
-
-    @property
-    def is_categorical(self) -> bool:
-        return isinstance(self.distribution, CategoricalDistribution)
-
-    @property
-    def is_logged(self) -> bool:
-        return not self.is_categorical and self.distribution.log
-
-    @property
-    def is_integer(self) -> bool:
-        return not self.is_categorical and self.distribution.step is not None
-
-    @property
-    def is_stepped(self) -> bool:
-        return self.is_integer and not self.is_logged
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        given = self.distribution
-        if self.is_categorical:
-            return 0, len(given.choices) - 1
-        return self.ours(given.low), self.ours(given.high)
-
-    def ours(self, value: Any) -> float:
-        given = self.distribution
-        return round((value - given.low) / given.step) if self.is_stepped else given.to_internal_repr(value)
-
-    def theirs(self, value: float) -> Any:
-        given = self.distribution
-        if self.is_stepped:
-            value = min(given.low + round(value) * given.step, given.high)
-        return int(value) if isinstance(given, IntDistribution) else given.to_external_repr(value)
-
-
-class _Search:
-    """One `Optimizer`, for one search space."""
-
-    def __init__(self, space: dict[str, Any], directions: Sequence[Any], seed: int) -> None:
-        self.space, self._variables = space, {name: _Variable(one) for name, one in space.items()}
-        variables = self._variables.values()
-        self._lower, self._upper = np.array([one.bounds for one in variables], float).T
-        # A single objective is given twice.
-        self._repeats = 2 if len(directions) == 1 else 1
-        self._problem = Problem(
-            None,
-            self._lower,
-            self._upper,
-            n_obj=self._repeats * len(directions),
-            maximize=[one == optuna.study.StudyDirection.MAXIMIZE for one in directions] * self._repeats,
-            integer=[one.is_integer for one in variables],
-            categorical=[one.is_categorical for one in variables],
-            log_scale=[one.is_logged for one in variables],
-            variable_names=list(space),
-        )
-        self._optimizer = Optimizer(self._problem, "auto", seed=seed)
-        self._proposed: dict[int, np.ndarray] = {}
-        self._n_heard = 0
-        self._unfinished: list[int] = []
-
-    def proposal(self, number: int) -> dict[str, Any]:
-        """Nothing if every point has been proposed."""
-        for x in self._optimizer.ask(1):
-            self._proposed[number] = x
-            return {
-                name: one.theirs(value)
-                for (name, one), value in zip(self._variables.items(), x.tolist(), strict=True)
-            }
-        return {}
-
-    def hear_of(self, trials: list[FrozenTrial]) -> None:
-        """Tell the optimiser of those that have finished since the last time."""
-        places, self._n_heard = [*self._unfinished, *range(self._n_heard, len(trials))], len(trials)
-        self._unfinished = [i for i in places if not trials[i].state.is_finished()]
-        for trial in (trials[i] for i in places if trials[i].state.is_finished()):
-            if (x := self._point(trial)) is not None:
-                is_complete = trial.state == TrialState.COMPLETE
-                f = trial.values * self._repeats if is_complete else [math.nan] * self._problem.n_obj
-                # Sorted, so that each constraint keeps its place.
-                g = [value for _, value in sorted(trial.constraints.items())]
-                self._optimizer.tell([f], constraints=[g or [0.0]], x=[x])
-
-    def _point(self, trial: FrozenTrial) -> np.ndarray | None:
-        """A trial that ended before it had all its parameters is taken to have had the proposed ones."""
-        x = self._proposed.pop(trial.number, np.full(len(self.space), np.nan)).copy()
-        for i, (name, variable) in enumerate(self._variables.items()):
-            if trial.distributions.get(name) == variable.distribution:
-                x[i] = variable.ours(trial.params[name])
-        return x if ((self._lower <= x) & (x <= self._upper)).all() else None
-
-
-def _mixed(seed: Any, number: int) -> int:
-    return int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
+        self.storage, self.survey = storage, Survey()
+        self.search: Search | None = None

@@ -6,8 +6,10 @@ import jax.numpy as jnp
 from jaxmoea.core.population import Population, Selection
 from jaxmoea_kernels.ranking.crowding import crowding_distance
 from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.xla.digits import keeping_digits
 
 
+@keeping_digits(slice(2, None))
 def keep_best(count: int, mask: jax.Array, *costs: jax.Array) -> Selection:
     """The `count` marked rows of least cost. Ties go to each further cost in turn, then to the earlier row.
 

@@ -9,6 +9,7 @@ from typing import Any
 from jax.extend.core import Literal
 
 from jaxmoea.problem import jaxprs
+from jaxmoea_kernels.xla.elementary import opened
 
 _PLAIN, _LARGE, _VARYING, _OFFSET, _CANCELLED = range(5)
 
@@ -20,7 +21,7 @@ def is_possible(program: Any, arguments: list[Any], large: float) -> bool:
         return _LARGE if (jaxprs.sizes(value) >= large).any() else _PLAIN
 
     def of_results(program: Any, inputs: list[int]) -> list[int]:
-        variables = [*program.jaxpr.constvars, *program.jaxpr.invars]
+        variables = [*opened(program).constvars, *opened(program).invars]
         stages = dict(zip(variables, [*map(of_constant, program.consts), *inputs], strict=True))
 
         def of(operands: list[Any]) -> list[int]:
@@ -34,7 +35,7 @@ def is_possible(program: Any, arguments: list[Any], large: float) -> bool:
             is_call = step.primitive.name == "jit"
             results = of_results(step.params["jaxpr"], given) if is_call else [stage] * len(step.outvars)
             stages.update(zip(step.outvars, results, strict=True))
-        return of(program.jaxpr.outvars)
+        return of(opened(program).outvars)
 
     inputs = [_VARYING if value is None else of_constant(value) for value in arguments]
     return _CANCELLED in of_results(program, inputs)

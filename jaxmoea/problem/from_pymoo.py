@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.core.dependencies import required
+from jaxmoea.problem.definition import Defined
 from jaxmoea.problem.evaluation import Evaluation
+from jaxmoea.tables import names
+from jaxmoea.variables import declaration
 
 # These change no value.
 _MACHINERY = {
@@ -19,29 +22,55 @@ _MACHINERY = {
     "elementwise_runner",
     "parallelization",
 }
+_NOT_FOR_PYMOO = "data", "noisy", "traceable", "variables"
+_ABOUT_ONE_POINT = {"batched", "executor", "timeout", "constraints", "equalities", "repair", "requires"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Function:
-    """Of one point, so that workers can share the points out. It can be pickled if the problem can."""
+    """Of one point, so that workers can share the points out, or of a batch. It pickles if the problem does.
+
+    `kind` is the type of a plain problem's variables. If it is `for_a_runner`, batches were our own choice.
+    """
 
     problem: Any
+    kind: str | None = None
+    for_a_runner: bool = False
 
     def __call__(self, x: np.ndarray) -> Evaluation:
-        problem = self.problem
+        problem, points = self.problem, np.atleast_2d(x)
         if mixed := _mixed(problem):
-            point: Any = {name: _value(kind, v) for (name, kind), v in zip(mixed.items(), x, strict=True)}
-            rows = np.array([point], object)
+            rows = np.array(
+                [
+                    {name: _value(kind, v) for (name, kind), v in zip(mixed.items(), point, strict=True)}
+                    for point in points
+                ],
+                object,
+            )
         else:
-            rows = x[None].astype({"integer": int, "binary": bool}.get(_plain_type(problem), float))
+            rows = points.astype(
+                {"integer": int, "binary": bool}.get(self.kind or _plain_type(problem), float)
+            )
         out = problem.evaluate(rows, return_values_of=["F", "G", "H"], return_as_dictionary=True)
+        out = {
+            name: part if x.ndim > 1 else part[0]
+            for name, part in out.items()
+            if np.ndim(part) and (x.ndim == 1 or len(part) == len(x))
+        }
+        f, g, h = map(out.pop, "FGH")
         return Evaluation(
-            out["F"][0],
-            out["G"][0] if problem.n_ieq_constr else None,
-            out["H"][0] if problem.n_eq_constr else None,
-            {name: rows[0] for name, rows in out.items() if name not in ("F", "G", "H") and np.ndim(rows)}
-            or None,
+            f, g if problem.n_ieq_constr else None, h if problem.n_eq_constr else None, out or None
         )
+
+
+def for_workers(problem: Defined) -> Defined:
+    """`workers` takes the place of a pymoo problem's own runner."""
+    function = problem.model.objectives
+    return (
+        problem._replace(batched=False)
+        if isinstance(function, _Function) and function.for_a_runner
+        else problem
+    )
 
 
 def settings(fn: Any) -> dict[str, Any] | None:
@@ -57,19 +86,52 @@ def settings(fn: Any) -> dict[str, Any] | None:
 
 
 def arguments(problem: Any, options: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(problem, required("pymoo.core.problem").Problem):
+    core = required("pymoo.core.problem")
+    if not isinstance(problem, core.Problem):
         raise TypeError(f"from_pymoo needs a pymoo Problem, got {problem!r}")
-    given = {"fn": _Function(problem), "traceable": False, "n_obj": problem.n_obj, "name": problem.name()}
+    for option in (
+        name for name in _NOT_FOR_PYMOO if options.get(name) is not None and options[name] is not False
+    ):
+        raise ValueError(f"from_pymoo cannot take {option}=, since pymoo's evaluate takes only NumPy points")
+    name = problem.name() if callable(problem.name) else problem.name
+    given = {
+        "traceable": False,
+        "n_obj": problem.n_obj,
+        "name": type(problem).__name__ if name is None else str(name),
+    }
+    # A runner of its own shares out a batch, as it does for pymoo.
+    has_runner = problem.elementwise and not isinstance(
+        problem.elementwise_runner, core.LoopedElementwiseEvaluation
+    )
+    given["batched"] = for_a_runner = bool(has_runner) and not options.keys() & _ABOUT_ONE_POINT
     if mixed := _mixed(problem):
         types, lower, upper = zip(*(_declared(name, kind) for name, kind in mixed.items()), strict=True)
         given |= {kind: [one == kind for one in types] for kind in ("integer", "binary", "categorical")}
-        return given | {"lower": lower, "upper": upper, "variable_names": list(map(str, mixed))} | options
+        given |= {"fn": _Function(problem, None, for_a_runner), "lower": lower, "upper": upper}
+        return given | {"variable_names": list(map(str, mixed))} | options
     kind = _plain_type(problem)
-    bounds = (0, 1) if kind == "binary" else (problem.xl, problem.xu)
-    if any(bound is None for bound in bounds) or problem.n_var < 1:
-        raise ValueError(f"the pymoo problem {problem.name()} needs n_var, and bounds xl and xu")
-    low, high = (np.broadcast_to(bound, problem.n_var) for bound in bounds)
-    return given | {"lower": low, "upper": high} | ({kind: True} if kind != "real" else {}) | options
+    given |= {kind: True} if kind != "real" else {}
+    is_binary = kind == "binary" or options.get("binary") is True
+    own = (0, 1) if is_binary else (problem.xl, problem.xu)
+    bounds = [options.get(side, bound) for side, bound in zip(("lower", "upper"), own, strict=True)]
+    n_var = problem.n_var
+    if any(bound is None for bound in bounds) or n_var < 1:
+        raise ValueError(
+            f"the pymoo problem {given['name']} needs n_var, and bounds xl and xu, or lower and upper"
+        )
+    low, high = (bound if np.ndim(bound) else np.full(n_var, bound) for bound in bounds)
+    if {len(low), len(high)} != {n_var}:
+        raise ValueError(f"{given['name']} has {n_var} variables, but bounds for {len(low)} and {len(high)}")
+    given |= options | {"lower": low, "upper": high}
+    return {"fn": _Function(problem, _type_of_all(given, n_var), for_a_runner)} | given
+
+
+def _type_of_all(given: dict[str, Any], n_var: int) -> str:
+    """As pymoo's own sampling of such variables would make them, whatever `vtype` says."""
+    labels = names.checked("variable_names", given.get("variable_names"), "x", n_var)
+    kinds = "binary", "integer", "categorical", "permutation"
+    marks = np.array([declaration.marked(kind, given.get(kind), labels) for kind in kinds])
+    return "binary" if marks[0].all() else "integer" if marks.any(axis=0).all() else "real"
 
 
 def _mixed(problem: Any) -> dict[Any, Any]:

@@ -157,7 +157,8 @@ class Problem(Definition):
     def from_pymoo(problem: Any, **options: Any) -> "Problem":
         """A pymoo problem, with its constraints, as an untraceable one. `options` are such as `executor`.
 
-        Mixed variables keep their names. A `Choice` is categorical: its value here is the option's place.
+        Mixed variables keep their names. A `Choice` is categorical: its value here is the option's place. A
+        problem with an `elementwise_runner` gets whole rounds, unless an option or `workers` rules that out.
         """
         return Problem(**from_pymoo.arguments(problem, options))
 

@@ -33,7 +33,7 @@ class Launcher:
 
     def result(self, cell: Cell) -> Result:
         result = (self._prepared.pop(cell, None) or _loop(cell)).run(progress=False)
-        warn_of_trouble(result, for_a_run(cell.problem, cell.problem.traceable))
+        warn_of_trouble(result, for_a_run(cell.problem, cell.problem.traceable), cell.algorithm)
         return result
 
 

@@ -42,7 +42,7 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm] | str) -> None:
         try:
             with warnings.catch_warnings():
                 # The rules cause failed evaluations, infeasible runs and lost digits on purpose.
-                expected = ".*(evaluations? failed|no feasible|float32 cannot resolve)"
+                expected = ".*(evaluations? failed|no feasible|float32 cannot resolve|in their own units)"
                 warnings.filterwarnings("ignore", expected, RuntimeWarning)
                 rule(small)
         except Exception as error:

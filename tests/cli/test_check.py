@@ -1,7 +1,10 @@
+import types
+
 import jax
 import pytest
 
 from jaxmoea.cli import _check, _installation, main
+from jaxmoea_kernels.xla import tiles
 
 
 def verdicts(capsys):
@@ -55,3 +58,13 @@ def test_an_idle_gpu_is_explained(monkeypatch, tmp_path, capsys, plugin, environ
     monkeypatch.setattr(_check, "_trials", list)
     assert main(["check"]) == 1
     assert reason in capsys.readouterr().out.split("JAX is not using the Tesla T4, because")[1]
+
+
+def test_it_names_a_fast_path_that_is_off(monkeypatch):
+    monkeypatch.setitem(tiles.ONE_KERNEL, "xla_cpu_small_call", "true")
+    assert _installation.slow_paths() == []
+    monkeypatch.delitem(tiles.ONE_KERNEL, "xla_cpu_small_call")
+    assert "small loops as one kernel" in _installation.slow_paths()[0]
+    old_card = types.SimpleNamespace(platform="gpu", device_kind="NVIDIA T4", compute_capability="7.5")
+    monkeypatch.setattr(jax, "devices", lambda: [old_card])
+    assert "the assignment solver as one kernel" in _installation.slow_paths()[0]

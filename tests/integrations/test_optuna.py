@@ -1,14 +1,22 @@
-"""The sampler, in real studies. They have one search space, and so share a compiled program."""
+"""The sampler, in real studies. Most have one of two search spaces, and so share compiled programs."""
 
 import gc
 import math
+import os
 import pickle
+import subprocess
+import sys
 
+import numpy as np
 import optuna
 import pytest
+from optuna.testing import pytest_samplers as cases
 from optuna.trial import TrialState
 
 from jaxmoea.integrations.optuna import Sampler
+from tests.engine.support import share
+from tests.samples import ROOT
+from tests.simulators import curved
 
 DIRECTIONS = ["minimize", "maximize"]
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -76,10 +84,10 @@ def test_goes_on_from_a_stored_study(tmp_path):
     earlier.optimize(objective, 150)
     optuna.create_study(directions=DIRECTIONS, **stored).add_trials(earlier.trials[-60:])
     study = optuna.load_study(sampler=pickle.loads(pickle.dumps(earlier.sampler)), **stored)
-    study.optimize(objective, 20)
-    assert len({repr(sorted(trial.params.items())) for trial in study.trials}) == 80
+    study.optimize(objective, 60)
+    assert len({repr(sorted(trial.params.items())) for trial in study.trials}) == 120
     # At random, fewer than one trial in a hundred comes so near.
-    assert sum(trial.values[0] - trial.values[1] < 2 for trial in study.trials[60:]) >= 6
+    assert sum(trial.values[0] - trial.values[1] < 2 for trial in study.trials[60:]) >= 18
     storage.engine.dispose()
     gc.collect()  # a connection left open warns when it is collected, which must not be in another test
 
@@ -88,3 +96,144 @@ def test_one_objective():
     study = optuna.create_study(direction="maximize", sampler=Sampler(seed=0))
     study.optimize(lambda trial: objective(trial)[1], 300)
     assert study.best_value > 0.9
+
+
+def curve(trial, high=1.0, prefix=""):
+    return curved([trial.suggest_float(f"{prefix}x{i}", 0, high) for i in range(4)])
+
+
+def studied(objective, trials, seed=0, **options):
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=Sampler(seed=seed), **options)
+    study.optimize(objective, trials)
+    return study
+
+
+def share_of(study):
+    return share([trial.values for trial in study.best_trials])
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["Hyperband", "Median", "SuccessiveHalving", "Percentile", "Patient", "Threshold", "Wilcoxon", "Nop"],
+)
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning", "ignore:The best trial")
+def test_under_each_pruner(kind):
+    def trained(trial):
+        loss = sum(curve(trial))
+        for step in range(9):
+            trial.report(loss + 1 / (1 + step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    needed = {"Percentile": [50], "Patient": [optuna.pruners.MedianPruner(), 1], "Threshold": [None, 4]}
+    pruner = getattr(optuna.pruners, f"{kind}Pruner")(*needed.get(kind, ()))
+    study = optuna.create_study(sampler=Sampler(seed=0), pruner=pruner, study_name="brackets")
+    study.optimize(trained, 80)
+    assert study.best_value < 1.1
+    assert len({repr(trial.params) for trial in study.trials}) == 80
+
+
+@pytest.mark.bayes
+def test_ranges_that_a_problem_would_refuse():
+    def wide(trial):
+        seed, count = trial.suggest_int("seed", 0, 2**31 - 1), trial.suggest_int("count", 1, 2**62, log=True)
+        huge, tiny = trial.suggest_float("huge", -1e307, 1e307), trial.suggest_float("tiny", 0, 1e-300)
+        return curved([seed / 2**31, math.log2(count) / 62, abs(huge) / 1e307, tiny * 1e300])
+
+    assert share_of(studied(wide, 50)) > 0.9
+
+
+@pytest.mark.bayes
+def test_widened_and_narrowed_ranges():
+    study = studied(lambda trial: curve(trial, 0.5), 20)
+    study.optimize(curve, 60)
+    assert share_of(study) > 0.96
+    study.optimize(lambda trial: curve(trial, 0.5), 30)
+    assert np.median([trial.params["x3"] for trial in study.trials[-20:]]) > 0.45
+
+
+@pytest.mark.bayes
+def test_trials_that_are_pruned_for_a_constraint():
+    def guarded(trial):
+        f = curve(trial)
+        trial.set_constraint(
+            "ball", excess := math.dist(list(trial.params.values())[1:], (0.3, 0.6, 0.8)) - 0.06
+        )
+        if excess > 0:
+            raise optuna.TrialPruned
+        return f
+
+    assert len(studied(guarded, 80).get_trials(states=[TrialState.COMPLETE])) >= 44
+
+
+def branching(trial):
+    kind = trial.suggest_categorical("kind", ["a", "b"])
+    f = curve(trial, prefix=kind)
+    return f[0], f[1] + 0.5 * (kind == "a")
+
+
+def test_conditional_parameters_and_copies_that_repeat_nothing():
+    study = studied(branching, 3)
+    for count in (3, 30, 30, 234):
+        study.sampler = Sampler(seed=0)
+        study.optimize(branching, count)
+    assert len({repr(trial.params) for trial in study.trials}) == 300
+    assert share_of(study) > 0.9
+    (followed,) = study.sampler._studies.values()
+    conditions = {name: one.when for name, one in followed.survey.parameters.items() if name.endswith("0")}
+    assert conditions == {"ax0": ("kind", (0,)), "bx0": ("kind", (1,))}
+
+
+WORKER = """
+import sys, optuna, jaxmoea.engine.plan
+from jaxmoea.integrations.optuna import Sampler
+from tests.simulators import curved
+jaxmoea.engine.plan._LONGEST_OPENING = 0
+storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(sys.argv[1]))
+study = optuna.load_study(study_name="shared", storage=storage, sampler=Sampler(seed=0))
+study.optimize(lambda trial: curved([trial.suggest_float(f"x{i}", 0, 1) for i in range(4)]), 45)
+"""
+
+
+def test_four_processes_on_one_journal(tmp_path):
+    path = str(tmp_path / "journal")
+    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(path))
+    study = studied(curve, 0, storage=storage, study_name="shared")
+    subprocess.check_call([sys.executable, "-c", WORKER, path], cwd=ROOT)  # so that the four compile nothing
+    workers = [
+        subprocess.Popen([sys.executable, "-c", WORKER, path], cwd=ROOT, stderr=subprocess.DEVNULL)
+        for _ in range(4)
+    ]
+    assert [worker.wait(300) for worker in workers] == [0] * 4
+    assert len({repr(trial.params) for trial in study.trials}) == 225
+    assert share_of(study) > 0.9
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_is_told_to_spawn():
+    code = """
+import os, jax, optuna, signal
+from jaxmoea.integrations.optuna import Sampler
+jax.devices()
+if child := os.fork():
+    os.waitpid(child, 0)
+else:
+    signal.alarm(20)
+    study = optuna.create_study(sampler=Sampler())
+    study.optimize(lambda trial: trial.suggest_float("x", 0, 1), 20, catch=RuntimeError)
+    os._exit(0)
+"""
+    ended = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=100, check=False
+    )
+    assert "Spawn the processes instead" in ended.stderr
+
+
+@pytest.mark.exhaustive
+class TestOptunasOwnCases(
+    cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.MultiObjectiveSamplerTestCase
+):
+    @pytest.fixture
+    def sampler(self):
+        return Sampler

@@ -91,9 +91,21 @@ class Stream(Stepper):
         self._waiting.pop(point.number, None)
         super().tell(point)
 
-    def adopt(self, trial: Trial) -> None:
+    def awaited(self, x: np.ndarray) -> Point:
+        """A point that someone else has proposed, and whose values are still to come."""
         self.n_asked += 1
-        self.tell(self._foreign(trial.x).answered_by(trial))
+        point = self._foreign(x)
+        self._waiting[point.number] = point
+        return point
+
+    def adopt(self, trial: Trial, point: Point | None = None) -> None:
+        """It may answer a `point` that is out, which need not be exactly its own."""
+        if point is None:
+            point = self.awaited(trial.x)
+        elif (trial.x != point.x).any():
+            self._seen.add(_digest(trial.x))
+            point.x, point.kept = as_kept(self._plan, trial.x)
+        self.tell(point.answered_by(trial))
 
     def take_in_the_rest(self, trials: Iterable[Trial]) -> None:
         """After a break, those of its finished trials that it has not heard of."""

@@ -25,8 +25,15 @@ def platform_for(cost: jax.Array) -> str | None:
     if len(devices) > 1 and not jax.sharding.get_abstract_mesh().manual_axes:
         return None
     if devices[0].device_kind.startswith("NVIDIA"):
-        return "cuda" if float(devices[0].compute_capability) >= 8 else None  # as Triton demands
+        return None if obstacle(devices[0]) else "cuda"
     return "tpu" if devices[0].platform == "tpu" else None
+
+
+def obstacle(device: Any) -> str | None:
+    """Why an NVIDIA card cannot use the kernel, which Triton compiles for it."""
+    if jax.__version_info__ >= (0, 11):
+        return "JAX has deprecated Triton since 0.11"
+    return "Triton needs a compute capability of 8" if float(device.compute_capability) < 8 else None
 
 
 def _devices() -> list[Any]:

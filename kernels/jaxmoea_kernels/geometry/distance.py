@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxmoea_kernels.geometry import points
 from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.bits import as_integer, reinterpreted
+from jaxmoea_kernels.xla.digits import keeping_digits
 from jaxmoea_kernels.xla.forms import by_all_pairs_if_few
 from jaxmoea_kernels.xla.indexing import get, rows_of
 from jaxmoea_kernels.xla.loops import Pair, as_one_kernel, for_each_marked
@@ -155,6 +156,7 @@ def _checked_axes(directions: ArrayLike, f: jax.Array) -> jax.Array:
     return unit(directions)
 
 
+@keeping_digits(0)
 def associate(f: ArrayLike, directions: ArrayLike, mask: ArrayLike | None = None) -> Association:
     """Attach each of the points (n, M) to the direction (H, M) at the smallest angle, the first on ties.
 
@@ -171,6 +173,7 @@ def associate(f: ArrayLike, directions: ArrayLike, mask: ArrayLike | None = None
     )
 
 
+@keeping_digits(0)
 def perpendicular_distance(f: ArrayLike, directions: ArrayLike, mask: ArrayLike | None = None) -> jax.Array:
     """(n, M), (H, M) -> (n, H): ‖f − (f·u)u‖, where u is a direction at unit length.
 

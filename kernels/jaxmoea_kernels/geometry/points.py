@@ -5,6 +5,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
+from jaxmoea_kernels.xla.digits import keeping_digits
+
 # Scaled objectives stop here, so that their squares stay finite in float32.
 FAR = 1e15
 
@@ -54,6 +56,7 @@ def scaled(f: jax.Array, mask: jax.Array, origin: jax.Array, span: ArrayLike) ->
     return jnp.where(mask[:, None], jnp.clip(ratio, -FAR, FAR), 0)
 
 
+@keeping_digits(0)
 def min_max_scaled(f: ArrayLike, mask: jax.Array) -> jax.Array:
     """`f` scaled so that the marked rows span [0, 1] in each objective that varies."""
     f = jnp.asarray(f)

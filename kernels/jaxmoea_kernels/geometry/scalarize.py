@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxmoea_kernels.xla.digits import keeping_digits
 from jaxmoea_kernels.xla.tiles import stored
 
 __all__ = ["SCALARIZERS", "scalarize", "scalarize_pairs"]
@@ -17,6 +18,7 @@ LEAST_WEIGHT = 1e-6
 _DEFAULT_ALPHA = {"atch": 0.005, "aasf": 1e-4}
 
 
+@keeping_digits(0)
 def scalarize(
     f: ArrayLike,
     weights: ArrayLike,

@@ -18,10 +18,12 @@ from jaxmoea_kernels.hypervolume._boxes import (
     reciprocal,
     unit_boxes,
 )
+from jaxmoea_kernels.xla.digits import keeping_digits
 
 __all__ = ["monte_carlo_contributions", "monte_carlo_hypervolume"]
 
 
+@keeping_digits(0, 1)
 def monte_carlo_hypervolume(
     f: ArrayLike, ref: ArrayLike, key: Array, *, mask: ArrayLike | None = None, samples: int = 2**16
 ) -> Estimate:
@@ -57,6 +59,7 @@ def _hypervolume(sides: Array, key: Array, samples: int) -> Estimate:
     return Estimate(scale * (total / samples), scale * jnp.sqrt(variance / samples))
 
 
+@keeping_digits(0, 1)
 def monte_carlo_contributions(
     f: ArrayLike,
     ref: ArrayLike,

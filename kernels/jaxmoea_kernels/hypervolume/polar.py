@@ -24,6 +24,7 @@ from jaxmoea_kernels.hypervolume._boxes import (
 )
 from jaxmoea_kernels.hypervolume._lattice import lattice, prime_at_most
 from jaxmoea_kernels.ranking.niches import niche_sums
+from jaxmoea_kernels.xla.digits import keeping_digits
 
 __all__ = ["polar_contributions", "polar_hypervolume"]
 
@@ -34,6 +35,7 @@ _NEARLY_FULL = 0.998
 _TRIAL_RAYS = 1021
 
 
+@keeping_digits(0, 1)
 def polar_hypervolume(
     f: ArrayLike, ref: ArrayLike, key: Array, *, mask: ArrayLike | None = None, samples: int = 2**16
 ) -> Estimate:
@@ -106,6 +108,7 @@ def _hypervolume(sides: Array, key: Array, samples: int) -> Estimate:
     return Estimate(scale * value, scale * error)
 
 
+@keeping_digits(0, 1)
 def polar_contributions(
     f: ArrayLike, ref: ArrayLike, key: Array, *, mask: ArrayLike | None = None, samples: int = 2**16
 ) -> Estimate:

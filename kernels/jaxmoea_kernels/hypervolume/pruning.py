@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxmoea_kernels.hypervolume._boxes import box_sides, check_traced_count, count, reciprocal
 from jaxmoea_kernels.hypervolume._eager_pruning import AT_ONCE, WORD, eagerly_pruned
 from jaxmoea_kernels.hypervolume._lazy_pruning import lazily_pruned
+from jaxmoea_kernels.xla.digits import keeping_digits
 from jaxmoea_kernels.xla.forms import by_device
 
 __all__ = ["polar_prune", "polar_rays"]
@@ -24,6 +25,7 @@ def polar_rays(key: Array, n: int, n_obj: int) -> Array:
     return x / jnp.linalg.norm(x, axis=1, keepdims=True)
 
 
+@keeping_digits(0, 1)
 def polar_prune(
     f: ArrayLike, ref: ArrayLike, rays: ArrayLike, keep: ArrayLike, *, mask: ArrayLike | None = None
 ) -> Array:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea_kernels.xla.digits import keeping_digits
 from jaxmoea_kernels.xla.indexing import get_column, put, rows_of
 from jaxmoea_kernels.xla.loops import as_one_kernel
 from jaxmoea_kernels.xla.marks import first_marked, least_marked, total
@@ -15,6 +16,7 @@ from jaxmoea_kernels.xla.ordering import inverse
 from jaxmoea_kernels.xla.sorting import along, order_by
 
 
+@keeping_digits(0)
 def crowding_distance(f: jax.Array, rank: jax.Array) -> jax.Array:
     """NSGA-II's crowding of each row of a finite `f` (n, M) among those of its `rank`, which is 0 to n.
 
@@ -25,6 +27,7 @@ def crowding_distance(f: jax.Array, rank: jax.Array) -> jax.Array:
     >>> crowding_distance(jnp.array([[0.0, 4.0], [1.0, 1.0], [4.0, 0.0]]), jnp.zeros(3, int)).tolist()
     [inf, 2.0, inf]
     """
+    f = jnp.asarray(f)
     n = len(f)
     order = order_by(f.T, rank, n + 1)
     ascending = along(f.T, order) / 2  # so that no difference overflows

@@ -17,6 +17,7 @@ from jaxmoea_kernels.geometry import points
 from jaxmoea_kernels.ranking.swept_ranks import swept_ranks
 from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.bits import as_integer
+from jaxmoea_kernels.xla.digits import keeping_digits
 from jaxmoea_kernels.xla.forms import Answer, by_all_pairs_if_few, by_device
 from jaxmoea_kernels.xla.indexing import gathered, get, put
 from jaxmoea_kernels.xla.loops import for_each_row
@@ -159,6 +160,7 @@ def _peeled(
     return rank, fronts - 1
 
 
+@keeping_digits(0)
 def dominates(f: ArrayLike, mask: ArrayLike | None = None) -> jax.Array:
     """(n, M) -> (n, n): entry [i, j] says that row i is nowhere above row j and somewhere below it.
 
@@ -178,6 +180,7 @@ def _rank(f: jax.Array, mask: jax.Array) -> jax.Array:
     return peel_fronts(f, mask, len(f))[0]
 
 
+@keeping_digits(0)
 def nondominated_rank(f: ArrayLike, mask: ArrayLike | None = None) -> jax.Array:
     """(n, M) -> (n,): 0 for the non-dominated rows, 1 for those that only they dominate, and so on.
 

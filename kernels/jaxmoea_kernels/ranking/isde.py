@@ -6,6 +6,7 @@ from jax.typing import ArrayLike
 
 from jaxmoea_kernels.geometry import points
 from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.digits import keeping_digits
 from jaxmoea_kernels.xla.forms import by_all_pairs_if_few
 from jaxmoea_kernels.xla.ordering import fold_marked
 
@@ -46,6 +47,7 @@ def _isde_plus(f: jax.Array, mask: jax.Array) -> jax.Array:
     return jnp.where(mask, shifted_gap(points.min_max_scaled(f, mask), mask, jnp.zeros_like(mask)), -jnp.inf)
 
 
+@keeping_digits(0)
 def isde_plus(f: ArrayLike, mask: ArrayLike | None = None) -> jax.Array:
     """(n, M) -> (n,): ISDE+ of each row; larger is better.
 

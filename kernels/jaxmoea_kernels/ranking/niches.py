@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels.xla.bits import infinity, sortable
+from jaxmoea_kernels.xla.digits import keeping_digits
 from jaxmoea_kernels.xla.forms import FEW_PAIRS, by_all_pairs_if_few, by_device
 from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.loops import as_one_kernel, for_each_row
@@ -52,6 +53,7 @@ def _at_floor(cost: jax.Array, niche: jax.Array, n_niches: int, mask: jax.Array)
     return mask & (cost == floor.at[niche].get(mode="clip"))
 
 
+@keeping_digits(0)
 def best_per_niche(
     cost: ArrayLike, niche: ArrayLike, n_niches: int, mask: ArrayLike | None = None
 ) -> jax.Array:

@@ -4,6 +4,7 @@ It can do so only from elementary operations: a sort, a scatter or a library cal
 """
 
 import math
+from typing import Any
 
 import jax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
@@ -22,6 +23,11 @@ squeeze stack stop_gradient sub tan tanh transpose unstack while xla_metadata_va
 """.split()  # noqa: SIM905
 # XLA may hand a longer reduction of one operand, or any product of two matrices, to a library.
 _LONGEST_REDUCTION = 4095
+
+
+def opened(program: Any) -> Any:
+    """The program inside a `ClosedJaxpr`. Newer JAX has only one class for both."""
+    return program.jaxpr if ClosedJaxpr is not Jaxpr and isinstance(program, ClosedJaxpr) else program
 
 
 def is_elementary(jaxpr: Jaxpr) -> bool:
@@ -50,5 +56,5 @@ def _inner(equation: JaxprEqn) -> list[Jaxpr]:
             branch for branch, names in zip(inner["branches"], platforms, strict=True) if names == ("cpu",)
         ]
         inner = {"branches": for_cpu or inner["branches"]}
-    parts = (part.jaxpr if isinstance(part, ClosedJaxpr) else part for part in jax.tree.leaves(inner))
+    parts = map(opened, jax.tree.leaves(inner))
     return [part for part in parts if isinstance(part, Jaxpr)]

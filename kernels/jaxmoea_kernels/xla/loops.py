@@ -10,7 +10,7 @@ from jax import lax
 from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxmoea_kernels.xla.elementary import is_elementary
+from jaxmoea_kernels.xla.elementary import is_elementary, opened
 from jaxmoea_kernels.xla.forms import by_device
 from jaxmoea_kernels.xla.indexing import put, rows_of
 from jaxmoea_kernels.xla.marks import first_marked
@@ -30,7 +30,7 @@ def as_one_kernel(compute: Callable[[], Carry]) -> Carry:
     traced, shapes = jax.make_jaxpr(compute, return_shape=True)()
 
     def run(*arrays: jax.Array) -> list[Any]:
-        return jax.core.eval_jaxpr(traced.jaxpr, arrays)
+        return jax.core.eval_jaxpr(opened(traced), arrays)
 
     @jax.jit
     def kernel(*arrays: jax.Array) -> tuple[list[Any], list[jax.Array]]:
@@ -45,7 +45,9 @@ def as_one_kernel(compute: Callable[[], Carry]) -> Carry:
         return lax.optimization_barrier(results)[0]
 
     arrays = map(jnp.asarray, traced.consts)
-    leaves = by_device(*arrays, cpu=run_on_cpu, default=run) if is_elementary(traced.jaxpr) else run(*arrays)
+    leaves = (
+        by_device(*arrays, cpu=run_on_cpu, default=run) if is_elementary(opened(traced)) else run(*arrays)
+    )
     return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
 
 
