@@ -57,10 +57,12 @@ nav:
       - For JAX users: jax-users.md
       - Problems:
           - Your own problem: your-own-problem.md
+          - Design variables: variables.md
           - Simulators: simulators.md
           - Benchmark problems: problems.md
       - Algorithms:
           - Auto: auto.md
+          - Bayes: bayes.md
           - All algorithms: algorithms.md
           - Your own algorithm: your-own-algorithm.md
           - The assignment solver: assignment.md

@@ -1,4 +1,4 @@
-"""Our Optuna sampler beside TPE and GPSampler, at their defaults: python -m bench quality optuna [SAMPLER ...]
+"""Our Optuna sampler beside TPE and GPSampler: python -m bench quality optuna [SAMPLER ...]
 
 Each study runs up to 1,000 trials, one at a time, on one core, and ends early once it cannot reach its next
 budget within `--seconds`. The hypervolume is that of all trials so far, as a share of the true front's. The

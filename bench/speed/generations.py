@@ -81,7 +81,7 @@ def algorithms(*names: str, generations: int = 100) -> None:
         size = SIZES[n_obj][0]
         header(f"M = {n_obj}, N = {size}", "Compiling, s", "ms", "IGD", "Peer's ms", "Peer's IGD", "Ratio")
         solve("nsga3", 2, 1, 1)  # so that the first algorithm does not pay for starting the compiler
-        for name in names or jm.algorithms.names():
+        for name in names or (one for one in jm.algorithms.names() if one != "bayes"):
             # These two get the lattice that their peers have, whose points IGD is measured against.
             settings = {"directions": directions(n_obj)} if name in ("nsga3", "rvea") else {"pop_size": size}
             algorithm = jm.algorithms.get(name, **settings).resolve(n_obj, generations)

@@ -231,7 +231,7 @@ def _last_generation(
     visits_each_once = algorithm.anytime and not (plan.problem.noisy or moves_points(plan.problem))
     if visits_each_once and (count := plan.problem.space.count) <= novelty.ENUMERABLE:
         if plan.problem.conditions is not None:
-            count = plan.problem.conditions.count(plan.problem.space.lower, plan.problem.space.upper)
+            count = plan.problem.conditions.n_designs(plan.problem.space.lower, plan.problem.space.upper)
         repeats = len(plan.start.x) - len(np.unique(plan.start.x, axis=0))
         limits.append((after(int(count) + repeats - plan.start.n_evaluated), "exhausted"))
     if generations is not None:

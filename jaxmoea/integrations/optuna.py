@@ -47,7 +47,9 @@ class Sampler(optuna.samplers.BaseSampler):
     ) -> None:
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be a function of a trial, got {constraints_func!r}")
-        self._seed = np.random.SeedSequence(None if seed is None else checks.integer("seed", seed, 0)).entropy
+        self._seed: Any = np.random.SeedSequence(
+            None if seed is None else checks.integer("seed", seed, 0)
+        ).entropy
         self._constraints_func = constraints_func
         self._lock = threading.Lock()
         self._studies: dict[tuple[int, int], _Followed] = {}
@@ -121,7 +123,7 @@ class Sampler(optuna.samplers.BaseSampler):
             )
 
     def _mixed(self, *numbers: int) -> int:
-        return int(np.random.SeedSequence([self._seed, *map(abs, numbers)]).generate_state(1)[0])  # type: ignore[list-item]
+        return int(np.random.SeedSequence([self._seed, *map(abs, numbers)]).generate_state(1)[0])
 
 
 class _Followed:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Sequence
 
+from jaxmoea.algorithms.registry import given
 from jaxmoea.core import machine
 from jaxmoea.engine.loop import Loop
 from jaxmoea.engine.plan import checked_plan
@@ -33,7 +34,9 @@ class Launcher:
 
     def result(self, cell: Cell) -> Result:
         result = (self._prepared.pop(cell, None) or _loop(cell)).run(progress=False)
-        warn_of_trouble(result, for_a_run(cell.problem, cell.problem.traceable), cell.algorithm)
+        warn_of_trouble(
+            result, for_a_run(cell.problem, cell.problem.traceable), given(cell.settings.get("algorithm"))
+        )
         return result
 
 

@@ -27,7 +27,7 @@ class Conditions(NamedTuple):
     def at_rest(self, x: Any, xp: Any) -> Any:
         return xp.where(self.active(x, xp), x, xp.asarray(self.resting, x.dtype))
 
-    def count(self, lower: np.ndarray, upper: np.ndarray) -> float:
+    def n_designs(self, lower: np.ndarray, upper: np.ndarray) -> float:
         """How many designs there are in a small box of whole numbers."""
         parents, sizes = np.unique(self.parents), upper - lower + 1
         x = np.tile(self.resting, (int(math.prod(sizes[parents])), 1))

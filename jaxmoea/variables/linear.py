@@ -48,7 +48,7 @@ def stacked(linear: Any, n_var: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def check_involved(matrix: np.ndarray, is_plain: np.ndarray, names: Sequence[str]) -> None:
-    for i in np.flatnonzero(matrix.any(axis=0) & ~is_plain):
+    for i in np.flatnonzero(matrix.any(axis=0) & ~is_plain).tolist():
         raise ValueError(
             f"linear involves {names[i]!r}, but can hold only continuous variables with no step, log scale "
             "or condition; state that row with requires= instead"
@@ -103,7 +103,7 @@ def _centre(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.nda
         centre += np.linalg.lstsq(
             sides[is_tight], (limits - sides @ centre)[is_tight] * sides[is_tight].any(axis=1)
         )[0]
-    return centre, is_tight.reshape(2, -1).any(axis=0)
+    return centre, is_tight[: len(rows)] | is_tight[len(rows) :]
 
 
 def _split(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

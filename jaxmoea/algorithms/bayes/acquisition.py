@@ -70,7 +70,7 @@ class Acquisition(NamedTuple):
             leaders=jnp.where(has_front, front, points.mask & (n_less_violating < _LEAST_VIOLATING)),
         )
 
-    def __call__(self, prediction: Prediction) -> jax.Array:
+    def worth(self, prediction: Prediction) -> jax.Array:
         """The logarithm of each point's worth. Until one is feasible, only that chance counts."""
         n_obj = len(self.span)
         mean, deviation = (part[:n_obj, :, None] for part in prediction)

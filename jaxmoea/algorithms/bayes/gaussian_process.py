@@ -46,7 +46,7 @@ class Kernel(NamedTuple):
         return cls(jnp.full(n_var, jnp.log(_TYPICAL * n_var**0.5)), jnp.log(jnp.asarray(_FIRST_NOISE, float)))
 
     def squared_distances(self, a: jax.Array, b: jax.Array, is_label: jax.Array | None) -> jax.Array:
-        weights, total = jnp.exp(-2 * self.log_lengths), 0.0
+        weights, total = jnp.exp(-2 * self.log_lengths), jnp.zeros((), a.dtype)
         if is_label is not None:
             total = jnp.where(is_label & (a[:, None] != b), weights, 0).sum(axis=2)
             weights = jnp.where(is_label, 0, weights)

@@ -42,7 +42,7 @@ def best_point(surrogate: Surrogate, variation: Variation, space: Space, seed: j
         random = space.box.sample(random_seed, _JUMPED + _RANDOM)
         jumped = _jumped(parents, random[:_JUMPED], jumping_seed)
         x = space.legal(jnp.vstack([best, climbed, children, jumped, random[_JUMPED:]]))
-        worth = acquisition(surrogate.predicted(in_unit_box(x, space), with_slopes=False)[0])
+        worth = acquisition.worth(surrogate.predicted(in_unit_box(x, space), with_slopes=False)[0])
         is_known = ((fingerprints(x)[:, None] == taken) & is_taken).any(axis=1)
         best = x[lax.top_k(jnp.where(is_known | jnp.isnan(worth), -jnp.inf, worth), _CLIMBERS)[1]]
         steps = jnp.where(number < _STAGES - 1, jnp.int32(_STEPS), 0)
@@ -71,7 +71,7 @@ def _climbed(
     def step(number: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         x, velocity, scale, best, best_worth = carry
         prediction, slopes = surrogate.predicted(in_unit_box(x, space), with_slopes=True)
-        worth, pulled_back = jax.vjp(acquisition, prediction)
+        worth, pulled_back = jax.vjp(acquisition.worth, prediction)
         parts = zip(pulled_back(jnp.ones_like(worth))[0], slopes, strict=True)
         slope = jnp.nan_to_num(
             sum((outer[..., None] * inner).sum(axis=0) for outer, inner in parts), posinf=0, neginf=0

@@ -123,7 +123,7 @@ class Surrogate(NamedTuple):
         found = for_each_marked(varies := table.varies, condition, (blank, rows + table.y[:, :1]))
         return cls(table, kernels, *found, varies, space.unordered)
 
-    def predicted(self, at: jax.Array, with_slopes: bool) -> tuple[Prediction, Prediction | None]:
+    def predicted(self, at: jax.Array, with_slopes: bool) -> tuple[Prediction, Any]:
         """(outputs, n) at points (n, D) of the unit box; and the slopes (outputs, n, D)."""
 
         def predict(k: jax.Array, found: Any) -> Any:

@@ -20,7 +20,8 @@ class Planes:
     """It judges by a run's first sound trials alone, so that a run which goes on judges alike."""
 
     def __init__(self, problem: Definition) -> None:
-        self._problem, self._polytope = problem, None
+        self._problem = problem
+        self._polytope: Polytope | None = None
         self._is_decided = (
             moves_points(problem) or problem.polytope is not None or problem.n_var > _MOST_VARIABLES
         )

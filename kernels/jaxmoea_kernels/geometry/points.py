@@ -60,5 +60,6 @@ def scaled(f: jax.Array, mask: jax.Array, origin: jax.Array, span: ArrayLike) ->
 def min_max_scaled(f: ArrayLike, mask: jax.Array) -> jax.Array:
     """`f` scaled so that the marked rows span [0, 1] in each objective that varies."""
     f = jnp.asarray(f)
+    f = f if jnp.issubdtype(f.dtype, jnp.floating) else f.astype(float)
     low = lowest(f, mask)
     return scaled(f, mask, low, highest(f, mask) - low)
