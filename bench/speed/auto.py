@@ -27,7 +27,13 @@ def _pymoo(n_obj: int) -> tuple[float, np.ndarray]:
 
 
 def _ours(problem: jm.Problem, evaluations: int = EVALUATIONS) -> tuple[float, np.ndarray]:
-    return timed(lambda: jm.minimize(problem, "auto", evaluations=evaluations, progress=False).front().f)
+    return timed(
+        lambda: (
+            jm.minimize(problem, jm.algorithms.Auto(opening=0), evaluations=evaluations, progress=False)
+            .front()
+            .f
+        )
+    )
 
 
 def peak_megabytes(evaluations: int) -> float:

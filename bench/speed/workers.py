@@ -19,6 +19,8 @@ import pandas as pd
 import jaxmoea as jm
 from bench.harness import header, row, timed
 
+# A call here is too short for the opening.
+AUTO = jm.algorithms.Auto(opening=0)
 N_VAR = 10
 
 
@@ -62,11 +64,14 @@ def _beside_serial(cases: list[tuple[Any, str, int, int]], workers: int, usual: 
         "Function", "Algorithm", "Runs", "Evaluations", "Workers", "Used", "Hypervolume", "Serial", "Ratio"
     )
     for function, algorithm, runs, evaluations in cases:
-        plain = _problem(function, len(function(np.zeros(N_VAR))))
-        serial = _volume(
-            jm.minimize(plain, algorithm, evaluations=evaluations, runs=3 if algorithm == "auto" else runs)
+        plain, chosen = (
+            _problem(function, len(function(np.zeros(N_VAR)))),
+            AUTO if algorithm == "auto" else algorithm,
         )
-        used, result = _share_used(function, algorithm, workers, usual, evaluations=evaluations, runs=runs)
+        serial = _volume(
+            jm.minimize(plain, chosen, evaluations=evaluations, runs=3 if algorithm == "auto" else runs)
+        )
+        used, result = _share_used(function, chosen, workers, usual, evaluations=evaluations, runs=runs)
         figures = f"{used:.1%}", f"{_volume(result):.4f}", f"{serial:.4f}", f"{_volume(result) / serial:.3f}"
         row(function.__name__, algorithm, runs, f"{evaluations:,}", workers, *figures)
 
@@ -82,7 +87,7 @@ def many() -> None:
 
 def _by_a_made_up_clock(function: Any, workers: int, evaluations: int, seed: int) -> float:
     """The same order of asking and telling, without the sleep."""
-    optimizer = jm.Optimizer(_problem(function, len(function(np.zeros(N_VAR)))), "auto", seed=seed)
+    optimizer = jm.Optimizer(_problem(function, len(function(np.zeros(N_VAR)))), AUTO, seed=seed)
     rng, now, under_way = np.random.default_rng(seed), 0.0, []
     for told in range(evaluations):
         for x in optimizer.ask(min(workers, evaluations - told) - len(under_way)):

@@ -1,7 +1,4 @@
-"""The problems of the rules. They take `data`, so that one compiled program meets many cases.
-
-`plain` has the shapes of `design`, by a fixed variable and a constraint that holds, so they share programs.
-"""
+"""The problems of the rules. They take `data`, so that one compiled program meets many cases."""
 
 import functools
 from typing import Any
@@ -14,7 +11,7 @@ from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problem.problem import Problem
 
 SIZE = 15
-LOWER, UPPER = np.array([0, 0, -2, 0.1, -1, 0]), np.array([1, 1, 2, 0.7, 3, 0])
+LOWER, UPPER = np.array([0, 0, -2, 0.1, -1]), np.array([1, 1, 2, 0.7, 3])
 DESIGN: dict[str, Any] = {
     "lower": [0, 0, -3, 0.1, 0, 0],
     "upper": [1, 1, 3, 0.7, 3, 1],
@@ -36,7 +33,7 @@ CASES: dict[str, dict[str, Any]] = {
 def sphere(x: Any, xp: Any = jnp) -> Any:
     """DTLZ2 on an uneven box: the front is the unit sphere."""
     a, b = x[0] * np.pi / 2, x[1] * np.pi / 2
-    radius = 1 + ((x[2:5] - 0.3) ** 2).sum()
+    radius = 1 + ((x[2:] - 0.3) ** 2).sum()
     return radius * xp.stack([xp.cos(a) * xp.cos(b), xp.cos(a) * xp.sin(b), xp.sin(a)]).clip(0)
 
 
@@ -45,15 +42,15 @@ def excess_radius(f: np.ndarray, mask: np.ndarray) -> float:
     return float(np.median(np.linalg.norm(f[mask], axis=-1)) - 1)
 
 
-def _adjustable(x: jax.Array, data: dict[str, Any]) -> Evaluation:
+def _adjustable(x: jax.Array, data: dict[str, Any]) -> jax.Array:
     f = sphere(x) * data["scale"] + data["shift"]
-    return Evaluation(jnp.where(x[4] > data["fails_above"], f.at[1].set(data["failure"]), f), [-1.0])
+    return jnp.where(x[4] > data["fails_above"], f.at[1].set(data["failure"]), f)
 
 
 @functools.cache
 def _plain(x64: bool) -> Problem:
     data = {"scale": np.ones(3), "shift": 0.0, "fails_above": np.inf, "failure": 0.0}
-    return Problem(_adjustable, LOWER, UPPER, binary=[5], data=data)
+    return Problem(_adjustable, LOWER, UPPER, data=data)
 
 
 def plain(**changes: Any) -> Problem:

@@ -35,13 +35,12 @@ def _require(holds: Any, otherwise: str) -> None:
 
 def solve(algorithm: Algorithm, problem: Problem, **settings: Any) -> Result:
     usual: dict[str, Any] = {"generations": 40, "runs": 3, "progress": False}
-    usual |= {"archive": 20, "stop": Stabilized(window=10**6)}  # every rule has them, to share programs
     return minimize(problem, algorithm, **(usual | settings))
 
 
 def solve_design(algorithm: Algorithm, limit: float, **settings: Any) -> Result:
     problem = Problem(_problems.design, data=limit, **DESIGN)
-    return solve(algorithm, problem, **({"generations": 60, "stop": Stabilized()} | settings))
+    return solve(algorithm, problem, **({"generations": 60, "archive": 20, "stop": Stabilized()} | settings))
 
 
 @jax.jit

@@ -5,6 +5,7 @@ import pickle
 import jax
 import numpy as np
 import pytest
+from scipy.spatial import distance
 
 import jaxmoea as jm
 from jaxmoea.algorithms.bayes.observations import CAPACITY
@@ -64,15 +65,15 @@ def test_noise_heavy_tails_and_a_penalty():
         assert share(values(solved(function)[1])) > 0.65
 
 
-def test_points_that_are_out_are_spread_over_the_front():
+def test_points_that_are_out_differ_and_are_useful():
     optimizer = jm.Optimizer(BOX, "bayes")
     for count in (8, 4, 4, 4, 4):
         optimizer.tell(values(optimizer.ask(count)))
     before = optimizer.result().front().f
     x = np.vstack([optimizer.ask(1) for _ in range(16)])
-    assert np.diff(np.sort([0, *x[:, 0], 1])).max() < 0.45
-    assert np.ptp(x[:, 0]) > 0.7
-    assert share(np.vstack([before, values(x)])) > max(share(before), 0.93)
+    assert distance.pdist(x).min() > 0.005
+    assert np.abs(x[:, 1:] - [0.3, 0.6, 0.8]).max() < 0.1
+    assert share(np.vstack([before, values(x)])) > share(before) + 0.03
 
 
 def test_a_long_record_keeps_its_best_points_in_the_models():

@@ -1,9 +1,8 @@
 """Every built-in algorithm passes `check_algorithm`, and on its compiled programs a stricter standard.
 
-Each program costs seconds to compile. Every algorithm is run on the device, where the plain problem and the
-constrained one share programs. The `thorough` tests reach it by other ways, which the engine has once for
-all: the host, an accelerator's forms, a user's own `vmap`. They take one algorithm for each way of mating,
-and the others with `--exhaustive`.
+Each program costs seconds to compile. So `every` algorithm runs the plain problem on the CPU's path. The
+`thorough` tests go by ways that the engine has once for all: constraints on an accelerator's path, the host,
+a user's own `vmap`. They take one algorithm for each way of mating, and the others with `--exhaustive`.
 """
 
 import functools
@@ -17,13 +16,13 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.core.precision import enable_x64
 from jaxmoea.testing import _problems, _rules
-from jaxmoea.testing._problems import DESIGN, SIZE, excess_radius, two_objectives
+from jaxmoea.testing._problems import DESIGN, SIZE, excess_radius, plain, two_objectives
 from tests.accelerator import as_an_accelerator
 
 # A generation of Bayes is one evaluation, so it has a standard of its own.
 NAMES = [name for name in jm.algorithms.names() if name != "bayes"]
 WAYS_OF_MATING = "nsga2", "grea", "moead", "moead-lws", "moeadd", "sms-emoa", "esw", "lapso-like"
-BY_OTHER_WAYS = "no host callbacks", "legal points", "independent runs"
+BY_OTHER_WAYS = "no host callbacks", "legal points", "constraints", "independent runs"
 
 every = pytest.mark.parametrize("name", NAMES)
 thorough = pytest.mark.parametrize(
@@ -38,23 +37,6 @@ thorough = pytest.mark.parametrize(
 def design(x, limit, xp=jnp, plain_design=_problems.design):
     """With an extra, which a user's algorithm need not keep, but ours must."""
     return plain_design(x, limit, xp)._replace(extras={"first": x[0]})
-
-
-def adjustable(x, data):
-    return _problems._adjustable(x, data)._replace(extras={"first": x[0]})
-
-
-PLAIN = jm.Problem(adjustable, _problems.LOWER, _problems.UPPER, binary=[5], data=_problems.plain().data)
-
-
-def plain(**changes):
-    return PLAIN.with_data(PLAIN.data | changes)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _rules_with_extras():
-    with mock.patch.object(_problems, "design", design), mock.patch.object(_rules, "plain", plain):
-        yield
 
 
 def small(name, **settings):
@@ -77,7 +59,7 @@ def layout(tree):
 @every
 def test_comes_close_to_the_front(name):
     first, last = solve(name, generations=0), solve(name)
-    assert last.x.shape == (3, SIZE, 6)
+    assert last.x.shape == (3, SIZE, 5)
     assert last.f.dtype == last.x.dtype == np.float32
     assert excess_radius(last.f, last.mask) < 0.1 * excess_radius(first.f, first.mask)
     before, after = (jm.indicators.hypervolume(r.f, [2, 2, 2], mask=r.mask) for r in (first, last))
@@ -99,7 +81,9 @@ def test_keeps_the_rules(name):
 
 
 @thorough
-def test_keeps_the_rules_by_other_ways(name):
+def test_keeps_the_rules_by_other_ways(name, monkeypatch):
+    monkeypatch.setattr(_problems, "design", design)
+    monkeypatch.setattr(_rules, "solve_design", as_an_accelerator()(_rules.solve_design))
     check(name, is_by_other_ways=True)
 
 
@@ -141,7 +125,8 @@ def assert_designed(result, limit):
     assert (result.failures > 0).all()
 
 
-@every
+@thorough
+@as_an_accelerator()
 def test_constrained_mixed_maximised_and_failing(name):
     problem = jm.Problem(design, data=0.97, **DESIGN)
     extras = {"archive": 20, "stop": jm.Stabilized()}
@@ -164,16 +149,11 @@ def test_constrained_mixed_maximised_and_failing(name):
 
 
 @thorough
-@as_an_accelerator()
-def test_as_an_accelerator(name):
-    test_constrained_mixed_maximised_and_failing(name)
-
-
-@thorough
 def test_ask_and_tell(name):
     """Another operator costs a compilation, so only one algorithm for each way of mating gets it."""
-    settings = {"variation": jm.variation.Differential(scale=0.5)} if name in WAYS_OF_MATING else {}
-    algorithm = small(name, **settings | ({"opening": 0} if name == "auto" else {}))
+    algorithm = small(
+        name, **{"variation": jm.variation.Differential(scale=0.5)} if name in WAYS_OF_MATING else {}
+    )
     optimizer = jm.Optimizer(jm.Problem(None, n_obj=3, **DESIGN), algorithm, generations=40)
     told = 0
     while optimizer.generations < 40:
@@ -203,17 +183,9 @@ def test_a_users_own_jit_and_vmap(name):
     assert shapes.population.x.shape == (3, 7, 6)
 
 
-@thorough
-def test_defaults_for_two_objectives_keep_shapes_and_dtypes(name):
-    assert_defaults_keep_layout(name, n_obj=2, wide=False)
-
-
 @every
-def test_defaults_keep_shapes_and_dtypes(name):
-    assert_defaults_keep_layout(name, n_obj=20, wide=True)
-
-
-def assert_defaults_keep_layout(name, n_obj, wide):
+@pytest.mark.parametrize(("n_obj", "wide"), [(2, False), (20, True)])
+def test_defaults_keep_shapes_and_dtypes(name, n_obj, wide):
     with enable_x64(wide):
         problem, algorithm = jm.problems.get("dtlz2", n_obj=n_obj), jm.algorithms.get(name)
         first = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))

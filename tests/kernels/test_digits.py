@@ -37,8 +37,8 @@ def test_volumes_and_assignments():
     assert jm.indicators.hypervolume_estimate(f, reference).value == pytest.approx(15, rel=0.05)
     assert jm.indicators.igd(f, f + np.array([1, 0])) == 1
     assert kernels.assign(np.array([[2.0, 1], [1, 2]]) + OFFSET[0]).columns.tolist() == [1, 0]
-    whole = kernels.assign(np.array([[2, 1], [1, 2]]) + 3 * 10**9)
-    assert (whole.columns.tolist(), int(whole.cost)) == ([1, 0], 6 * 10**9 + 2)
+    with pytest.raises(ValueError, match="int32 cannot hold"):
+        kernels.assign(np.array([[2, 1], [1, 2]]) + 3 * 10**9)
 
 
 def test_it_warns_where_it_cannot_keep_them():

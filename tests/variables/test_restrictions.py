@@ -128,12 +128,11 @@ def fragile(x):
     return curved(x)
 
 
-@pytest.mark.parametrize("opening", [0, pytest.param(60, marks=pytest.mark.bayes)])
+@pytest.mark.parametrize("opening", [0, pytest.param(None, marks=pytest.mark.bayes)])
 def test_a_simulator_is_never_called_where_it_cannot_run(opening):
     counted = Counted(fragile, requires=outside_the_ball, n_obj=None)
-    budget = opening or 300
-    result = jm.minimize(counted.problem, jm.algorithms.Auto(opening=opening), evaluations=budget)
-    assert len(points(counted.calls[1:])) == result.evaluations[0] == budget
+    result = jm.minimize(counted.problem, jm.algorithms.Auto(opening=opening), evaluations=300)
+    assert len(points(counted.calls[1:])) == result.evaluations[0] == 300
     assert share(result.front().f) > 0.95
 
 

@@ -4,6 +4,7 @@ import importlib
 import multiprocessing
 import threading
 import time
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -157,7 +158,10 @@ def test_a_dask_cluster_whose_workers_die_hang_lack_a_module_and_leave(tmp_path,
         problem = outside(troubled, executor=client.get_executor(), data=str(tmp_path), timeout=1)
         log = tmp_path / "log.csv"
         # Dask blames a death on all that it had given to that worker.
-        result = jm.minimize(problem, SMALL, generations=0, workers=4, start=[HANGS, DIES], log=log)
+        with warnings.catch_warnings():
+            # Both workers may be starting anew at the same time.
+            warnings.filterwarnings("ignore", "the cluster has no worker")
+            result = jm.minimize(problem, SMALL, generations=0, workers=4, start=[HANGS, DIES], log=log)
         assert Counter(pd.read_csv(log)["status"]) == {"timed out": 1, "lost its worker": 1, "ok": 8}
         assert result.failures.tolist() == [2]
 

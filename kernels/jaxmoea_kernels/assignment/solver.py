@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -43,7 +43,6 @@ class Assignment(NamedTuple):
     steps: Array
 
 
-@keeping_digits(0)
 def assign(
     cost: ArrayLike, *, row_mask: ArrayLike | None = None, column_mask: ArrayLike | None = None
 ) -> Assignment:
@@ -71,10 +70,16 @@ def assign(
         >>> assign([[4, 1, 3], [2, 0, 5], [3, 2, 2]], column_mask=[True, True, False]).columns.tolist()
         [1, 0, -1]
     """
-    cost = _checked_cost(cost)
-    row_mask = _checked_mask("row_mask", row_mask, cost.shape[0])
-    column_mask = _checked_mask("column_mask", column_mask, cost.shape[1])
-    return assign_with(_solve, cost, row_mask, column_mask)
+    checked = _checked_cost(cost)
+    row_mask = _checked_mask("row_mask", row_mask, checked.shape[0])
+    column_mask = _checked_mask("column_mask", column_mask, checked.shape[1])
+    # Integers that pass the check are exact as they are.
+    return _assign(cost if jnp.issubdtype(checked.dtype, jnp.floating) else checked, row_mask, column_mask)
+
+
+@keeping_digits(0)
+def _assign(cost: ArrayLike, row_mask: Any, column_mask: Any) -> Assignment:
+    return assign_with(_solve, jnp.asarray(cost), row_mask, column_mask)
 
 
 def _checked_cost(cost: ArrayLike) -> Array:

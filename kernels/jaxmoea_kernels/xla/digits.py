@@ -51,7 +51,9 @@ def keeping_digits(*places: int | slice) -> Callable[[Kernel], Kernel]:
             if not any(_loses_digits(table, kernel.__name__) for table in tables):
                 return kernel(*arguments, **options)
             if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((arguments, options))):
-                message = f"{kernel.__name__} is being traced, so its table loses digits in 32 bits"
+                message = (
+                    f"{kernel.__name__.lstrip('_')} is being traced, so its table loses digits in 32 bits"
+                )
                 warnings.warn(
                     f"{message}; shift or scale the table, or turn on jax_enable_x64",
                     RuntimeWarning,
