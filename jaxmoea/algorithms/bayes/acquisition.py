@@ -10,7 +10,7 @@ import numpy as np
 from jaxmoea.algorithms.bayes.gaussian_process import Prediction
 from jaxmoea.algorithms.bayes.rays import Rays
 from jaxmoea.algorithms.bayes.surrogate import Surrogate
-from jaxmoea.algorithms.bayes.warps import Warp, typical_distance
+from jaxmoea.algorithms.bayes.warps import TIE, Warp, typical_distance
 from jaxmoea_kernels.geometry.points import extent, highest, lowest, scaled
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.ranking.dominance import first_front
@@ -26,6 +26,9 @@ _NEAR, _FARTHEST, _FAR_SHARE = (1.05, 1.4), (2, 30), 0.75
 # A point that gains less than this share of what it loses does not stretch the front.
 _LEAST_TRADE = 0.02
 _FADING = 1.5
+# A best value that so many points share is probably a floor, which a smooth model would dip under. Only this
+# share of such a dip counts.
+_ON_A_FLOOR, _UNDER_A_FLOOR = 3, 0.02
 _LEAST_VIOLATING, _SCATTERED = 3, 10
 # The chance that a call succeeds counts to this power, since a failed one teaches nothing else.
 _FEAR_OF_FAILURE = 2
@@ -39,6 +42,7 @@ class Acquisition(NamedTuple):
 
     warps: Warp
     is_limit: jax.Array
+    floors: jax.Array
     ideal: jax.Array
     span: jax.Array
     rays: Rays
@@ -52,7 +56,8 @@ class Acquisition(NamedTuple):
         ray_seed, draw_seed, reference_seed = draws.split(seed, 3)
         table, points = surrogate.table, surrogate.table.points
         n_obj, has_front = points.f.shape[1], points.feasible.any()
-        f, limits = surrogate.believed[:n_obj].T, surrogate.believed[n_obj:]
+        floors = _floors(points.f, points.mask)
+        f, limits = jnp.maximum(surrogate.believed[:n_obj].T, floors), surrogate.believed[n_obj:]
         is_pending = table.first(table.n_present) & ~table.first(table.n_evaluated)
         front = first_front(f, points.feasible | (is_pending & (limits <= 0).all(axis=0)))
         ideal, span = _extent(f, front, points.mask)
@@ -62,6 +67,7 @@ class Acquisition(NamedTuple):
         return cls(
             warps=surrogate.posteriors.warp,
             is_limit=surrogate.varies[n_obj:],
+            floors=floors,
             ideal=ideal,
             span=span,
             rays=Rays.of(scaled(f, front, ideal, span), front, references, ray_seed),
@@ -76,6 +82,7 @@ class Acquisition(NamedTuple):
         mean, deviation = (part[:n_obj, :, None] for part in prediction)
         own = jax.tree.map(lambda field: field[:n_obj, None, None], self.warps)
         f = own.undone(mean + deviation * self.normals[:, None]).reshape(n_obj, -1)
+        f += (1 - _UNDER_A_FLOOR) * jnp.maximum(self.floors[:, None] - f, 0)
         gains = self.rays.gain((f - self.ideal[:, None]) / self.span[:, None]).reshape(-1, _DRAWS + 1)
         gain = (gains * jnp.array([1 / _DRAWS] * _DRAWS + [_LUCKY_CHANCE], f.dtype)).sum(axis=1)
         worth = jnp.log(gain + jnp.finfo(jnp.float32).tiny)
@@ -93,6 +100,15 @@ def _log_normal_cdf(z: jax.Array) -> jax.Array:
     """By the logistic curve of Bowling and others (2009), within 0.0002 of Φ. Its tail keeps a slope."""
     z = jnp.clip(z, -1e6, 1e6)
     return jax.nn.log_sigmoid(1.5976 * z + 0.07056 * z**3)
+
+
+def _floors(f: jax.Array, is_sound: jax.Array) -> jax.Array:
+    """−∞ for an objective that shows none."""
+    best = lowest(f, is_sound)
+    # By the first points' scale, which neither a penalty nor a converged search distorts.
+    scale = typical_distance(f[:_SCATTERED].T, best, is_sound[:_SCATTERED])
+    is_on_it = is_sound[:, None] & (f - best <= TIE * scale)
+    return jnp.where(is_on_it.sum(axis=0) >= _ON_A_FLOOR, best, -jnp.inf)
 
 
 def _references(worst: jax.Array, seed: jax.Array) -> jax.Array:

@@ -11,7 +11,7 @@ _HUGE = 1e30
 # A worst value that is so many times as far from the best as any other is a penalty, and no measurement.
 _PENALTY_GAP = 100
 # Differences below this share of the range may be rounding.
-_TIE = 1e-7
+TIE = 1e-7
 # The widths of the maps that are logarithms far above the best value, far below the worst, and on both sides.
 _FROM_BEST, _FROM_WORST, _FROM_MIDDLE = (0.03, 0.1, 0.3, 1, 3, 10), (0.1, 0.3, 1, 3), (0.3, 1)
 _STRAIGHT = 30  # so wide a map is as good as none
@@ -32,7 +32,7 @@ class Warp(NamedTuple):
     def mean_log_slope(self, y: jax.Array, mask: jax.Array) -> jax.Array:
         """Of values (n, 1), for each map. Ties on its centre are left out, or the steepest would win."""
         t = (y - self.centre) / self.width
-        counts = mask & (abs(t) > _TIE)
+        counts = mask & (abs(t) > TIE)
         return -jnp.log(self.width) - jnp.where(counts, jnp.log1p(t**2), 0).sum(axis=0) / jnp.maximum(
             2 * counts.sum(axis=0), 1
         )
@@ -63,7 +63,7 @@ def tamed(y: jax.Array, mask: jax.Array) -> jax.Array:
 def typical_distance(y: jax.Array, centres: jax.Array, mask: jax.Array) -> jax.Array:
     """From each centre, the median over the marked values in its row that differ from it; 1 if none does."""
     distances = jnp.where(mask, abs(y - centres[:, None]), 0)
-    is_apart = distances > _TIE * distances.max(axis=1, keepdims=True)
+    is_apart = distances > TIE * distances.max(axis=1, keepdims=True)
     ordered = jnp.sort(jnp.where(is_apart, distances, jnp.inf))
     return jnp.where(is_apart.any(axis=1), ordered[np.arange(len(centres)), is_apart.sum(axis=1) // 2], 1)
 
