@@ -62,7 +62,7 @@ def test_noise_heavy_tails_and_a_penalty():
         lambda x: (curved(x)[0], np.exp(3 * curved(x)[1])),
         lambda x: curved(x) if x[1] < 0.55 else (1e300, 1e300),
     ):
-        assert share(values(solved(function)[1])) > 0.65
+        assert share(values(solved(function, 60)[1])) > 0.65
 
 
 def test_points_that_are_out_differ_and_are_useful():
