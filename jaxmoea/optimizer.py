@@ -169,10 +169,9 @@ class Optimizer:
         ]
         outcomes.fill_in(plan, trials, parts)
         if plan.form.catalogue is not None and x is not None and not isinstance(x, str | os.PathLike):
-            for trial, values in zip(
-                trials, plan.form.catalogue.rows("x", x, plan.form.objective_names), strict=True
-            ):
-                trial.written = None if starts.is_legal(plan.problem, trial.x[None])[0] else values
+            written = plan.form.catalogue.rows("x", x, plan.form.objective_names)
+            for i in np.flatnonzero(~starts.is_legal(plan.problem, rows)).tolist():
+                trials[i].written = written[i]
         self._refuse_strangers(rows, trials, asked)
         with self._changing() as stepper:
             for trial, earlier in self._recorded(trials, asked):

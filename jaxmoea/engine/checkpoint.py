@@ -159,9 +159,8 @@ def _check_function(path: Path, plan: Plan, result: Result) -> None:
         return
     # Values that the user supplied need not be the function's own.
     told = plan.to_user(plan.start.x[: plan.start.n_evaluated]).astype(precision.dtype(True))
-    present = result.mask[run] & ~(
-        from_numbers(problem, result.x[run]).astype(told.dtype)[:, None] == told
-    ).all(axis=2).any(axis=1)
+    members = from_numbers(problem, result.x[run]).astype(told.dtype)
+    present = result.mask[run] & ~(members[:, None] == told).all(axis=2).any(axis=1)
     if not present.any():
         return
     f, violation = values(problem, result.x[run], None)

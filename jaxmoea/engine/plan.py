@@ -26,7 +26,7 @@ from jaxmoea.tables.extras import apart_from
 
 MAX_GENERATIONS = 2**31 - 2
 MAX_RUNS = 100_000
-# Auto's opening has so many points, and so many more for each variable, up to about what Bayes's models hold.
+# Auto's opening has so many points, and so many more for each variable, up to a limit.
 _OPENING, _OPENING_PER_VARIABLE, _LONGEST_OPENING = 100, 10, 250
 
 _to_user = jax.jit(to_user)
