@@ -13,7 +13,7 @@ import numpy as np
 import optuna
 
 from bench.harness import header, pin, row
-from bench.quality.few.tasks import HELD_OUT, Task
+from bench.quality.few.tasks import TASKS, Task
 from jaxmoea.integrations.optuna import Sampler
 
 SAMPLERS = {"ours": Sampler, "tpe": optuna.samplers.TPESampler, "gp-sampler": optuna.samplers.GPSampler}
@@ -53,7 +53,7 @@ def main() -> None:
     header("Problem", "Sampler", *(f"{budget:,} trials: share (ms a trial)" for budget in BUDGETS))
     for label, name in PROBLEMS.items():
         for sampler in options.samplers:
-            task, kinds = HELD_OUT[name], (SAMPLERS[sampler](seed=seed) for seed in range(options.seeds))
+            task, kinds = TASKS[name], (SAMPLERS[sampler](seed=seed) for seed in range(options.seeds))
             studies = [_study(task, "conditional" in label, one, options.seconds) for one in kinds]
             cells = (
                 f"{np.mean([task.share(f[:budget]) for f, _ in studies]):.3f} "

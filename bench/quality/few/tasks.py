@@ -64,8 +64,11 @@ class Task:
         """The true one, or else that of long runs."""
         if self.front is not None:
             return self.front()
-        algorithm = "gde3" if self.problem.n_obj == 2 else "spea2-sde"
-        return jm.minimize(self.problem, algorithm, generations=500, runs=2, progress=False).front(None).f
+        found = [
+            jm.minimize(self.problem, name, evaluations=30_000, progress=False).front().f
+            for name in ("gde3", "auto")
+        ]
+        return moocore.filter_dominated(np.vstack(found))
 
     def share(self, f: np.ndarray) -> float:
         """Of the best front's hypervolume, which scales the objectives; the reference point is 1.1."""
@@ -105,6 +108,16 @@ def _mixed_dtlz7() -> jm.Problem:
     return jm.Problem(decoded, [0] * 7, [1, 1, 1, 10, 10, 4, 4], integer=[3, 4], categorical=[5, 6])
 
 
+def _mixed_wfg2() -> jm.Problem:
+    """Its four distance variables are like `_mixed_dtlz7`'s, and can reach their best value, 0.35."""
+    base, values = jm.problems.get("wfg2", 4, k=3, l=4), jnp.array([0.9, 0.1, 0.6, 0.35, 0.5])
+
+    def decoded(x: jax.Array) -> Any:
+        return base.model(base.upper * jnp.r_[x[:3], x[3:5] / 20, values[x[5:].astype(int)]])
+
+    return jm.Problem(decoded, [0] * 7, [1, 1, 1, 20, 20, 4, 4], integer=[3, 4], categorical=[5, 6])
+
+
 def _named(name: str, noise: float = 0.0, **options: Any) -> Task:
     return Task(
         functools.partial(jm.problems.get, name, **options),
@@ -117,13 +130,13 @@ HELD_OUT = {
     "welded-beam": _named("welded-beam"),
     "speed-reducer": _named("speed-reducer"),
     "zdt3": _named("zdt3", n_var=6),
-    "noisy-zdt2": _named("zdt2", 0.05, n_var=5),
     "c2-dtlz2": Task(functools.partial(_off_centre, "c2-dtlz2", 3, 4), front=_front_of("c2-dtlz2", n_obj=3)),
     "car-side-impact": _named("car-side-impact"),
     "noisy-crashworthiness": _named("vehicle-crashworthiness", 0.05),
-    "mixed-dtlz7": Task(_mixed_dtlz7, front=_front_of("dtlz7", n_obj=4)),
     "water-resource-planning": _named("water-resource-planning"),
-    "dtlz2": Task(functools.partial(_off_centre, "dtlz2", 5, 5), front=_front_of("dtlz2", n_obj=5)),
+    "mw2": _named("mw2", n_var=6),
+    "noisy-wfg4": _named("wfg4", 0.05, n_obj=3, k=2, l=3),
+    "mixed-wfg2": Task(_mixed_wfg2, front=_front_of("wfg2", n_obj=4, k=3, l=4)),
     "wfg7": _named("wfg7", n_obj=6, k=5, l=4),
     "minus-dtlz2": _named("minus-dtlz2", n_obj=8, k=3),
 }
@@ -194,6 +207,9 @@ TUNING = {
     "shell-3": _own(functools.partial(_shell, n_obj=3), [0] * 6),
     "catalogue": _own(_catalogue, [0, 0.3, 0, 0, 0, 0], [3, 1, 8, 1, 1, 2], integer=[2], categorical=[0, 5]),
     "shell-6": _own(functools.partial(_shell, n_obj=6), [0] * 10),
+    "noisy-zdt2": _named("zdt2", 0.05, n_var=5),
+    "mixed-dtlz7": Task(_mixed_dtlz7, front=_front_of("dtlz7", n_obj=4)),
+    "dtlz2": Task(functools.partial(_off_centre, "dtlz2", 5, 5), front=_front_of("dtlz2", n_obj=5)),
     "bowls-6": _own(functools.partial(_bowls, n_obj=6), [0] * 10),
 }
 TASKS = HELD_OUT | TUNING | {"truss": Task(truss.problem)}

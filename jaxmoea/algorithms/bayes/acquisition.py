@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.algorithms.bayes.aim import Aim, Temper
+from jaxmoea.algorithms.bayes.anchors import Anchors
 from jaxmoea.algorithms.bayes.gaussian_process import Prediction
 from jaxmoea.algorithms.bayes.rays import Rays
 from jaxmoea.algorithms.bayes.surrogate import Surrogate
@@ -15,20 +17,15 @@ from jaxmoea_kernels.geometry.points import extent, highest, lowest, scaled
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.ranking.dominance import first_front
 
-_RAYS, _DRAWS = 256, 7
-# The outcomes that are tried are a little narrower than predicted, since a short run has more to gain from
-# what it knows than from the corners of the box.
-_NORMALS = 0.8 * np.array([statistics.NormalDist().inv_cdf((i + 0.5) / _DRAWS) for i in range(_DRAWS)])
-# One more is far better than expected in all objectives. It counts once the likely gains have dwindled.
-_LUCKY_DISTANCE, _LUCKY_CHANCE = 3.5, 2e-3
-# Reference points, where the front spans 0 to 1. Near ones make it fill, and far ones make it grow.
-_NEAR, _FARTHEST, _FAR_SHARE = (1.05, 1.4), (2, 30), 0.75
+_DRAWS = 7
+_NORMALS = np.array([statistics.NormalDist().inv_cdf((i + 0.5) / _DRAWS) for i in range(_DRAWS)])
+# A lucky outcome is so many deviations better than expected. It counts once the likely gains have dwindled.
+_LUCKY_DISTANCE = 4.4
 # A point that gains less than this share of what it loses does not stretch the front.
-_LEAST_TRADE = 0.02
-_FADING = 1.5
-# A best value that so many points share is probably a floor, which a smooth model would dip under. Only this
-# share of such a dip counts.
-_ON_A_FLOOR, _UNDER_A_FLOOR = 3, 0.02
+_LEAST_TRADE = 0.05
+_FADING, _ABOVE_A_FLOOR = 1.5, 1.5
+# A best value that so many points share is probably a floor, which a smooth model would dip under.
+_ON_A_FLOOR = 3
 _LEAST_VIOLATING, _SCATTERED = 3, 10
 # The chance that a call succeeds counts to this power, since a failed one teaches nothing else.
 _FEAR_OF_FAILURE = 2
@@ -37,7 +34,8 @@ _FEAR_OF_FAILURE = 2
 class Acquisition(NamedTuple):
     """The front spans 0 to 1 after `ideal` and `span`, and `leaders` marks its points in the table.
 
-    `normals` (M, draws) are the outcomes that are tried, in standard deviations.
+    `normals` (M, draws) are the outcomes that are tried, in standard deviations. Like the `noise` of
+    each objective, those are in the units of its warp.
     """
 
     warps: Warp
@@ -49,20 +47,32 @@ class Acquisition(NamedTuple):
     normals: jax.Array
     has_front: jax.Array
     leaders: jax.Array
+    noise: jax.Array
+    temper: Temper
+    anchors: Anchors | None
 
     @classmethod
-    def of(cls, surrogate: Surrogate, seed: jax.Array) -> "Acquisition":
+    def of(cls, surrogate: Surrogate, number: jax.Array, seed: jax.Array) -> "Acquisition":
         """The front is of the values without their noise. A pending point joins it if it seems feasible."""
-        ray_seed, draw_seed, reference_seed = draws.split(seed, 3)
+        ray_seed, draw_seed, aim_seed = draws.split(seed, 3)
         table, points = surrogate.table, surrogate.table.points
         n_obj, has_front = points.f.shape[1], points.feasible.any()
-        floors = _floors(points.f, points.mask)
-        f, limits = jnp.maximum(surrogate.believed[:n_obj].T, floors), surrogate.believed[n_obj:]
+        floors, is_on_floor = _floors(points.f, points.mask)
+        f = jnp.where(is_on_floor, floors, jnp.maximum(surrogate.believed[:n_obj].T, floors))
+        limits = surrogate.believed[n_obj:]
         is_pending = table.first(table.n_present) & ~table.first(table.n_evaluated)
         front = first_front(f, points.feasible | (is_pending & (limits <= 0).all(axis=0)))
-        ideal, span = _extent(f, front, points.mask)
-        references = _references((highest(f, points.mask) - ideal) / span, reference_seed)
+        ideal, span = _extent(f, front, points.mask, jnp.isfinite(floors))
+        may_fall = jnp.isinf(floors) & surrogate.varies[:n_obj]
+        aim = Aim.of(number, (highest(f, points.mask) - ideal) / span, may_fall, aim_seed)
+        unit = scaled(f, front, ideal, span)
+        rays = Rays.of(unit, front, aim.references, ray_seed)
         n_less_violating = (points.infeasibility[:, None] > points.infeasibility).sum(axis=1)
+        leaders = jnp.where(has_front, front, points.mask & (n_less_violating < _LEAST_VIOLATING))
+        anchors = None
+        if n_obj > 2:
+            lengths = surrogate.kernels.log_lengths[:n_obj]
+            anchors = Anchors.of(table.x, leaders, rays.shares(unit, front), lengths, aim.temper.pull)
         strata = jnp.asarray(_NORMALS, f.dtype)[jnp.argsort(draws.uniform(draw_seed, (n_obj, _DRAWS)))]
         return cls(
             warps=surrogate.posteriors.warp,
@@ -70,23 +80,30 @@ class Acquisition(NamedTuple):
             floors=floors,
             ideal=ideal,
             span=span,
-            rays=Rays.of(scaled(f, front, ideal, span), front, references, ray_seed),
-            normals=jnp.pad(strata, ((0, 0), (0, 1)), constant_values=-_LUCKY_DISTANCE / n_obj**0.5),
+            rays=rays,
+            normals=aim.temper.hope
+            * jnp.pad(strata, ((0, 0), (0, 1)), constant_values=-_LUCKY_DISTANCE / n_obj**0.5),
             has_front=has_front,
-            leaders=jnp.where(has_front, front, points.mask & (n_less_violating < _LEAST_VIOLATING)),
+            leaders=leaders,
+            noise=(surrogate.posteriors.deviation * jnp.exp(surrogate.kernels.log_noise / 2))[:n_obj],
+            temper=aim.temper,
+            anchors=anchors,
         )
 
-    def worth(self, prediction: Prediction) -> jax.Array:
-        """The logarithm of each point's worth. Until one is feasible, only that chance counts."""
+    def worth(self, prediction: Prediction, x: jax.Array) -> jax.Array:
+        """The log worth of each point x of the unit box. Until one is feasible, no gain counts."""
         n_obj = len(self.span)
         mean, deviation = (part[:n_obj, :, None] for part in prediction)
+        # One call moves the belief by only this much, or the search would go on measuring noise.
+        deviation *= deviation / jnp.hypot(deviation, self.noise[:, None, None] + jnp.finfo(jnp.float32).eps)
         own = jax.tree.map(lambda field: field[:n_obj, None, None], self.warps)
         f = own.undone(mean + deviation * self.normals[:, None]).reshape(n_obj, -1)
-        f += (1 - _UNDER_A_FLOOR) * jnp.maximum(self.floors[:, None] - f, 0)
+        f += (1 - self.temper.dip) * jnp.maximum(self.floors[:, None] - f, 0)
         gains = self.rays.gain((f - self.ideal[:, None]) / self.span[:, None]).reshape(-1, _DRAWS + 1)
-        gain = (gains * jnp.array([1 / _DRAWS] * _DRAWS + [_LUCKY_CHANCE], f.dtype)).sum(axis=1)
+        gain = (gains * jnp.where(np.arange(_DRAWS + 1) < _DRAWS, 1 / _DRAWS, self.temper.luck)).sum(axis=1)
         worth = jnp.log(gain + jnp.finfo(jnp.float32).tiny)
-        return jnp.where(self.has_front, worth, 0) + self._log_feasibility(prediction)
+        worth = jnp.where(self.has_front, worth, 0) + self._log_feasibility(prediction)
+        return worth if self.anchors is None else worth + self.anchors.log_preference(x)
 
     def _log_feasibility(self, prediction: Prediction) -> jax.Array:
         n_obj, is_limit = len(self.span), self.is_limit[:, None]
@@ -102,23 +119,19 @@ def _log_normal_cdf(z: jax.Array) -> jax.Array:
     return jax.nn.log_sigmoid(1.5976 * z + 0.07056 * z**3)
 
 
-def _floors(f: jax.Array, is_sound: jax.Array) -> jax.Array:
-    """−∞ for an objective that shows none."""
+def _floors(f: jax.Array, is_sound: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """−∞ for an objective that shows none; and which values lie on them."""
     best = lowest(f, is_sound)
     # By the first points' scale, which neither a penalty nor a converged search distorts.
     scale = typical_distance(f[:_SCATTERED].T, best, is_sound[:_SCATTERED])
     is_on_it = is_sound[:, None] & (f - best <= TIE * scale)
-    return jnp.where(is_on_it.sum(axis=0) >= _ON_A_FLOOR, best, -jnp.inf)
+    has_one = is_on_it.sum(axis=0) >= _ON_A_FLOOR
+    return jnp.where(has_one, best, -jnp.inf), is_on_it & has_one
 
 
-def _references(worst: jax.Array, seed: jax.Array) -> jax.Array:
-    """(M, rays). The far ones reach the `worst` values seen, and most of them nearly so."""
-    u, (nearest, near) = draws.uniform(seed, (len(worst), _RAYS)), _NEAR
-    far = near * (jnp.clip(worst, *_FARTHEST)[:, None] / near) ** jnp.sqrt(u)
-    return jnp.where(np.arange(_RAYS) < _FAR_SHARE * _RAYS, far, nearest * (near / nearest) ** u)
-
-
-def _extent(f: jax.Array, front: jax.Array, is_sound: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _extent(
+    f: jax.Array, front: jax.Array, is_sound: jax.Array, has_floor: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     """The front's ideal point and span."""
     ideal, span = extent(f, front)
     unit = scaled(f, front, ideal, span)
@@ -126,5 +139,7 @@ def _extent(f: jax.Array, front: jax.Array, is_sound: jax.Array) -> tuple[jax.Ar
     # A front of a few points says little of the true one's extent. The first points are scattered, and
     # give the scale; later ones would shrink it, and make every small gain in one corner seem large.
     typical = typical_distance(f[:_SCATTERED].T, lowest(f, is_sound), is_sound[:_SCATTERED])
-    span = jnp.maximum(span, typical / jnp.maximum(front.sum(), 1) ** _FADING)
+    # On a floor, many points say no more than a few: they beat all that leave it, until one is very good.
+    least = jnp.where(has_floor, _ABOVE_A_FLOOR, jnp.maximum(front.sum(), 1) ** -_FADING)
+    span = jnp.maximum(span, least * typical)
     return jnp.where(front.any(), ideal, 0), jnp.where(front.any(), span, 1)

@@ -57,6 +57,7 @@ class Bayes(ModelBased):
        noise, and takes a logarithm of its values if that makes them likelier.
     3. The next point has the greatest expected gain in hypervolume, times its chance of being feasible.
        Points that are still out count as if they had returned what is expected of them.
+    4. Every fifth point tries to stretch the front instead.
 
     It takes 2 to 20 objectives, and up to 100 variables that are no permutation. The models rest on at most
     192 evaluations, so that the time for a point is bounded. Like `Auto`, it is never told the budget, spends
@@ -148,6 +149,7 @@ class Bayes(ModelBased):
                     Surrogate.of(table, memory.kernels, space, draws.fold_in(seed, jnp.int32(0))),
                     self.variation,
                     space,
+                    memory.spent + total(pending.mask),
                     seed,
                 ),
             )

@@ -43,6 +43,12 @@ class Rays(NamedTuple):
         volume = jnp.maximum((reached**n_obj).sum(), 1e-12)
         return cls(offsets, slopes, reached, computed_on_cpu(jnp.full_like(reached, 1 / volume)))
 
+    def shares(self, f: jax.Array, mask: jax.Array) -> jax.Array:
+        """For each of the points (n, M) that it was made for, the volume along the rays that end on it."""
+        lengths = functools.reduce(jnp.minimum, _exits(self.offsets, self.slopes, f.T.astype(jnp.float32)))
+        ends_on = jnp.where(mask[:, None], lengths, 0).argmax(axis=0) == jnp.arange(len(f))[:, None]
+        return _summed(self, ends_on * self.reached ** f.shape[1])
+
     def gain(self, f: jax.Array) -> jax.Array:
         """(M, n) -> (n,): the volume that each point adds, as a share of the front's."""
         return _gain(self, jnp.clip(f, -_AHEAD, _BEHIND).astype(jnp.float32)).astype(f.dtype)

@@ -26,26 +26,29 @@ _STEPS, _FIRST_LENGTH, _LAST_LENGTH = 14, 0.07, 0.003
 _MOMENTUM, _MEMORY, _FLAT = 0.7, 0.9, 1e-2
 
 
-def best_point(surrogate: Surrogate, variation: Variation, space: Space, seed: jax.Array) -> jax.Array:
-    """A legal point that is neither evaluated nor pending, if it can find one."""
+def best_point(
+    surrogate: Surrogate, variation: Variation, space: Space, number: jax.Array, seed: jax.Array
+) -> jax.Array:
+    """The run's point of this `number`: a legal one, neither evaluated nor pending if it can be."""
     own_seed, seed = draws.split(seed, 2)
-    acquisition, table = Acquisition.of(surrogate, own_seed), surrogate.table
+    acquisition, table = Acquisition.of(surrogate, number, own_seed), surrogate.table
     taken, is_taken = fingerprints(table.points.x), table.first(table.n_present)
 
-    def stage(number: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    def stage(index: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         best, climbed = carry
-        breeding_seed, jumping_seed, random_seed = draws.split(draws.fold_in(seed, number), 3)
+        breeding_seed, jumping_seed, random_seed = draws.split(draws.fold_in(seed, index), 3)
         points = jnp.vstack([climbed, table.points.x])
-        may_breed = jnp.r_[jnp.full(_CLIMBERS, number > 0), acquisition.leaders & (number == 0)]
+        may_breed = jnp.r_[jnp.full(_CLIMBERS, index > 0), acquisition.leaders & (index == 0)]
         parents = Population(x=points, f=points, mask=may_breed)
         children = breed(parents, variation, _BRED, space.box, breeding_seed)
         random = space.box.sample(random_seed, _JUMPED + _RANDOM)
         jumped = _jumped(parents, random[:_JUMPED], jumping_seed)
         x = space.legal(jnp.vstack([best, climbed, children, jumped, random[_JUMPED:]]))
-        worth = acquisition.worth(surrogate.predicted(in_unit_box(x, space), with_slopes=False)[0])
+        unit = in_unit_box(x, space)
+        worth = acquisition.worth(surrogate.predicted(unit, with_slopes=False)[0], unit)
         is_known = ((fingerprints(x)[:, None] == taken) & is_taken).any(axis=1)
         best = x[lax.top_k(jnp.where(is_known | jnp.isnan(worth), -jnp.inf, worth), _CLIMBERS)[1]]
-        steps = jnp.where(number < _STAGES - 1, jnp.int32(_STEPS), 0)
+        steps = jnp.where(index < _STAGES - 1, jnp.int32(_STEPS), 0)
         return best, _climbed(best, surrogate, acquisition, space, steps)
 
     first = space.box.sample(seed, _CLIMBERS)
@@ -70,12 +73,13 @@ def _climbed(
 
     def step(number: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         x, velocity, scale, best, best_worth = carry
-        prediction, slopes = surrogate.predicted(in_unit_box(x, space), with_slopes=True)
-        worth, pulled_back = jax.vjp(acquisition.worth, prediction)
-        parts = zip(pulled_back(jnp.ones_like(worth))[0], slopes, strict=True)
-        slope = jnp.nan_to_num(
-            sum((outer[..., None] * inner).sum(axis=0) for outer, inner in parts), posinf=0, neginf=0
-        )
+        unit = in_unit_box(x, space)
+        prediction, slopes = surrogate.predicted(unit, with_slopes=True)
+        worth, pulled_back = jax.vjp(acquisition.worth, prediction, unit)
+        by_prediction, slope = pulled_back(jnp.ones_like(worth))
+        for outer, inner in zip(by_prediction, slopes, strict=True):
+            slope += (outer[..., None] * inner).sum(axis=0)
+        slope = jnp.nan_to_num(slope, posinf=0, neginf=0)
         is_held = (
             is_label
             | (space.conditions is not None and ~space.conditions.active(x, jnp))
