@@ -278,4 +278,15 @@ def test_an_algorithm_that_takes_units_as_given_says_so():
         jm.minimize(problem, jm.algorithms.RVEA(pop_size=15), generations=50)
     jm.minimize(problem.with_data(np.array([1.0, 2, 5])), jm.algorithms.RVEA(pop_size=15), generations=50)
     warners = {name for name in jm.algorithms.names() if jm.algorithms.get(name).takes_units_as_given}
-    assert warners == {"moead", "moead-generational", "moeadd", "1by1ea", "rvea", "spea2-sde"}
+    assert warners == {
+        "moead",
+        "moead-generational",
+        "moeadd",
+        "1by1ea",
+        "rvea",
+        "spea2-sde",
+        "moead-de",
+        "ar-moea",
+        "two-arch2",
+        "ccmo",
+    }

@@ -4,9 +4,12 @@
 """
 
 from jaxmoea.algorithms.age_moea2 import AGEMOEA2
+from jaxmoea.algorithms.ar_moea import ARMOEA
 from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm, DirectedAlgorithm, Turn
 from jaxmoea.algorithms.bayes import Bayes
+from jaxmoea.algorithms.c_taea import CTAEA
+from jaxmoea.algorithms.ccmo import CCMO
 from jaxmoea.algorithms.esw import ESW
 from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.grea import GrEA
@@ -23,19 +26,21 @@ from jaxmoea.algorithms.lapso_like import LAPSOLike
 from jaxmoea.algorithms.leaf import LEAF
 from jaxmoea.algorithms.mo_cma_es import MOCMAES
 from jaxmoea.algorithms.moea_lapco import MOEALAPCO
-from jaxmoea.algorithms.moead import MOEAD, GenerationalMOEAD
+from jaxmoea.algorithms.moead import MOEAD, MOEADDE, GenerationalMOEAD
 from jaxmoea.algorithms.moead_lws import MOEADLWS
 from jaxmoea.algorithms.moeadd import MOEADD
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NNSGA3, NSGA3
 from jaxmoea.algorithms.one_by_one import OneByOneEA
 from jaxmoea.algorithms.pmea_like import PMEALike
+from jaxmoea.algorithms.prea import PREA
 from jaxmoea.algorithms.registry import BUILT_IN, REGISTRY, get, names, register
 from jaxmoea.algorithms.rvea import RVEA
 from jaxmoea.algorithms.sms_emoa import SMSEMOA
 from jaxmoea.algorithms.spea2_sde import SPEA2SDE
 from jaxmoea.algorithms.spea_r import SPEAR
 from jaxmoea.algorithms.theta_dea import ThetaDEA
+from jaxmoea.algorithms.two_arch2 import TwoArch2
 from jaxmoea.algorithms.vaea import VaEA
 from jaxmoea.core.population import Offspring, Population, Selection
 from jaxmoea.core.pytree import static
@@ -43,6 +48,9 @@ from jaxmoea.variables.space import Space
 
 __all__ = [
     "AGEMOEA2",
+    "ARMOEA",
+    "CCMO",
+    "CTAEA",
     "ESW",
     "GDE3",
     "GSNSGA3",
@@ -53,12 +61,14 @@ __all__ = [
     "MOCMAES",
     "MOEAD",
     "MOEADD",
+    "MOEADDE",
     "MOEADLWS",
     "MOEALAPCO",
     "MOEALAPS",
     "NNSGA3",
     "NSGA2",
     "NSGA3",
+    "PREA",
     "RVEA",
     "SMSEMOA",
     "SPEA2SDE",
@@ -83,6 +93,7 @@ __all__ = [
     "Space",
     "ThetaDEA",
     "Turn",
+    "TwoArch2",
     "VaEA",
     "get",
     "names",
@@ -123,6 +134,12 @@ REGISTRY |= {
     "gde3": GDE3,
     "age-moea2": AGEMOEA2,
     "mo-cma-es": MOCMAES,
+    "ar-moea": ARMOEA,
+    "two-arch2": TwoArch2,
+    "prea": PREA,
+    "moead-de": MOEADDE,
+    "ccmo": CCMO,
+    "c-taea": CTAEA,
     "pmea-like": PMEALike,
     "lapso-like": LAPSOLike,
     "igd-plus-emoa-like": IGDPlusEMOALike,

@@ -52,7 +52,12 @@ class NeighbourhoodAlgorithm(DirectedAlgorithm):
         return self.n_neighbours + (not self._own_neighbour)
 
     def _breed_locally(
-        self, population: Population, neighbours: jax.Array, space: Space, seed: jax.Array
+        self,
+        population: Population,
+        neighbours: jax.Array,
+        space: Space,
+        seed: jax.Array,
+        is_local: Any = None,
     ) -> jax.Array:
         """One child for each row of `neighbours`. A slot whose evaluation failed still lends its point."""
         coin_seed, local_seed, global_seed, variation_seed = draws.split(seed, 4)
@@ -65,7 +70,9 @@ class NeighbourhoodAlgorithm(DirectedAlgorithm):
             places = skipped + draws.distinct(local_seed, n_parents, count, self._width - skipped)
             anywhere = draws.distinct(global_seed, n_parents, count, self.size)
         nearby = gathered(neighbours.ravel(), places + self._width * jnp.arange(count, dtype=jnp.int32))
-        parents = jnp.where(draws.uniform(coin_seed, (count,)) < self.neighbour_rate, nearby, anywhere)
+        if is_local is None:
+            is_local = draws.uniform(coin_seed, (count,)) < self.neighbour_rate
+        parents = jnp.where(is_local, nearby, anywhere)
         return self.variation.vary(gathered(population.x, parents), count, space, variation_seed)
 
 

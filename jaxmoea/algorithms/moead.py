@@ -1,23 +1,30 @@
-"""MOEA/D, one child at a time as published, and a generational variant."""
+"""MOEA/D, one child at a time as published; MOEA/D-DE; and a generational variant."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxmoea.algorithms._neighbourhood import NeighbourhoodAlgorithm, placed
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import setting
+from jaxmoea.operators.differential import MutatedDifferential
+from jaxmoea.operators.variation import Variation
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.geometry.points import lowest, scaled
 from jaxmoea_kernels.geometry.scalarize import scalarize_pairs
 from jaxmoea_kernels.geometry.spacing import neighbourhoods
+from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.ranking.niches import best_per_niche, least_in_niche
 from jaxmoea_kernels.xla.forms import by_device
-from jaxmoea_kernels.xla.indexing import gathered, get
+from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.loops import for_each_marked
+from jaxmoea_kernels.xla.marks import first_marked, least_marked, total
+
+_SCALARIZERS = "pbi", "tch", "asf"
 
 
 class Memory(NamedTuple):
@@ -32,7 +39,7 @@ class _Decomposition(NeighbourhoodAlgorithm):
     max_pop_size = LARGE_POP_SIZE
     floats_per_pair = 0
 
-    scalarizer: str = setting("pbi", checks.choice, ("pbi", "tch", "asf"), is_static=True)
+    scalarizer: str = setting("pbi", checks.choice, _SCALARIZERS, is_static=True)
     theta: Any = setting(5.0, checks.number, 0)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
@@ -94,6 +101,60 @@ class MOEAD(_Decomposition):
             return jax.tree.map(lambda rows, row: rows.at[won].set(row, mode="drop"), population, children)
 
         return by_device(cpu=one_by_one, default=at_once), memory._replace(ideal=ideal)
+
+
+class MOEADDE(_Decomposition):
+    """MOEA/D-DE: `MOEAD` for Pareto sets that curve, with differential steps and a limit to replacements.
+
+    Li and Zhang, "Multiobjective optimization problems with complicated Pareto sets, MOEA/D and NSGA-II",
+    2009.
+
+    For i = 1…N in turn, the pool is B(i) at the `neighbour_rate`, and otherwise all slots. Slot i and two
+    others of the pool have one child y, which the ideal point takes in. Of the pool's slots j with
+    g(y | wⱼ) ≤ g(xⱼ | wⱼ), at most `replacements` take y, chosen at random.
+
+    The description rests on PlatEMO and pygmo, not on the paper's text. Our choice: the three parents differ.
+    The other settings, and the rules for constraints, are those of `MOEAD`.
+
+    >>> MOEADDE().scalarizer, MOEADDE().replacements
+    ('tch', 2)
+    """
+
+    steady_state = True
+
+    variation: Variation = MutatedDifferential()
+    scalarizer: str = setting("tch", checks.choice, _SCALARIZERS, is_static=True)
+    neighbour_rate: Any = setting(0.9, checks.number, 0, 1)
+    replacements: int = setting(2, checks.integer, 1, is_static=True)
+
+    def _default_neighbours(self, size: int) -> int:
+        return 20  # in a small population too, since a child takes few slots
+
+    def _is_local(self, turn: Turn) -> jax.Array:
+        return draws.uniform(draws.fold_in(turn.shared_seed, turn.round), ()) < self.neighbour_rate
+
+    def propose(self, population: Population, memory: Memory, space: Space, turn: Turn) -> jax.Array:
+        neighbours = get(memory.neighbours, turn.round)[None]
+        return self._breed_locally(population, neighbours, space, turn.seed, self._is_local(turn))
+
+    def survive(
+        self, population: Population, children: Population, memory: Memory, turn: Turn
+    ) -> tuple[Population, Memory]:
+        ideal, slots = jnp.minimum(memory.ideal, lowest(children.f, children.feasible)), rows_of(population.f)
+        in_pool = ~self._is_local(turn) | (total(slots[:, None] == get(memory.neighbours, turn.round)) > 0)
+        ours, theirs = (self._cost(_translated(side, ideal), slots) for side in (children, population))
+        wins = in_pool & _displaces(children.infeasibility, ours, population.infeasibility, theirs)
+        luck = draws.uniform(turn.seed, slots.shape)
+
+        def replace(_: jax.Array, carry: tuple[Population, jax.Array]) -> tuple[Population, jax.Array]:
+            population, wins = carry
+            slot = first_marked(least_marked(luck, wins))
+            return placed(children, slot, population), put(wins, slot, False)
+
+        count = jnp.minimum(total(wins), self.replacements)
+        return lax.fori_loop(jnp.int32(0), count, replace, (population, wins))[0], memory._replace(
+            ideal=ideal
+        )
 
 
 class GenerationalMOEAD(_Decomposition):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from jaxmoea.core import checks
 from jaxmoea.core.pytree import setting
-from jaxmoea.operators import orders
+from jaxmoea.operators import genetic, orders
 from jaxmoea.operators.variation import Variation
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws, entrywise
@@ -49,3 +49,41 @@ class Differential(Variation):
             relabelled = (plus != minus) | (draws.uniform(relabel_seed, target.shape) < 1 / max(n_var, 2))
             donor = jnp.where(space.unordered & relabelled, space.sample(label_seed, count), donor)
         return entrywise.chosen(crossed, donor, target)
+
+
+class MutatedDifferential(Variation):
+    """A differential step from the target itself, then polynomial mutation: the operator of MOEA/D-DE.
+
+    Li and Zhang, "Multiobjective optimization problems with complicated Pareto sets, MOEA/D and NSGA-II",
+    2009. It is `Differential` with the target for a, followed by the mutation of `Genetic`. As in pygmo, a
+    real variable that leaves the box lands at random between the bound and the target; PlatEMO clips it.
+
+    >>> MutatedDifferential(scale=0.7).n_parents
+    3
+    """
+
+    n_parents = 3
+    n_children = 1
+    targets_each_member = True
+
+    scale: Any = setting(0.5, checks.number, 0, above=True)
+    crossover_rate: Any = setting(1.0, checks.number, 0, 1)
+    mutation_rate: Any = setting(None, checks.number, 0, 1)
+    mutation_eta: Any = setting(20.0, checks.number, 0)
+
+    def vary(self, parents: jax.Array, count: int, space: Space, seed: jax.Array) -> jax.Array:
+        if space.order is not None:
+            return orders.varied(
+                self.vary, parents, count, space, seed, self.crossover_rate, self.mutation_rate
+            )
+        step_seed, return_seed, mutation_seed = draws.split(seed, 3)
+        target, plus, minus = parents[:, :count]
+        stepping = Differential(scale=self.scale, crossover_rate=self.crossover_rate)
+        trial = stepping.vary(jnp.stack([target, target, plus, minus]), count, space, step_seed)
+        donor = target + self.scale * (plus - minus)
+        has_left = ((donor < space.lower) | (donor > space.upper)) & (
+            space.discrete is None or ~space.discrete
+        )
+        returned = space.legal(trial + draws.uniform(return_seed, trial.shape) * (target - trial))
+        trial = jnp.where(has_left, returned, trial)
+        return genetic.mutated(trial, space, self.mutation_rate, self.mutation_eta, mutation_seed)

@@ -61,7 +61,7 @@ class Genetic(Variation):
         children = self._cross(parents, space, crossover_seed)[:count]
         if space.discrete is not None:
             children = space.legal(children)
-        return self._mutate(children, space, mutation_seed)
+        return mutated(children, space, self.mutation_rate, self.mutation_eta, mutation_seed)
 
     def _cross(self, parents: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
         pair_seed, variable_seed = draws.split(seed, 2)
@@ -88,24 +88,26 @@ class Genetic(Variation):
 
         return entrywise.of_pairs(sbx, parents, paired, space)
 
-    def _mutate(self, x: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
-        chance_seed, size_seed = draws.split(seed, 2)
-        on_any_scale = x.shape[1] == 1 and self.mutation_rate is None
 
-        def polynomial(x: jax.Array, space: Space) -> jax.Array:
-            v, upwards, _ = draws.uniform_and_coins(size_seed, x.shape)
-            width = space.upper - space.lower
-            behind = jnp.where(upwards, x - space.lower, space.upper - x) / jnp.where(width > 0, width, 1)
-            e = self.mutation_eta + 1
-            step = (1 - power(v + (1 - v) * power(behind, e), 1 / e)) * width
-            if on_any_scale:
-                step *= 1e-6 ** draws.uniform(draws.fold_in(size_seed, jnp.int32(0)), x.shape)
-            if space.discrete is not None:
-                step = jnp.where(space.discrete, jnp.maximum(jnp.round(step), 1), step)
-            moved = jnp.clip(x + jnp.where(upwards, step, -step), space.lower, space.upper)
-            if space.unordered is None:
-                return moved
-            other = space.lower + jnp.floor(v * width)
-            return jnp.where(space.unordered, jnp.minimum(other + (other >= x), space.upper), moved)
+def mutated(x: jax.Array, space: Space, rate: Any, eta: Any, seed: jax.Array) -> jax.Array:
+    """Polynomial mutation, as `Genetic` describes it."""
+    chance_seed, size_seed = draws.split(seed, 2)
+    on_any_scale = x.shape[1] == 1 and rate is None
 
-        return entrywise.at_random(polynomial, x, space, self.mutation_rate, chance_seed)
+    def polynomial(x: jax.Array, space: Space) -> jax.Array:
+        v, upwards, _ = draws.uniform_and_coins(size_seed, x.shape)
+        width = space.upper - space.lower
+        behind = jnp.where(upwards, x - space.lower, space.upper - x) / jnp.where(width > 0, width, 1)
+        e = eta + 1
+        step = (1 - power(v + (1 - v) * power(behind, e), 1 / e)) * width
+        if on_any_scale:
+            step *= 1e-6 ** draws.uniform(draws.fold_in(size_seed, jnp.int32(0)), x.shape)
+        if space.discrete is not None:
+            step = jnp.where(space.discrete, jnp.maximum(jnp.round(step), 1), step)
+        moved = jnp.clip(x + jnp.where(upwards, step, -step), space.lower, space.upper)
+        if space.unordered is None:
+            return moved
+        other = space.lower + jnp.floor(v * width)
+        return jnp.where(space.unordered, jnp.minimum(other + (other >= x), space.upper), moved)
+
+    return entrywise.at_random(polynomial, x, space, rate, chance_seed)

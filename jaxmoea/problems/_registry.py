@@ -9,9 +9,9 @@ from typing import Any
 from jaxmoea.core import checks
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems.benchmark import Benchmark
-from jaxmoea.problems.constrained import constrained_dtlz, das_cmop, mw
+from jaxmoea.problems.constrained import constrained_dtlz, das_cmop, lir_cmop, mw
 from jaxmoea.problems.real_world import engineering
-from jaxmoea.problems.unconstrained import dtlz, wfg, zdt
+from jaxmoea.problems.unconstrained import dtlz, lsmop, maf, wfg, zcat, zdt
 
 _BUILDERS: dict[str, Callable[..., Benchmark]] = {
     **{f"dtlz{i}": partial(dtlz.dtlz, i) for i in range(1, 8)},
@@ -22,11 +22,15 @@ _BUILDERS: dict[str, Callable[..., Benchmark]] = {
     **{f"scaled-dtlz{i}": partial(dtlz.scaled_dtlz, i) for i in (1, 2)},
     "convex-dtlz2": dtlz.convex_dtlz2,
     **{f"zdt{i}": partial(zdt.zdt, i) for i in (1, 2, 3, 4, 6)},
+    **{f"maf{i}": partial(maf.maf, i) for i in range(1, 16)},
+    **{f"zcat{i}": partial(zcat.zcat, i) for i in range(1, 21)},
+    **{f"lsmop{i}": partial(lsmop.lsmop, i) for i in range(1, 10)},
     "c1-dtlz1": constrained_dtlz.c1_dtlz1,
     "c2-dtlz2": constrained_dtlz.c2_dtlz2,
     "c3-dtlz4": constrained_dtlz.c3_dtlz4,
     **{f"mw{i}": partial(mw.mw, i) for i in range(1, 15)},
     **{f"das-cmop{i}": partial(das_cmop.das_cmop, i) for i in range(1, 10)},
+    **{f"lir-cmop{i}": partial(lir_cmop.lir_cmop, i) for i in range(1, 15)},
     **{name: partial(engineering.design, name) for name in engineering.DESIGNS},
 }
 
@@ -45,13 +49,14 @@ def get(name: str, n_obj: int | None = None, **options: Any) -> Benchmark:
 
     Args:
         name: One of `names()`.
-        n_obj: The number of objectives M, from 2 to 50; 3 by default. ZDT, DAS-CMOP, the designs and
-            all of MW but MW4, MW8 and MW14 have their own.
+        n_obj: The number of objectives M, from 2 to 50; 3 by default. ZDT, DAS-CMOP, LIR-CMOP, the designs
+            and all of MW but MW4, MW8 and MW14 have their own.
         **options: `k` for DTLZ, the number of distance variables (5 for DTLZ1, C1-DTLZ1 and C3-DTLZ4,
             20 for DTLZ7, else 10).
             `k` and `l` for WFG, the numbers of position and distance variables (2(M − 1) and 20).
-            `base` for scaled DTLZ. `n_var` for ZDT, MW and DAS-CMOP. `difficulty` for DAS-CMOP, a number from
-            1 to 16 (7 by default) or a triplet (η, ζ, γ). An option that the problem lacks is a TypeError.
+            `base` for scaled DTLZ. `n_var` for all other suites. `difficulty` for DAS-CMOP, a number from
+            1 to 16 (7 by default) or a triplet (η, ζ, γ). `level`, `complicated`, `bias` and `imbalance` for
+            ZCAT. An option that the problem lacks is a TypeError.
 
     >>> get("wfg4", n_obj=5, k=8, l=20)
     Benchmark('wfg4', n_var=28, n_obj=5)

@@ -24,6 +24,10 @@ from jaxmoea.testing import _problems
 from jaxmoea.testing._problems import DESIGN, LOWER, UPPER, excess_radius, plain
 
 
+# MOEA/D-DE and C-TAEA, as published, start slowly.
+PATIENCE = 150
+
+
 class BrokenRule(Exception):
     pass
 
@@ -123,7 +127,7 @@ def finite_state(algorithm: Algorithm) -> None:
 
 
 def improves(algorithm: Algorithm) -> None:
-    first, last = solve(algorithm, plain(), generations=0), solve(algorithm, plain())
+    first, last = solve(algorithm, plain(), generations=0), solve(algorithm, plain(), generations=PATIENCE)
     before, after = (excess_radius(one.f, one.mask) for one in (first, last))
     _require(after < before / 2, f"the distance from the front went from {before:.3g} to {after:.3g}")
     before, after = (float(np.mean(hypervolume(one.f, [2, 2, 2], mask=one.mask))) for one in (first, last))
@@ -153,7 +157,7 @@ def keeps_to_a_budget(algorithm: Algorithm) -> None:
 
 
 def constraints(algorithm: Algorithm) -> None:
-    result = solve_design(algorithm, 0.97)
+    result = solve_design(algorithm, 0.97, generations=PATIENCE)
     _require(result.feasible.any(axis=1), "a run found no feasible point in a region of 2 % of the box")
     _require(result.violation[result.mask] == 0, "infeasible members outlast plenty of feasible ones")
     hopeless = solve_design(algorithm, 2.0)

@@ -22,6 +22,7 @@ from tests.accelerator import as_an_accelerator
 # A generation of Bayes is one evaluation, so it has a standard of its own.
 NAMES = [name for name in jm.algorithms.names() if name != "bayes"]
 WAYS_OF_MATING = "nsga2", "grea", "moead", "moead-lws", "moeadd", "sms-emoa", "esw", "lapso-like"
+SLOW_TO_START = {name: {"generations": _rules.PATIENCE} for name in ("moead-de", "c-taea")}
 BY_OTHER_WAYS = "no host callbacks", "legal points", "constraints", "independent runs"
 
 every = pytest.mark.parametrize("name", NAMES)
@@ -44,7 +45,7 @@ def small(name, **settings):
 
 
 def solve(name, problem=None, **settings):
-    return _rules.solve(small(name), problem or plain(), **settings)
+    return _rules.solve(small(name), problem or plain(), **SLOW_TO_START.get(name, {}) | settings)
 
 
 def assert_finite(tree):
@@ -131,7 +132,7 @@ def test_constrained_mixed_maximised_and_failing(name):
     problem = jm.Problem(design, data=0.97, **DESIGN)
     extras = {"archive": 20, "stop": jm.Stabilized()}
     with pytest.warns(RuntimeWarning, match="evaluations failed"):
-        result = solve(name, problem, generations=60, **extras)
+        result = solve(name, problem, **SLOW_TO_START.get(name, {"generations": 60}), **extras)
     assert_designed(result, 0.97)
     for kept in (result, result.archive):
         np.testing.assert_array_equal(kept.extras["first"], kept.x[..., 0])

@@ -82,3 +82,35 @@ def test_a_users_jit_may_close_over_many_directions():
         jax.random.key(0)
     )
     assert state.population.mask.sum() == 275
+
+
+@pytest.mark.parametrize("rate", [0.0, 1.0])
+def test_a_child_of_moead_de_takes_at_most_two_of_the_slots_of_its_pool_that_it_matches(rate, both_forms):
+    algorithm = jm.algorithms.MOEADDE(directions=WEIGHTS, n_neighbours=5, neighbour_rate=rate).resolve(3)
+    earliest = []
+    for case, (f, infeasibility) in enumerate(cases(9)):
+        population, memory = slots.start(algorithm, slots.members(f[:N], infeasibility[:N]))
+        for i, child in enumerate(range(N, 2 * N)):
+            ideal = f[: child + 1][infeasibility[: child + 1] == 0].min(axis=0, initial=np.inf)
+            held, pool = population.x[:, 0].astype(int), NEIGHBOURS[i] if rate else np.arange(N)
+            offer = f[child], infeasibility[child], ideal, pool, WEIGHTS, "tch"
+            matched = oracle.won_slots(f[held], infeasibility[held], *offer)
+            children = slots.members(f[[child]], infeasibility[[child]], child)
+            population, memory = slots.survive(algorithm, population, children, memory, N * case + i, i)
+            taken = np.flatnonzero(population.x[:, 0] != held)
+            assert set(taken) <= set(matched)
+            assert len(taken) == min(len(matched), 2)
+            earliest += [min(matched) in taken] if len(matched) > 3 else []
+    assert 0 < np.mean(earliest) < 0.7
+
+
+def test_the_operator_of_moead_de_steps_from_the_target_and_turns_back_at_a_bound():
+    parents = np.tile(np.array([[0.5, 0.9], [0.7, 0.9], [0.3, 0.1]])[:, None], (1, 500, 1))
+    space = jm.algorithms.Space(lower=np.zeros(2), upper=np.ones(2))
+    vary = jax.jit(lambda operator: operator.vary(parents, 500, space, support.turn().seed))
+    plain, mutated = (
+        np.asarray(vary(jm.variation.MutatedDifferential(mutation_rate=rate))) for rate in (0, 0.2)
+    )
+    np.testing.assert_allclose(plain[:, 0], 0.7)
+    np.testing.assert_allclose(np.quantile(plain[:, 1], [0, 0.5, 1]), [0.9, 0.95, 1], atol=0.006)
+    assert (mutated != plain).mean() == pytest.approx(0.2, abs=0.04)

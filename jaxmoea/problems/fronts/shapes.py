@@ -88,16 +88,29 @@ class Patch(Front):
         return candidates[sampling.thin(self.normalized(candidates), n, keep=len(extremes))]
 
 
+class Cornered(Patch):
+    """A patch whose objectives are least and greatest at a few corners of its cube."""
+
+    def landmarks(self) -> np.ndarray:
+        """The corners that are a run of ones and a run of zeros, in either order."""
+        steps = np.tri(self.dimension + 1, self.dimension, -1)
+        return np.vstack([steps, 1 - steps])
+
+    def extremes(self) -> np.ndarray:
+        f = self.at(self.landmarks())
+        return np.unique(f[np.r_[f.argmin(axis=0), f.argmax(axis=0)]], axis=0)
+
+
 @dataclasses.dataclass(frozen=True)
 class Scaled(Front):
     """shift + scale · front. The factors are all positive or all negative."""
 
     front: Front
     scale: float | tuple[float, ...]
-    shift: float = 0.0
+    shift: float | tuple[float, ...] = 0.0
 
     def _moved(self, f: np.ndarray) -> np.ndarray:
-        return self.shift + np.asarray(self.scale) * f
+        return np.asarray(self.shift) + np.asarray(self.scale) * f
 
     def extremes(self) -> np.ndarray:
         return self._moved(self.front.extremes())

@@ -36,28 +36,35 @@ class Objectives:
     n_obj: int
 
     def __call__(self, x: jax.Array) -> jax.Array:
-        position, g = x[: self.n_obj - 1], self._distance(x[self.n_obj - 1 :])
+        position, g = x[: self.n_obj - 1], distance(self.number, x[self.n_obj - 1 :])
         if self.number == 1:
             return (1 + g) / 2 * nested_products(position, 1 - position)
         if self.number == 7:
-            # 1 + sin 3πx = 2 sin²π(3x/2 + ¼)
-            ripples = 2 * jnp.sum(position * sine_squared(1.5 * position + 0.25))
-            return jnp.append(position, (1 + g) * self.n_obj - ripples)
+            return disconnected(position, g)
         if self.number == 4:
             position = position**100
         if self.number in (5, 6):
             position = jnp.where(np.arange(self.n_obj - 1) == 0, position, (0.5 + g * position) / (1 + g))
         return (1 + g) * nested_products(quarter_sine(1 - position), quarter_sine(position))
 
-    def _distance(self, x: jax.Array) -> jax.Array:
-        if self.number in (1, 3):
-            # 1 − cos 2a = 2 sin²a, which keeps its digits near the optimum.
-            return 100 * jnp.sum((x - 0.5) ** 2 + 2 * sine_squared(10 * (x - 0.5)))
-        if self.number == 6:
-            return jnp.sum(power(x, 0.1))
-        if self.number == 7:
-            return 1 + 9 * jnp.mean(x)
-        return jnp.sum((x - 0.5) ** 2)
+
+def distance(number: int, x: jax.Array) -> jax.Array:
+    """g, of the distance variables."""
+    if number in (1, 3):
+        # 1 − cos 2a = 2 sin²a, which keeps its digits near the optimum.
+        return 100 * jnp.sum((x - 0.5) ** 2 + 2 * sine_squared(10 * (x - 0.5)))
+    if number == 6:
+        return jnp.sum(power(x, 0.1))
+    if number == 7:
+        return 1 + 9 * jnp.mean(x)
+    return jnp.sum((x - 0.5) ** 2)
+
+
+def disconnected(position: jax.Array, g: jax.Array) -> jax.Array:
+    """DTLZ7's objectives."""
+    # 1 + sin 3πx = 2 sin²π(3x/2 + ¼)
+    ripples = 2 * jnp.sum(position * sine_squared(1.5 * position + 0.25))
+    return jnp.append(position, (1 + g) * (len(position) + 1) - ripples)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,8 +72,13 @@ class _ConvexObjectives:
     n_obj: int
 
     def __call__(self, x: jax.Array) -> jax.Array:
-        squares = Objectives(2, self.n_obj)(x) ** 2
-        return jnp.where(np.arange(self.n_obj) < self.n_obj - 1, squares**2, squares)
+        return convex(Objectives(2, self.n_obj)(x))
+
+
+def convex(f: jax.Array) -> jax.Array:
+    """The last objective squared, and the others to the fourth power."""
+    squares = f**2
+    return jnp.where(np.arange(len(f)) < len(f) - 1, squares**2, squares)
 
 
 def sizes(number: int, n_obj: int, k: int | None) -> tuple[int, int, np.ndarray]:

@@ -27,6 +27,13 @@ def minus_front(number: int, n_obj: int, k: int) -> Front:
     return Scaled(shape, -(1 + g))
 
 
+def on_sphere(turn: np.ndarray) -> np.ndarray:
+    """(n, M − 1) angles, as shares of a right one -> (n, M) unit vectors."""
+    cosines, sines = np.sin(np.pi / 2 * (1 - turn)), np.sin(np.pi / 2 * turn)
+    ones = np.ones((len(turn), 1))
+    return (np.hstack([ones, np.cumprod(cosines, axis=1)]) * np.hstack([sines, ones]))[:, ::-1]
+
+
 def _highest_peak() -> float:
     """The most that one variable adds to DTLZ1's g."""
 
@@ -48,10 +55,7 @@ class _Band(Patch):
         return self.n_obj - 1 if self.g else 1
 
     def _on_sphere(self, x: np.ndarray) -> np.ndarray:
-        turn = np.column_stack([x[:, 0], (0.5 + self.g * x[:, 1:]) / (1 + self.g)])
-        cosines, sines = np.sin(np.pi / 2 * (1 - turn)), np.sin(np.pi / 2 * turn)
-        ones = np.ones((len(x), 1))
-        return (np.hstack([ones, np.cumprod(cosines, axis=1)]) * np.hstack([sines, ones]))[:, ::-1]
+        return on_sphere(np.column_stack([x[:, 0], (0.5 + self.g * x[:, 1:]) / (1 + self.g)]))
 
     def at(self, u: np.ndarray) -> np.ndarray:
         if not self.g:

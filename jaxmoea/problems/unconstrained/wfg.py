@@ -154,7 +154,7 @@ class _BiasedInPlace(_Objectives):
         return jnp.append(y[: self.k], _shift_linear(distance - _OPTIMUM))
 
 
-def _checked(number: int, n_obj: int, k: int | None, l: int) -> tuple[_Objectives, np.ndarray]:  # noqa: E741
+def checked(number: int, n_obj: int, k: int | None, l: int) -> tuple[_Objectives, np.ndarray]:  # noqa: E741
     """The objectives and the upper bounds."""
     n_obj = checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
     k = checks.integer("k", 2 * (n_obj - 1) if k is None else k, 1, _MAX_GROUP)
@@ -168,7 +168,7 @@ def _checked(number: int, n_obj: int, k: int | None, l: int) -> tuple[_Objective
 
 def wfg(number: int, *, n_obj: int = 3, k: int | None = None, l: int = 20) -> Benchmark:  # noqa: E741
     """WFG1 to WFG9. k defaults to 2(M − 1)."""
-    fn, upper = _checked(number, n_obj, k, l)
+    fn, upper = checked(number, n_obj, k, l)
     front, complete = fronts.front(number, fn.n_obj), number != 3 or fn.n_obj == 2
     return Benchmark(fn, 0, upper, name=f"wfg{number}", front=front, front_is_complete=complete)
 
@@ -178,13 +178,13 @@ def wfg8_in_place(*, n_obj: int = 3, k: int | None = None, l: int = 20) -> Bench
 
     The front is WFG8's, but other variables attain it.
     """
-    fn, upper = _checked(8, n_obj, k, l)
+    fn, upper = checked(8, n_obj, k, l)
     front = fronts.front(8, fn.n_obj)
     return Benchmark(_BiasedInPlace(8, fn.n_obj, fn.k), 0, upper, name="wfg8-in-place", front=front)
 
 
 def minus_wfg(number: int, *, n_obj: int = 3, k: int | None = None, l: int = 20) -> Benchmark:  # noqa: E741
     """A WFG problem with every objective negated."""
-    fn, upper = _checked(number, n_obj, k, l)
+    fn, upper = checked(number, n_obj, k, l)
     front = fronts.minus_front(number, fn.n_obj)
     return Benchmark(Multiplied(fn, -1.0), 0, upper, name=f"minus-wfg{number}", front=front)

@@ -29,6 +29,12 @@ class Neighbours(NamedTuple):
     row: jax.Array
 
 
+def squared_distances(f: jax.Array) -> jax.Array:
+    """(n, M) -> (n, n), which is exactly symmetric."""
+    first, *rest = (jnp.square(m - m[:, None]) for m in stored(f.T))
+    return computed(sum(rest, first))
+
+
 def squared_shifts(f: jax.Array) -> jax.Array:
     """(n, M) -> (n, n): [x, y] is ‖(y − x)₊‖², the squared distance with y shifted as in SDE."""
     first, *rest = (jnp.square(jnp.where(m > m[:, None], m - m[:, None], 0)) for m in stored(f.T))
