@@ -23,7 +23,6 @@ from jaxmoea.results.result import Result
 from jaxmoea.testing import _problems
 from jaxmoea.testing._problems import DESIGN, LOWER, UPPER, excess_radius, plain
 
-
 # MOEA/D-DE and C-TAEA, as published, start slowly.
 PATIENCE = 150
 
