@@ -13,6 +13,7 @@ from jaxmoea.core import checks
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import optional, setting, tree_where
 from jaxmoea.operators.adaptive import Adaptive
+from jaxmoea.operators.adaptive.moves import MANY_OBJECTIVES
 from jaxmoea.operators.mating import breed
 from jaxmoea.operators.ring import Ring
 from jaxmoea.operators.stability import Stabilized
@@ -26,6 +27,9 @@ MAX_BATCH_SIZE, MAX_OPENING = 5_000, 100_000
 _SLOTS, _FIRST_SIZE = 128, 16
 # A run may stall before a gain: it waits so many evaluations, so many a variable, and so many generations.
 _PATIENCE, _PATIENCE_PER_VARIABLE, _LEAST_WINDOW = 5_000, 200, 50
+# With many objectives the population grows so much faster, and the front, which then holds many points that
+# have not converged, and its ends supply so much less of the parents.
+_FASTER, _LESS_FROM_FRONT, _LESS_FROM_ENDS = 1.7, 0.36, 0.7
 
 
 def _checked_opening(name: str, value: Any) -> int | None:
@@ -71,6 +75,7 @@ class Auto(Algorithm):
     """
 
     anytime = True
+    revision = 2
     max_pop_size = 5_000
     # The population has 16 + growth·evaluations^(2/3) members.
     _growth: ClassVar[float] = 0.07
@@ -106,8 +111,8 @@ class Auto(Algorithm):
         points = 6 * (3 * _SLOTS + self.batch_size + self.per_generation) * n_var
         return points + self.batch_size**2 + working_floats(self.size + self.per_generation, n_obj)
 
-    def _searching_size(self, spent: jax.Array, slots: int) -> jax.Array:
-        size = _FIRST_SIZE + self._growth * spent ** (2 / 3)
+    def _searching_size(self, spent: jax.Array, slots: int, n_obj: int) -> jax.Array:
+        size = _FIRST_SIZE + self._growth * (_FASTER if n_obj >= MANY_OBJECTIVES else 1) * spent ** (2 / 3)
         return jnp.clip(size, self.batch_size // 4, slots).astype(jnp.int32)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
@@ -122,7 +127,7 @@ class Auto(Algorithm):
         if count <= min(self.size, slots, self.batch_size):
             searching, front = padded(slots)._replace(notes=jnp.zeros(slots)), Front.of(padded(self.size))
         else:
-            size = self._searching_size(spent, slots)
+            size = self._searching_size(spent, slots, n_obj)
             searching = search.selected(padded(slots, False).joined(population), slots, size, 0)
             front, _ = Front.of(padded(self.size, False)).updated(population, searching)
         relaxed, newcomers = None, Ring.of_zeros(population, self.per_generation)
@@ -145,8 +150,9 @@ class Auto(Algorithm):
         if members.f.shape[1] > 2:
             front = memory.front.members
             ends = front.mask & front.notes
-            chances = self._from_front * front.mask / (front.mask.sum() + 1e-9)
-            chances += self._from_ends * ends / (ends.sum() + 1e-9)
+            less = (_LESS_FROM_FRONT, _LESS_FROM_ENDS) if front.f.shape[1] >= MANY_OBJECTIVES else (1, 1)
+            chances = less[0] * self._from_front * front.mask / (front.mask.sum() + 1e-9)
+            chances += less[1] * self._from_ends * ends / (ends.sum() + 1e-9)
             drawn = front.x[draws.weighted(front_seed, n, chances)]
             parents = jnp.where(luck[0] < chances.sum(), drawn, parents)
         if memory.relaxed is not None:
@@ -160,7 +166,7 @@ class Auto(Algorithm):
     ) -> tuple[Population, Memory]:
         evaluated = jnp.ones_like(children.mask) if turn.evaluated is None else turn.evaluated
         slots, spent = len(memory.searching.mask), memory.spent + total(evaluated)
-        size = self._searching_size(spent, slots)
+        size = self._searching_size(spent, slots, children.f.shape[1])
         return population, memory._replace(
             searching=search.selected(memory.searching.joined(children), slots, size, 0),
             relaxed=memory.relaxed and memory.relaxed.after(children, total(evaluated), size, spent),

@@ -8,6 +8,7 @@ from jax import lax
 
 from jaxmoea.algorithms._assignment import distinct_front
 from jaxmoea.core.population import Population
+from jaxmoea.operators.adaptive.moves import MANY_OBJECTIVES
 from jaxmoea.operators.ring import Ring
 from jaxmoea_kernels.geometry.points import extent, highest, scaled
 from jaxmoea_kernels.hypervolume import box_rays
@@ -19,7 +20,7 @@ from jaxmoea_kernels.xla.ordering import smallest
 from jaxmoea_kernels.xla.reductions import place_of_least
 
 # The reference point, where the front spans 0 to 1.
-_REFERENCE = 1.1
+_REFERENCE, _FARTHER_PER_OBJECTIVE, _FARTHEST = 1.1, 0.04, 2.0
 _DROPPED_KEPT, _RAYS = 4096, 4096
 # Small weights on the rest, which pass over an end or a corner that gains next to nothing at a great cost.
 _BESIDE_AN_END, _BESIDE_A_CORNER = 1e-4, 1e-2
@@ -62,7 +63,7 @@ class Front(NamedTuple):
         else:
             # The ends stay, unless they would take most of the places.
             pinned = is_end & (total(is_end) <= size // 2 + 1)
-            kept = box_rays.pruned(_REFERENCE - f, best, pinned, size, _n_rays(n_obj))
+            kept = box_rays.pruned(_reference(n_obj) - f, best, pinned, size, _n_rays(n_obj))
 
         key = jnp.where(has_best, 0, candidates.infeasibility)
         rows, filled = smallest(key, size, jnp.where(has_best, kept, candidates.mask))
@@ -76,6 +77,11 @@ class Front(NamedTuple):
 def working_floats(n: int, n_obj: int) -> int:
     """About how many floats it takes to thin a front of n candidates."""
     return pruning_floats(n, _n_rays(n_obj), n_obj)
+
+
+def _reference(n_obj: int) -> float:
+    """Few points span a front of many objectives coarsely, and its edges go unless this lies farther out."""
+    return _REFERENCE if n_obj < MANY_OBJECTIVES else min(1 + _FARTHER_PER_OBJECTIVE * n_obj, _FARTHEST)
 
 
 def _n_rays(n_obj: int) -> int:

@@ -17,6 +17,8 @@ from jaxmoea_kernels.xla.marks import total
 from jaxmoea_kernels.xla.ordering import true_first
 from jaxmoea_kernels.xla.reductions import place_of_least
 
+# From here on a child seldom dominates a member, so gains no longer show which operator is best.
+MANY_OBJECTIVES = 4
 # A neighbour is typically among the 1 to this many nearest members, with every scale as likely.
 REACH = 30.0
 # A sparse difference moves, beside one variable, from a tenth of another to 30 % of all.
@@ -28,10 +30,14 @@ _OUTWARDS, _TO_FIRST, _TO_SECOND = 0.3, 0.6, 0.4
 
 
 class Mates(NamedTuple):
-    """For each parent, two members from anywhere and two from near it in objective space: each (2, n, D)."""
+    """For each parent, two members from anywhere and two from near it in objective space: each (2, n, D).
+
+    `far_share` of the crossovers take the first kind. Among many objectives, the second is hardly nearer.
+    """
 
     anywhere: jax.Array
     nearby: jax.Array
+    far_share: float
 
 
 def rows_of(parents: jax.Array, population: Population) -> jax.Array:
@@ -49,7 +55,8 @@ def mates(population: Population, rows: jax.Array, seed: jax.Array) -> Mates:
     far_seed, near_seed = draws.split(seed, 2)
     far = true_first(population.mask)[draws.distinct(far_seed, 2, len(rows), total(population.mask))]
     near = neighbours(population, jnp.tile(rows, 2), near_seed).reshape(2, -1)
-    return Mates(*gathered_points(population.x, jnp.stack([far, near])))
+    anywhere, nearby = gathered_points(population.x, jnp.stack([far, near]))
+    return Mates(anywhere, nearby, 1 if population.f.shape[1] >= MANY_OBJECTIVES else 0.5)
 
 
 def some_variables(shape: tuple[int, ...], rate: jax.Array, seed: jax.Array) -> jax.Array:
@@ -62,7 +69,9 @@ def some_variables(shape: tuple[int, ...], rate: jax.Array, seed: jax.Array) -> 
 def genetic(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
     """SBX with either kind of mate, then polynomial mutation."""
     coin_seed, seed = draws.split(seed, 2)
-    mate = jnp.where(draws.uniform(coin_seed, (len(x), 1)) < 0.5, mates.anywhere[0], mates.nearby[0])
+    mate = jnp.where(
+        draws.uniform(coin_seed, (len(x), 1)) < mates.far_share, mates.anywhere[0], mates.nearby[0]
+    )
     return Genetic().vary(jnp.stack([x, mate]), len(x), space, seed)
 
 

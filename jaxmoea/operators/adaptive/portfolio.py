@@ -31,8 +31,8 @@ OPERATORS = {
     "model": (0.0, 0.1),
     "scout": (0.0, 1.0),
 }
-_SPARSE, _MUTATION, _MODEL, _SCOUT = map(
-    list(OPERATORS).index, ("sparse_difference", "mutation", "model", "scout")
+_GENETIC, _SPARSE, _MUTATION, _MODEL, _SCOUT = map(
+    list(OPERATORS).index, ("genetic", "sparse_difference", "mutation", "model", "scout")
 )
 _MOVES = moves.genetic, moves.sparse_difference, moves.near_difference, moves.far_difference, moves.blend
 _HISTORY = 512
@@ -44,6 +44,9 @@ _EAGER_FITS, _LATE_FITS = 200, 0.35
 _FIT_MARGIN, _WORTHLESS_FITS = 5, 0.1
 _MODELLED = 0.8  # the share of a round that its one fit serves
 _FROM_CENTRE = 5  # every fifth step starts where the model is truest, and the rest at neighbours
+# With many objectives: the least weight of crossover, which carries what one member has found to the others;
+# and what is left of the fits and of the scouting, which each serve one trade-off of very many.
+_CROSSING_AMONG_MANY, _FITS_AMONG_MANY, _SCOUTING_AMONG_MANY = 1.5, 0.2, 0.3
 _BELOW_ONE = 0.99999  # so that rounding takes no draw past the last operator
 
 
@@ -117,7 +120,7 @@ class Adaptive(LearningVariation):
         if space.order is not None:
             return WithOrder(others=self).propose(parents, population, memory, space, seed)
         choice_seed, mates_seed, model_seed, rounding_seed, *seeds = draws.split(seed, 3 + len(OPERATORS))
-        operator = self._operators(memory, len(parents), len(space.lower), choice_seed)
+        operator = self._operators(memory, len(parents), len(space.lower), population.f.shape[1], choice_seed)
         rows = moves.rows_of(parents, population)
         mates = moves.mates(population, rows, mates_seed)
         x = lax.select_n(
@@ -144,19 +147,23 @@ class Adaptive(LearningVariation):
         origin = Origin(is_proposed, trip, operator, parents, population.f[rows])
         return Offspring(space.legal(jnp.where(jnp.isfinite(x), x, parents)), origin)
 
-    def _operators(self, memory: Memory, count: int, n_var: int, seed: jax.Array) -> jax.Array:
+    def _operators(self, memory: Memory, count: int, n_var: int, n_obj: int, seed: jax.Array) -> jax.Array:
         """Each child's operator, by its place in `OPERATORS`."""
         least, exploration = np.array(list(OPERATORS.values())).T
+        fitting, least_scouting = 1.0, SCOUTING[0]
+        if n_obj >= moves.MANY_OBJECTIVES:
+            least[_GENETIC], fitting = _CROSSING_AMONG_MANY, _FITS_AMONG_MANY
+            least_scouting *= _SCOUTING_AMONG_MANY
         allowed = jnp.asarray(self._allowed)
         simple = allowed & (np.arange(len(OPERATORS)) < _MODEL)
         worth, gain = memory.credit.worth(exploration, simple)
         coin, offset = draws.uniform(seed, (2,))
 
-        scouting = jnp.minimum(SCOUTING[0] + gain[_SCOUT] / 2, min(SCOUTING[1], MOST_SAMPLES / count))
+        scouting = jnp.minimum(least_scouting + gain[_SCOUT] / 2, min(SCOUTING[1], MOST_SAMPLES / count))
         scouting *= (memory.scout.trip.size > 0) & allowed[_SCOUT]
         often = jnp.clip(_EAGER_FITS * n_var / memory.spent, _LATE_FITS, 1)
         often *= jnp.clip(_FIT_MARGIN * simple.sum() * worth[_MODEL], _WORTHLESS_FITS, 1)
-        modelling = _MODELLED * (1 - scouting) * ((coin < often) & allowed[_MODEL])
+        modelling = _MODELLED * (1 - scouting) * ((coin < fitting * often) & allowed[_MODEL])
         weights = jnp.cumsum(((worth + least) * simple)[:_MODEL])
         edges = jnp.append(weights / weights[-1] * (1 - scouting - modelling), 1 - scouting)
         # Evenly spaced draws give each operator its share in every round.
