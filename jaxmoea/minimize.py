@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from jaxmoea.engine.host.host_runs import MAX_WORKERS
 from jaxmoea.engine.loop import Callback, Loop
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.record.log import checked_log_path
+from jaxmoea.engine.thresholds import unmet
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem import float32_check, from_pymoo
 from jaxmoea.problem.problem import Problem
@@ -48,6 +49,7 @@ def minimize(
     callback: Callable[[Result], Any] | None = None,
     callback_every: int = 1,
     retry_failed: bool = False,
+    thresholds: Mapping[str, float] | Sequence[float | None] | None = None,
 ) -> Result:
     """Run an algorithm on a problem, `runs` times over, and return each run's last population.
 
@@ -78,6 +80,8 @@ def minimize(
             exists, the call goes on from it, and pays for none of its points again.
         callback: gets the result so far after every `callback_every` generations. A true value ends the runs.
         retry_failed: evaluate the log's failed points again. Their old rows stay, but no longer count.
+        thresholds: the worst useful values of some objectives, by name or in order, in your own units and
+            signs. "auto" and "bayes" search and return what is inside them, or else the nearest designs.
 
     >>> import jaxmoea as jm
     >>> result = jm.minimize(jm.problems.get("zdt1"), jm.algorithms.NSGA3(pop_size=8), generations=5, runs=2)
@@ -86,7 +90,7 @@ def minimize(
     """
     rules: dict[str, Any] = {"generations": generations, "evaluations": evaluations, "seconds": seconds}
     rules |= {"stop": stop, "runs": runs, "seed": seed, "history": history, "archive": archive}
-    rules |= {"start": start, "start_values": start_values, "memory": memory}
+    rules |= {"start": start, "start_values": start_values, "memory": memory, "thresholds": thresholds}
     problem = given_problem(problem) if workers is None else from_pymoo.for_workers(given_problem(problem))
     plan = checked_plan(problem, [given(algorithm)], **rules)
     path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
@@ -115,7 +119,7 @@ def minimize(
 
 
 def warn_of_trouble(result: Result, problem: Problem, algorithm: Algorithm) -> None:
-    """Of failed evaluations, runs that are not feasible, unlike units, and what float32 could not resolve."""
+    """Of failed evaluations, unmet constraints and thresholds, unlike units, and what float32 blurs."""
     runs, failed = len(result.status), (result.status == "failed").sum()
     infeasible = (~result.feasible.any(axis=1)).sum() - failed
     troubles = []
@@ -130,6 +134,7 @@ def warn_of_trouble(result: Result, problem: Problem, algorithm: Algorithm) -> N
         )
     if infeasible:
         troubles.append(f"{infeasible} of {runs} runs found no feasible solution; see result.violation")
+    troubles += unmet(result, algorithm)
     if algorithm.takes_units_as_given and not problem.is_published:
         troubles += _unlike_units(result)
     if troubles:

@@ -5,8 +5,9 @@ import dataclasses
 import itertools
 import os
 import time
+import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -23,6 +24,7 @@ from jaxmoea.engine.host.campaign import Campaign, Files
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.record import trials as outcomes
 from jaxmoea.engine.record.log import checked_log_path
+from jaxmoea.engine.thresholds import unmet
 from jaxmoea.problem.definition import to_numbers
 from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problem.problem import Problem
@@ -66,9 +68,10 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
         log: str | os.PathLike[str] | None = None,
         retry_failed: bool = False,
+        thresholds: Mapping[str, float] | Sequence[float | None] | None = None,
     ) -> None:
         rules: dict[str, Any] = {"generations": generations, "seed": seed, "archive": archive}
-        rules |= {"start": start, "start_values": start_values}
+        rules |= {"start": start, "start_values": start_values, "thresholds": thresholds}
         plan = checked_plan(given_problem(problem), [given(algorithm)], is_told=True, **rules)
         path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
         plan, files = dataclasses.replace(plan, stop=None), Files(checked_log_path(log, path), path)
@@ -189,6 +192,8 @@ class Optimizer:
         """The last whole generation, or for "auto" the best of all that was told, as one run."""
         if (result := self._result()) is None:
             raise ValueError("there is no result before the first points are told")
+        for trouble in unmet(result, self._plan.algorithm):
+            warnings.warn(trouble, RuntimeWarning, stacklevel=2)
         return result
 
     def close(self) -> None:

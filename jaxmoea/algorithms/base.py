@@ -4,11 +4,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.population import Offspring, Population, Selection
 from jaxmoea.core.pytree import Pytree, static
 from jaxmoea.operators import direction_sets
+from jaxmoea.operators.directions import Targets
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.mating import breed
 from jaxmoea.operators.stability import Stabilized
@@ -178,6 +180,10 @@ class Algorithm(Pytree):
         """The last generation's stability measure, if the algorithm computes it anyway."""
         return None
 
+    def _caveat(self, population: Population, memory: Any) -> str | None:
+        """What to warn of once the runs have ended, from NumPy arrays with a runs axis."""
+        return None
+
 
 class ModelBased(Algorithm):
     """An algorithm that learns from points and their values alone, whoever proposed them.
@@ -224,7 +230,11 @@ class DirectedAlgorithm(Algorithm):
         super().__post_init__()
         if self.directions is None:
             return
-        self._set(directions=direction_sets.checked("directions", self.directions))
+        given = self.directions
+        if isinstance(given, Targets):
+            is_inverted = getattr(self, "scalarizer", None) in ("tch", "atch")
+            given = given.as_tchebycheff_weights() if is_inverted else np.asarray(given)
+        self._set(directions=direction_sets.checked("directions", given))
         count = len(self.directions)
         if self.pop_size is None:
             self._checked_size("the population for these directions", self._size_for(count))

@@ -10,7 +10,7 @@ from jax import lax
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population, Selection
-from jaxmoea.core.pytree import setting
+from jaxmoea.core.pytree import optional, setting
 from jaxmoea.operators import direction_sets, stability
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import Extremes
@@ -22,6 +22,8 @@ from jaxmoea_kernels.ranking.dominance import first_front
 from jaxmoea_kernels.ranking.niches import best_per_niche, is_best, niche_sums
 
 _LEAST_WEIGHT = 1e-6
+# Scaling would change little among objectives whose spans are within this factor.
+_ALIKE = 2
 
 
 class Nadir(NamedTuple):
@@ -55,6 +57,8 @@ class HFiDEA(DirectedAlgorithm):
     Objectives are only translated until the population is stable by `nadir_timing`. From then on they are
     scaled by a nadir estimate, which is renewed while stability holds, at least `nadir_timing.window`
     generations apart. For the paper's self-termination, pass `stop=jm.Stabilized()` to `minimize`.
+    In unlike units that estimate can come late, be poor, or never come; a run that ends without one warns.
+    `ranges`, which is ours, are rough extents of the front by which to scale until then.
 
     A difference below `resolution` in a scaled objective counts as none. The default is that of the authors'
     released code. The paper has no such rule, and its Table II is reproduced with `resolution=0` in float64.
@@ -76,11 +80,16 @@ class HFiDEA(DirectedAlgorithm):
     preferences: Any = None
     resolution: Any = setting(1e-6, checks.number, 0)
     nadir_timing: Stabilized = Stabilized(decimals=2, window=20)
+    ranges: Any = optional()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.nadir_timing, Stabilized):
             raise TypeError(f"nadir_timing must be jm.Stabilized(...), got {self.nadir_timing!r}")
+        if self.ranges is not None and not checks.is_traced(self.ranges):
+            self._set(ranges=(ranges := checks.numbers("ranges", self.ranges)))
+            if ranges.ndim != 1 or not (np.isfinite(ranges) & (ranges > 0)).all():
+                raise ValueError(f"ranges must be one positive number per objective, got {ranges.tolist()}")
         if (weights := self.preferences) is not None:
             weights = weights if checks.is_traced(weights) else checks.numbers("preferences", weights)
             if np.ndim(weights) != 1:
@@ -92,6 +101,8 @@ class HFiDEA(DirectedAlgorithm):
             raise ValueError(
                 f"preferences has {len(self.preferences)} weights, but the problem has {n_obj} objectives"
             )
+        if self.ranges is not None and len(self.ranges) != n_obj:
+            raise ValueError(f"ranges has {len(self.ranges)} numbers, but the problem has {n_obj} objectives")
         return super().resolve(n_obj)
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
@@ -103,9 +114,27 @@ class HFiDEA(DirectedAlgorithm):
     def movement(self, memory: Memory) -> jax.Array:
         return memory.movement
 
+    def _caveat(self, population: Population, memory: Memory) -> str | None:
+        is_unscaled = ~np.asarray(memory.nadir.known) & population.feasible.any(axis=1)
+        if self.ranges is not None or not is_unscaled.any():
+            return None
+        spans = np.ptp(population.f[is_unscaled][population.feasible[is_unscaled]].astype(float), axis=0)
+        if spans.max() <= _ALIKE * spans.min():
+            return None
+        return (
+            f"HFiDEA never normalised its objectives in {is_unscaled.sum()} of {len(is_unscaled)} runs, "
+            f"since it waits for a stable population; their spans run from {spans.min():.3g} to "
+            f'{spans.max():.3g}. Give the front\'s rough extents as HFiDEA(ranges=[...]), or use "auto"'
+        )
+
     def select(self, f: jax.Array, mask: jax.Array, memory: Memory, turn: Turn) -> tuple[Selection, Memory]:
         ideal, nadir = jnp.minimum(memory.ideal, lowest(f, mask)), memory.nadir
-        normalized = scaled(f, mask, ideal, jnp.where(nadir.known, nadir.point - ideal, 1))
+        normalized = scaled(
+            f,
+            mask,
+            ideal,
+            jnp.where(nadir.known, nadir.point - ideal, 1 if self.ranges is None else self.ranges),
+        )
         found = nearest_axis(normalized, self.axes)
         # With a cluster's number and its negative as two more objectives, only its members can dominate.
         cluster = found.niche.astype(f.dtype)

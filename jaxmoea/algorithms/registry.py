@@ -45,7 +45,7 @@ def get(name: str, **settings: Any) -> Algorithm:
     50
     """
     kind = REGISTRY[checks.choice("algorithm", name, REGISTRY)]
-    known = [field.name for field in dataclasses.fields(kind)]
+    known = [field.name for field in dataclasses.fields(kind) if not field.name.startswith("_")]
     for setting in settings.keys() - set(known):
         try:
             checks.choice(f"{name} setting", setting, known)

@@ -41,6 +41,12 @@ def parser() -> argparse.ArgumentParser:
     )
     costly.add_argument("--retry-failed", action="store_true", help="evaluate its failed points again")
     costly.add_argument("--checkpoint", metavar="FILE", help="keep the runs there, and go on from it")
+    run.add_argument(
+        "--threshold",
+        action="append",
+        metavar="NAME=VALUE",
+        help="an objective's worst useful value; repeatable",
+    )
     _add_files(
         run, out=".npz: all runs, for jm.load; .csv: the front of all runs", plot="the first run's front"
     )
@@ -71,6 +77,20 @@ def parser() -> argparse.ArgumentParser:
     files.add_argument(
         "--directory", metavar="DIR", help="keep each finished cell there, and skip those it holds"
     )
+
+    explore = command("explore", "write an interactive page of a front, which opens in a browser")
+    explore.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a saved result, a checkpoint, a log or any CSV file; several are overlaid",
+    )
+    explore.add_argument(
+        "--objectives", metavar="NAME", help="a CSV file's columns that are objectives", **many
+    )
+    explore.add_argument("--maximize", metavar="NAME", help="those of them that are maximised", **many)
+    explore.add_argument("--out", metavar="FILE", help="default: the first file's name, with .html")
+    explore.add_argument("--force", action="store_true", help="replace that file if it exists")
     return top
 
 

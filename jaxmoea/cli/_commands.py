@@ -1,5 +1,6 @@
 """list, run, compare and cache. Each returns an exit code."""
 
+import contextlib
 import os
 import textwrap
 import time
@@ -16,6 +17,7 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.cli import _model
 from jaxmoea.cli._arguments import FORMATS
 from jaxmoea.cli._check import check
+from jaxmoea.cli._explore import explore
 from jaxmoea.cli._files import Output
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
@@ -43,6 +45,7 @@ def run(options: Namespace) -> int:
     began = time.perf_counter()
     settings = {name: getattr(options, name) for name in ("seconds", "workers", "log", "checkpoint")}
     settings |= {"retry_failed": True} if options.retry_failed else {}
+    settings |= {"thresholds": dict(map(_threshold, options.threshold))} if options.threshold else {}
     result = jm.minimize(problem, algorithm, **settings, **_budget(options))
     took = time.perf_counter() - began
 
@@ -64,6 +67,14 @@ def run(options: Namespace) -> int:
         if (result.status == "interrupted").any()
         else int(not written or "outage" in result.status)
     )
+
+
+def _threshold(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if name:
+            return name, float(value)
+    raise ValueError(f"--threshold must be like mass=120, got {text!r}")
 
 
 def _problem(options: Namespace) -> jm.Problem:
@@ -178,4 +189,11 @@ def cache(options: Namespace) -> int:
     return 0
 
 
-COMMANDS = {"list": list_names, "check": check, "cache": cache, "run": run, "compare": compare}
+COMMANDS = {
+    "list": list_names,
+    "check": check,
+    "cache": cache,
+    "run": run,
+    "compare": compare,
+    "explore": explore,
+}

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-_EXTRAS = {"pandas": "study", "matplotlib": "plot", "pymoo": "pymoo", "optuna": "optuna"}
+_EXTRAS = {"pandas": "study", "matplotlib": "plot", "pymoo": "pymoo", "optuna": "optuna", "plotly": "explore"}
 
 
 def required(module: str) -> Any:

@@ -12,6 +12,7 @@ from jaxmoea.core import precision
 from jaxmoea.engine import identity
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.plan import Plan
+from jaxmoea.engine.thresholds import worst_values
 from jaxmoea.problem.definition import from_numbers
 from jaxmoea.problem.problem import values
 from jaxmoea.results import storage
@@ -30,6 +31,7 @@ _CHANGEABLE = (
     "requires",
     "maximize",
     "tolerance",
+    "thresholds",
 )
 
 
@@ -122,7 +124,8 @@ def foreign(path: Path, subject: str, difference: str) -> ValueError:
 def _job(plan: Plan) -> dict[str, Any]:
     problem = plan.problem
     return {
-        "problem": identity.of_problem(problem),
+        "problem": identity.of_problem(problem)
+        | {"thresholds": identity.described(worst_values(plan.algorithm))},
         "algorithm": identity.described(plan.chosen._replace(pop_size=plan.algorithm.size)),
         "settings": {
             "seed": plan.seed,

@@ -65,7 +65,10 @@ class Loop:
                 if (reached := self._broken_off(error)) is None:
                     raise
                 return reached
-            return self._saved_result(reason)
+            result = self._saved_result(reason, ended := runs.collect())
+            if caveat := self._plan.algorithm._caveat(ended.state.population, ended.state.memory):
+                warnings.warn(caveat, RuntimeWarning, stacklevel=3)
+            return result
 
     def _begin(self, bar: RunBar) -> None:
         runs = self._runs
@@ -154,8 +157,8 @@ class Loop:
         result = self._plan.result(runs or self._runs.collect(), self._snapshots, status, self._seconds)
         return self._runs.campaign.completed(result) if isinstance(self._runs, HostRuns) else result
 
-    def _saved_result(self, otherwise: str) -> Result:
-        runs = self._runs.collect()
+    def _saved_result(self, otherwise: str, runs: Any = None) -> Result:
+        runs = runs or self._runs.collect()
         result = self._result(otherwise, runs)
         if isinstance(self._runs, HostRuns):
             self._runs.campaign.save(result)

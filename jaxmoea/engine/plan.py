@@ -15,6 +15,7 @@ from jaxmoea.core.population import Population
 from jaxmoea.engine.generation import novelty
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.generation.start import Start, checked_start
+from jaxmoea.engine.thresholds import steered
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem import requirement
 from jaxmoea.problem.definition import for_a_run, moves_points, to_numbers, to_user, unlabelled
@@ -148,12 +149,14 @@ def checked_plan(
     history: int | None = None,
     archive: int | None = None,
     memory: float | None = None,
+    thresholds: Any = None,
     is_told: bool = False,
 ) -> Plan:
     """A plan, from the arguments of `minimize`. If it `is_told`, the user evaluates the points."""
     sized, opening = resolved(problem, variants[0]), opening_of(problem, variants[0], is_told)
     variants = [one._replace(opening=None) if isinstance(one, Auto) else one for one in variants]
     form, problem = Form.of(problem, is_told), for_a_run(problem, problem.traceable and not is_told)
+    sized = steered(sized, problem, thresholds)
     if stop is not None and not isinstance(stop, Stabilized):
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
     if all(rule is None for rule in (generations, evaluations, seconds, stop)):
@@ -173,7 +176,9 @@ def checked_plan(
         memory=None if memory is None else checks.number("memory", memory, 0, above=True),
     )
     (last, partial), reason = _last_generation(plan, generations, evaluations)
-    variants = tuple(variant.resolve(problem.n_obj, last) for variant in variants)
+    variants = tuple(
+        steered(variant.resolve(problem.n_obj, last), problem, thresholds) for variant in variants
+    )
     return dataclasses.replace(
         plan, variants=variants, last=last, partial=partial, reason=reason, opening=opening
     )

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ _MAX_DIRECTIONS = 1_000_000
 MAX_ENERGY_DIRECTIONS = 20_000
 # Above a problem's limit, since directions also serve the indicators of any set of points.
 _MAX_OBJECTIVES = 100
+_LEAST_SHARE = 1e-4
 
 
 def das_dennis(n_obj: int, divisions: int, inner: int = 0) -> np.ndarray:
@@ -95,6 +97,49 @@ def energy(n_obj: int, n: int) -> np.ndarray:
     if n_obj == 2:
         return np.concatenate([np.eye(2), das_dennis(2, n - 1)[1:-1]])
     return _minimize_energy(n_obj, n).copy()
+
+
+class Targets(np.ndarray):
+    """Directions that say where solutions should lie, also to an algorithm that takes its own as weights."""
+
+    def as_tchebycheff_weights(self) -> np.ndarray:
+        """The least max wₘfₘ lies along 1/w."""
+        return 1 / np.maximum(np.asarray(self), _LEAST_SHARE)
+
+
+def around(point: Any, n_obj: int, count: int, spread: float = 0.2) -> np.ndarray:
+    """`count` directions gathered round a preferred trade-off, or round each row of `point` in equal numbers.
+
+    A point says how far from its best value each objective may be, as shares of the front's ranges: (1, 1, 4)
+    gives up four times as much of the third. Its directions are `energy`'s, shrunk towards it to the share
+    `spread`. The first M rows are the axes, whose solutions show an algorithm those ranges, as in R-NSGA-III
+    (Vesikar, Deb and Blank, 2018). An algorithm with a Tchebycheff scalarizer turns them into its weights.
+
+    >>> around([1, 3], 2, 5).round(2).tolist()
+    [[1.0, 0.0], [0.0, 1.0], [0.4, 0.6], [0.2, 0.8], [0.3, 0.7]]
+    """
+    n_obj = checks.integer("n_obj", n_obj, 2, _MAX_OBJECTIVES)
+    points = np.atleast_2d(checks.numbers("point", point))
+    if points.ndim != 2 or points.shape[1] != n_obj or not len(points):
+        raise ValueError(f"point must be {n_obj} numbers, or rows of so many; got shape {np.shape(point)}")
+    if not (np.isfinite(points).all() and (points >= 0).all() and points.any(axis=1).all()):
+        raise ValueError(
+            f"point must be finite, at least 0 and not all 0, even for maximised objectives; got {point!r}"
+        )
+    count = checks.integer("count", count, n_obj + len(points), MAX_ENERGY_DIRECTIONS)
+    spread = checks.number("spread", spread, 0, 1, above=True)
+    points = points / points.max(axis=1, keepdims=True)
+    gathered = [np.eye(n_obj)]
+    for centre, rows in zip(points, np.array_split(range(count - n_obj), len(points)), strict=True):
+        centre = centre / centre.sum()
+        # An axis that the shrinking leaves in its place is among the first rows already.
+        is_fixed = (centre == 1) | (spread == 1)
+        own = energy(n_obj, len(rows) + is_fixed.sum())
+        own = own[~(own[:, is_fixed] == 1).any(axis=1)][: len(rows)]
+        gathered.append(
+            centre[None] if len(rows) == 1 and not is_fixed.any() else centre + spread * (own - centre)
+        )
+    return np.vstack(gathered).view(Targets)
 
 
 def _compositions(parts: int, total: int) -> np.ndarray:

@@ -6,20 +6,22 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, overload
 
+import moocore
 import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
+from jaxmoea.explorer.view import View
 from jaxmoea.results.labels import Labels, WithExtras, labels_of
+from jaxmoea.results.spreading import spread_rows
+from jaxmoea.tables import designs
 from jaxmoea.tables.csv_text import csv_text
 from jaxmoea.tables.extras import extra_cell, one_row, picked
-from jaxmoea.tables.names import numbered
+from jaxmoea.tables.names import numbered, per_objective
 
 __all__ = ["Front", "Solution"]
 
 _SHOWN_ROWS, _SHOWN_OBJECTIVES, _SHOWN_VARIABLES = 6, 8, 4
-# The distances that `subset` may compare while it evens out its first picks.
-_EVENING_BUDGET = 100_000_000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,6 +72,34 @@ class Front(WithExtras):
     x: np.ndarray
     f: np.ndarray
 
+    @classmethod
+    def from_table(cls, table: Any, objectives: Sequence[str], maximize: Sequence[str] = ()) -> "Front":
+        """The non-dominated rows of a DataFrame, a dict of columns or a CSV file, in float64.
+
+        All other columns become extras, text included, so the front has no variables. A row that lacks a
+        finite objective is left out, as is one of a log that failed or is not feasible. Ties all stay.
+
+        >>> table = {"cost": [3, 1, 2], "life": [9, 5, 4], "maker": ["A", "B", "C"]}
+        >>> Front.from_table(table, objectives=["cost", "life"], maximize=["life"])["maker"].tolist()
+        ['B', 'A']
+        """
+        if isinstance(objectives, str) or len(objectives := list(objectives)) < 2:
+            raise ValueError(f"objectives must be the names of at least two columns, got {objectives!r}")
+        names = checks.labels("objectives", objectives, len(objectives))
+        rising = [maximize] if isinstance(maximize, str) else list(maximize)
+        for name in (one for one in rising if one not in names):
+            raise ValueError(f"maximize has {name!r}, but the objectives are {', '.join(names)}")
+        f, extras = designs.read(table, names)
+        if not len(rows := np.flatnonzero(np.isfinite(f).all(axis=1))):
+            raise ValueError(
+                f"none of the table's {len(f):,} rows has a number for every objective, and is feasible"
+            )
+        is_rising = tuple(name in rising for name in names)
+        rows = rows[moocore.is_nondominated(f[rows], maximise=list(is_rising), keep_weakly=True)]
+        rows = rows[np.lexsort(f[rows].T[::-1])]
+        labels: dict[str, Any] = {"objective_names": names, "variable_names": (), "maximize": is_rising}
+        return cls(x=np.zeros((len(rows), 0)), f=f[rows], extras=picked(extras, rows), **labels)
+
     @property
     def variables(self) -> Any:
         """`x` in the form of the problem's bounds. Each leaf of a tree has a row for each solution."""
@@ -118,7 +148,7 @@ class Front(WithExtras):
                 and passes over the concave parts of a front.
         """
         method = checks.choice("method", method, ("tchebycheff", "sum"))
-        w, _ = self._per_objective("weights", weights)
+        w, _ = per_objective("weights", weights, self.objective_names)
         if (w < 0).any() or not w.any():
             raise ValueError(
                 f"weights must be at least 0 and not all 0, even for maximised objectives; got {weights!r}"
@@ -134,7 +164,7 @@ class Front(WithExtras):
         beats it by the widest margin. `point` is in the objectives' own units and signs: a value for each, or
         a dict by name that leaves the others free.
         """
-        aspired, given = self._per_objective("point", point)
+        aspired, given = per_objective("point", point, self.objective_names)
         shortfall = self._regret(self.f) - self._regret(aspired)
         # An objective that is the same everywhere cannot tell solutions apart.
         given &= np.ptp(self.f, axis=0) > 0
@@ -160,7 +190,15 @@ class Front(WithExtras):
         """
         if checks.integer("k", k, 1) >= len(self):
             return self[:]
-        return self[np.sort(_spread_rows(self._regret(self.f), k))]
+        return self[np.sort(spread_rows(self._regret(self.f), k))]
+
+    def explore(self, *others: "Front", labels: Sequence[str] | None = None) -> View:
+        """An interactive view, which a notebook shows and whose `.save("front.html")` writes one file.
+
+        It has parallel axes, a scatter plot and a table, which all follow one selection. `others` are
+        overlaid, and `labels` name all the fronts. It needs the extra `explore`.
+        """
+        return View([self, *others], labels)
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each solution, and a column for each objective, variable and extra."""
@@ -201,26 +239,6 @@ class Front(WithExtras):
         """Ties go to the least total regret."""
         return self[int(np.lexsort((self._regret(self.f).sum(axis=1), cost))[0])]
 
-    def _per_objective(self, argument: str, given: Any) -> tuple[np.ndarray, np.ndarray]:
-        """(M,) values, 0 where a dict has none, and the mask of those given."""
-        names, values = self.objective_names, given
-        present = np.ones(len(names), bool)
-        if hasattr(given, "keys"):
-            by_name = dict(given)
-            for name in by_name.keys() - set(names):
-                raise ValueError(f"{argument} has {name!r}, but the objectives are {', '.join(names)}")
-            values, present = (
-                [by_name.get(name, 0) for name in names],
-                np.array([name in by_name for name in names]),
-            )
-        numbers = checks.numbers(argument, values)
-        if numbers.shape != present.shape or not present.any() or not np.isfinite(numbers).all():
-            raise ValueError(
-                f"{argument} must be {len(names)} finite numbers, for {', '.join(names)}, or a dict with "
-                f"some of those names; got {given!r}"
-            )
-        return numbers, present
-
     def __repr__(self) -> str:
         counts = {"solution": len(self), "variable": self.x.shape[1], "objective": self.f.shape[1]}
         title = f"Front({', '.join(f'{n} {noun}' + 's' * (n != 1) for noun, n in counts.items())})"
@@ -259,7 +277,7 @@ def _table(labels: Labels, rows: list[int], x: np.ndarray, f: np.ndarray) -> str
     columns = [
         ["", *map(str, rows)],
         *part(titles, f, _SHOWN_OBJECTIVES),
-        ["|"] * (len(rows) + 1),
+        *[["|"] * (len(rows) + 1)] * bool(labels.variable_names),
         *part(labels.variable_names, list(map(labels._values, x)), _SHOWN_VARIABLES),
     ]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
@@ -268,33 +286,3 @@ def _table(labels: Labels, rows: list[int], x: np.ndarray, f: np.ndarray) -> str
 
 def _shown(value: Any) -> str:
     return "-" if value is None else str(value) if isinstance(value, str | bool) else f"{value:.6g}"
-
-
-def _spread_rows(points: np.ndarray, k: int) -> np.ndarray:
-    def squared_distances(point: np.ndarray) -> np.ndarray:
-        return ((points - point) ** 2).sum(axis=1)
-
-    def from_row(row: int | np.integer) -> np.ndarray:
-        # A row that is taken must lose even to a copy of itself.
-        return np.where(np.arange(len(points)) == row, -1, squared_distances(points[row]))
-
-    outwards = squared_distances(points.mean(axis=0))
-    picks = np.full(k, outwards.argmax() if k > 1 else outwards.argmin())
-    gap = from_row(picks[0])
-    for i in range(1, k):
-        picks[i] = gap.argmax()
-        gap = np.minimum(gap, from_row(picks[i]))
-
-    sweeps = min(_EVENING_BUDGET // (k * k * len(points)), 50) if k > 1 else 0
-    table = np.array([from_row(row) for row in picks]) if sweeps else np.empty(0)
-    for _ in range(sweeps):
-        before = picks.copy()
-        for i in range(k):
-            table[i] = np.inf
-            gap = table.min(axis=0)
-            if gap.max() > gap[picks[i]]:
-                picks[i] = gap.argmax()
-            table[i] = from_row(picks[i])
-        if (picks == before).all():
-            break
-    return picks

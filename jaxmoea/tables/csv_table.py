@@ -64,7 +64,7 @@ def opened(path: str | os.PathLike[str], expected: Sequence[str]) -> Sheet:
     if not (found := sheet(os.fspath(path), Path(path).expanduser().read_bytes(), expected)).known:
         raise ValueError(
             f"{found.name} has no row of names such as {expected[0]!r}; it must be a CSV file, and its first "
-            "row must name the columns as the problem does"
+            "row must name the columns"
         )
     return found
 
@@ -73,16 +73,8 @@ def columns(
     table: Sheet, wanted: Sequence[str], others: Sequence[str], shared: int, texts: Sequence[str] = ()
 ) -> np.ndarray:
     name, labels, rows = table.name, table.labels, table.rows()
-    named = [i for i in range(len(labels)) if is_named(labels, i)]
+    named = named_columns(table, rows)
     places = names.places(name, [labels[i] for i in named], wanted, others, shared)
-    if not rows:
-        raise ValueError(f"{name} has no rows under its names")
-    for line, row in rows:
-        if len(row) <= named[-1] or any(row[named[-1] + 1 :]):
-            raise ValueError(
-                f"{name}, line {line} has {len(row)} cells under {len(named)} names; is it cut short, or "
-                f"does a number hold the separator {table.separator!r}?"
-            )
     # The other names' numbers show the decimal mark too. Extras may be text.
     textual = set(map(names.plain, texts))
     known = set(map(names.plain, (*wanted, *others))) - textual
@@ -94,6 +86,20 @@ def columns(
     found = dict(zip(numeric, numbers(name, cells, table.separator).reshape(len(rows), -1).T, strict=True))
     found |= {i: texts_in(table, rows, i) for i in chosen if i not in found}
     return np.column_stack([found[i] for i in chosen])
+
+
+def named_columns(table: Sheet, rows: list[tuple[int, list[str]]]) -> list[int]:
+    """Their places, if there are rows and each has just those cells."""
+    named = [i for i in range(len(table.labels)) if is_named(table.labels, i)]
+    if not rows:
+        raise ValueError(f"{table.name} has no rows under its names")
+    for line, row in rows:
+        if len(row) <= named[-1] or any(row[named[-1] + 1 :]):
+            raise ValueError(
+                f"{table.name}, line {line} has {len(row)} cells under {len(named)} names; is it cut short, "
+                f"or does a number hold the separator {table.separator!r}?"
+            )
+    return named
 
 
 def texts_in(table: Sheet, rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:

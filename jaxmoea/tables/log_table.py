@@ -137,7 +137,21 @@ class Table(NamedTuple):
 
 
 def is_log(sheet: Sheet) -> bool:
-    return any(re.fullmatch(r"jaxmoea log \d+", names.plain(label)) for label in sheet.labels)
+    return any(map(is_mark, sheet.labels))
+
+
+def is_mark(label: str) -> bool:
+    return bool(re.fullmatch(r"jaxmoea log \d+", names.plain(label)))
+
+
+def is_bookkeeping(label: str) -> bool:
+    return is_mark(label) or names.plain(label) == _PROBLEM
+
+
+def whole_rows(sheet: Sheet, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Without a last one that is torn."""
+    mark = list(map(is_mark, sheet.labels)).index(True)
+    return rows[:-1] if rows and _is_torn(sheet, rows[-1][1], mark) else rows
 
 
 def parsed(name: str, content: bytes, wanted: Columns) -> Table:
@@ -162,8 +176,7 @@ def of_sheet(sheet: Sheet, wanted: Columns, is_strict: bool = True) -> Table:
     # If the stamps agree on how many there are, no other column is a variable or an objective.
     is_sized = any(wanted.sizes in cell.split() for _, row in rows[:1] + rows[-2:] for cell in row)
     places = _Places.of(sheet, wanted, is_strict, is_sized)
-    is_torn = bool(rows) and _is_torn(sheet, rows[-1][1], places.own["mark"])
-    rows = rows[: len(rows) - is_torn]
+    n_rows, rows = len(rows), whole_rows(sheet, rows)
     while not csv_table.is_named(sheet.labels, width - 1):
         width -= 1
     for line, row in rows:
@@ -190,7 +203,7 @@ def of_sheet(sheet: Sheet, wanted: Columns, is_strict: bool = True) -> Table:
     columns = wanted._replace(
         objectives=wanted.objectives if places.are_wanted else tuple(objectives), extras=tuple(extras)
     )
-    return Table(columns, trials, not is_torn, sheet.line > 1)
+    return Table(columns, trials, len(rows) == n_rows, sheet.line > 1)
 
 
 def _points_and_objectives(

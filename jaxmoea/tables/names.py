@@ -74,24 +74,44 @@ def places(
             case [name]:
                 found[name].append(place)
             case several:
-                raise ValueError(f"{argument} has {label!r}, which could be {_listed(several, ' or ')}")
+                raise ValueError(f"{argument} has {label!r}, which could be {listed(several, ' or ')}")
     missing = [name for name in names if not found[name]]
     if others and all(found.values()):
         # As in a front's own table, where extras follow all the objectives and variables.
         extras = given[max(map(max, found.values())) + 1 :]
         unknown = [label for label in unknown if label not in extras or re.fullmatch(r"[xf]\d+", label)]
     if unknown or missing:
-        faults = [f"has the unknown {_listed(unknown)}"] * bool(unknown)
-        faults += [f"lacks {_listed(missing)}"] * bool(missing)
-        raise ValueError(f"{argument} {' and '.join(faults)}; the names are {_listed(names)}")
+        faults = [f"has the unknown {listed(unknown)}"] * bool(unknown)
+        faults += [f"lacks {listed(missing)}"] * bool(missing)
+        raise ValueError(f"{argument} {' and '.join(faults)}; the names are {listed(names)}")
     for name in names:
         if len(found[name]) > 1 + (name in others):
             raise ValueError(f"{argument} has {name!r} {len(found[name])} times; keep one")
     return [found[name][shared] for name in names]
 
 
-def _listed(names: Sequence[str], between: str = ", ") -> str:
+def listed(names: Sequence[str], between: str = ", ") -> str:
     return between.join(map(repr, names[:20])) + ", …" * (len(names) > 20)
+
+
+def per_objective(argument: str, given: Any, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """(M,) values, 0 where a dict has none, and the mask of those given."""
+    values, present = given, np.ones(len(names), bool)
+    if hasattr(given, "keys"):
+        by_name = dict(given)
+        for name in by_name.keys() - set(names):
+            raise ValueError(f"{argument} has {name!r}, but the objectives are {', '.join(names)}")
+        values, present = (
+            [by_name.get(name, 0) for name in names],
+            np.array([name in by_name for name in names]),
+        )
+    numbers = checks.numbers(argument, values)
+    if numbers.shape != present.shape or not present.any() or not np.isfinite(numbers).all():
+        raise ValueError(
+            f"{argument} must be {len(names)} finite numbers, for {', '.join(names)}, or a dict with "
+            f"some of those names; got {given!r}"
+        )
+    return numbers, present
 
 
 def in_order(

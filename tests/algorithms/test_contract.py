@@ -68,6 +68,21 @@ def test_comes_close_to_the_front(name):
     assert last.status.tolist() == ["generations"] * 3
 
 
+# MOEA-LAPCO spreads what its directions leave by hypervolume, so it hardly gathers.
+@pytest.mark.parametrize(
+    "name",
+    [name for name in NAMES if hasattr(jm.algorithms.get(name), "directions") and name != "moea-lapco"],
+)
+def test_gathers_round_a_preferred_trade_off(name):
+    """An even spread has a median of 33°."""
+    preferred = np.array([1, 2, 5])
+    algorithm = small(name, directions=jm.directions.around(preferred, 3, SIZE))
+    result = _rules.solve(algorithm, jm.problems.get("dtlz2", k=3), generations=_rules.PATIENCE)
+    f = result.f[result.mask]
+    cosines = f @ preferred / np.linalg.norm(f, axis=1) / np.linalg.norm(preferred)
+    assert np.median(np.degrees(np.arccos(cosines.clip(0, 1)))) < 20
+
+
 def check(name, is_by_other_ways):
     rules = {
         label: rule for label, rule in _rules.RULES.items() if (label in BY_OTHER_WAYS) == is_by_other_ways

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -73,3 +75,20 @@ def test_representatives_of_an_archive():
     f *= [1, 10, 100] / np.linalg.norm(f, axis=1, keepdims=True)
     rows = jm.algorithms.HFiDEA(directions=DIRECTIONS).representatives(f)
     assert sorted(rows) == oracle.environment_selection(basics.min_max(f, range(400)), range(400), DIRECTIONS)
+
+
+def test_a_run_that_never_normalised_unlike_objectives_warns_and_ranges_mend_it():
+    problem, size = jm.problems.get("scaled-dtlz2", k=3), {"pop_size": 15}
+    with pytest.warns(RuntimeWarning, match=r"never normalised its objectives in 1 of 1 runs.*ranges=\["):
+        lopsided = jm.minimize(problem, jm.algorithms.HFiDEA(**size), generations=18)
+    with warnings.catch_warnings(action="error"):
+        even = jm.minimize(problem, jm.algorithms.HFiDEA(ranges=problem.nadir, **size), generations=18)
+        jm.minimize(problem, jm.algorithms.HFiDEA(**size), generations=400)
+    before, after = (jm.indicators.hypervolume(one.f[0] / problem.nadir, 1.1) for one in (lopsided, even))
+    assert after > 1.2 * before
+
+
+@pytest.mark.parametrize(("ranges", "message"), [([1, 0, 1], "positive number"), ([1, 2], "has 2 numbers")])
+def test_bad_ranges(ranges, message):
+    with pytest.raises(ValueError, match=message):
+        jm.algorithms.HFiDEA(ranges=ranges).resolve(3)

@@ -5,6 +5,7 @@ from pymoo.util.ref_dirs import get_reference_directions
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
+import jaxmoea as jm
 from jaxmoea.directions import das_dennis, energy, hammersley
 
 
@@ -78,3 +79,32 @@ def test_bad_arguments(make):
         make(3, 10**9)
     with pytest.raises(TypeError, match="must be an integer"):
         make(3, 2.5)
+
+
+@pytest.mark.parametrize("point", [[1, 1, 4], [0, 0, 1], [[1, 1, 4], [5, 1, 0]]])
+@pytest.mark.parametrize("count", [5, 24])
+def test_around_gives_the_axes_and_different_directions_within_the_spread(point, count):
+    directions, centres = (
+        jm.directions.around(point, 3, count, 0.3),
+        np.atleast_2d(point) / np.sum(point, -1, keepdims=True),
+    )
+    assert len(np.unique(directions.round(9), axis=0)) == count
+    np.testing.assert_allclose(directions.sum(axis=1), 1)
+    np.testing.assert_array_equal(directions[:3], np.eye(3))
+    is_near = (directions[3:, None] >= 0.7 * centres - 1e-12).all(axis=2)
+    assert is_near.any(axis=1).all()
+    assert np.ptp(is_near.sum(axis=0)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([1, 2], 3, 10), "point must be 3 numbers"),
+        (([1, -2, 1], 3, 10), "at least 0"),
+        (([1, 2, 1], 3, 3), "count must be at least 4"),
+        (([1, 2, 1], 3, 10, 0), "spread must be"),
+    ],
+)
+def test_around_refuses(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        jm.directions.around(*arguments)

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.algorithms.auto import search
 from jaxmoea.algorithms.auto.front import Front, working_floats
 from jaxmoea.algorithms.auto.search import Relaxed
@@ -45,6 +46,7 @@ class Memory(NamedTuple):
     newcomers: Ring
     spent: jax.Array
     gain: jax.Array
+    thresholds: Thresholds | None = None
 
 
 class Auto(Algorithm):
@@ -87,6 +89,7 @@ class Auto(Algorithm):
     variation: Variation = Adaptive()
     batch_size: int = setting(10, checks.integer, 1, MAX_BATCH_SIZE, is_static=True)
     opening: int | None = optional(is_static=True, check=_checked_opening)
+    _thresholds: Any = optional()
 
     @property
     def n_initial(self) -> int:
@@ -120,20 +123,24 @@ class Auto(Algorithm):
         slots = max(2 * _SLOTS if n_obj == 2 else _SLOTS, self.batch_size // 4)
         spent, zero = jnp.asarray(count, float), jnp.zeros((), float)
 
+        thresholds = Thresholds.of(self._thresholds, population)
+
         def padded(size: int, filled: bool = True) -> Population:
             return population.take(jnp.arange(size), filled & (jnp.arange(size) < count))
 
         # If all the points fit, there is no selection to compile.
-        if count <= min(self.size, slots, self.batch_size):
+        if count <= min(self.size, slots, self.batch_size) and thresholds is None:
             searching, front = padded(slots)._replace(notes=jnp.zeros(slots)), Front.of(padded(self.size))
         else:
             size = self._searching_size(spent, slots, n_obj)
-            searching = search.selected(padded(slots, False).joined(population), slots, size, 0)
-            front, _ = Front.of(padded(self.size, False)).updated(population, searching)
+            searching = search.selected(padded(slots, False).joined(population), slots, size, 0, thresholds)
+            front, _ = Front.of(padded(self.size, False)).updated(population, searching, thresholds)
         relaxed, newcomers = None, Ring.of_zeros(population, self.per_generation)
         if population.violation is not None:
             relaxed = Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
-        return front.members._replace(notes=None), Memory(searching, relaxed, front, newcomers, spent, zero)
+        return front.members._replace(notes=None), Memory(
+            searching, relaxed, front, newcomers, spent, zero, thresholds
+        )
 
     def breeders(self, population: Population, memory: Memory) -> Population:
         members = memory.searching._replace(notes=None)
@@ -167,16 +174,19 @@ class Auto(Algorithm):
         evaluated = jnp.ones_like(children.mask) if turn.evaluated is None else turn.evaluated
         slots, spent = len(memory.searching.mask), memory.spent + total(evaluated)
         size = self._searching_size(spent, slots, children.f.shape[1])
+        thresholds = memory.thresholds and memory.thresholds.scaled_by(children)
         return population, memory._replace(
-            searching=search.selected(memory.searching.joined(children), slots, size, 0),
-            relaxed=memory.relaxed and memory.relaxed.after(children, total(evaluated), size, spent),
+            thresholds=thresholds,
+            searching=search.selected(memory.searching.joined(children), slots, size, 0, thresholds),
+            relaxed=memory.relaxed
+            and memory.relaxed.after(children, total(evaluated), size, spent, thresholds),
             newcomers=memory.newcomers.added(children, evaluated),
             spent=spent,
         )
 
     def finish(self, population: Population, memory: Memory) -> tuple[Population, Memory]:
         newcomers = memory.newcomers.rows
-        front, gain = memory.front.updated(newcomers, memory.searching)
+        front, gain = memory.front.updated(newcomers, memory.searching, memory.thresholds)
         # Within a generation the memory stays, so that a run which goes on is as if it had not stopped.
         is_whole = memory.newcomers.next == 0
         return front.members._replace(notes=None), memory._replace(

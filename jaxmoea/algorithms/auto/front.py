@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.algorithms._assignment import distinct_front
+from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.core.population import Population
 from jaxmoea.operators.adaptive.moves import MANY_OBJECTIVES
 from jaxmoea.operators.ring import Ring
-from jaxmoea_kernels.geometry.points import extent, highest, scaled
+from jaxmoea_kernels.geometry.points import FAR, extent, highest, scaled
 from jaxmoea_kernels.hypervolume import box_rays
 from jaxmoea_kernels.hypervolume.pruning import pruning_floats
 from jaxmoea_kernels.ranking import thinning
@@ -40,7 +41,9 @@ class Front(NamedTuple):
         blank = Ring.of_zeros((members.f, members.mask), _DROPPED_KEPT)
         return cls(members._replace(notes=jnp.zeros_like(members.mask)), blank)
 
-    def updated(self, newcomers: Population, searching: Population) -> tuple["Front", jax.Array]:
+    def updated(
+        self, newcomers: Population, searching: Population, thresholds: Thresholds | None = None
+    ) -> tuple["Front", jax.Array]:
         """The next front, and the share by which its hypervolume has grown.
 
         While no point is feasible, it holds those of least violation. The `searching` population shows how
@@ -50,6 +53,8 @@ class Front(NamedTuple):
         is_beaten = newcomers.feasible & dominated_by(newcomers.f, *self.dropped.rows)
         candidates = self.members.joined(newcomers._replace(mask=newcomers.mask & ~is_beaten))
         best = distinct_front(candidates.f, candidates.feasible)
+        if thresholds is not None:
+            best = thresholds.useful(candidates.f, best)
         is_end, is_old, has_best = _ends(candidates.f, best), jnp.arange(len(best)) < size, any_marked(best)
 
         # A newcomer that is merely not dominated must not push the reference point away.
@@ -63,7 +68,19 @@ class Front(NamedTuple):
         else:
             # The ends stay, unless they would take most of the places.
             pinned = is_end & (total(is_end) <= size // 2 + 1)
-            kept = box_rays.pruned(_reference(n_obj) - f, best, pinned, size, _n_rays(n_obj))
+            reference: jax.Array | float = _reference(n_obj)
+            if thresholds is not None:
+                # What counts is the volume inside them, to which an end that lies on one adds nothing.
+                limits = scaled(
+                    jnp.minimum(thresholds.worst, FAR)[None], has_best[None], ideal, nadir - ideal
+                )[0]
+                is_binding = (
+                    (limits > 0)
+                    & (limits < _FARTHEST)
+                    & (thresholds.excess(candidates.f[best.argmax()][None]) == 0)
+                )
+                reference, pinned = jnp.where(is_binding, limits, reference), pinned & ~is_binding.any()
+            kept = box_rays.pruned(reference - f, best, pinned, size, _n_rays(n_obj))
 
         key = jnp.where(has_best, 0, candidates.infeasibility)
         rows, filled = smallest(key, size, jnp.where(has_best, kept, candidates.mask))

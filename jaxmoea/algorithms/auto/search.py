@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.core.population import Population
 from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
@@ -21,26 +22,39 @@ _TIGHTENING = 20  # the tolerance falls by a factor e whenever the run grows by 
 _BEHIND = 1000  # more than any logarithm of a violation is below 0, so that it costs more than any rank
 
 
-def selected(candidates: Population, slots: int, size: jax.Array, tolerance: jax.Array | float) -> Population:
+def selected(
+    candidates: Population,
+    slots: int,
+    size: jax.Array,
+    tolerance: jax.Array | float,
+    thresholds: Thresholds | None = None,
+) -> Population:
     """The best `size` candidates in so many slots. Each one's note is its cost in a tournament.
 
     Those within the `tolerance` for violation compete by fronts, and the last is thinned: by hypervolume with
-    two objectives, and by shifted distance with more. The least violation fills any places that are left.
+    two objectives, and by shifted distance with more. Any places that are left go to those that miss the
+    `thresholds` least, and then to the least violation.
     """
     f, violation = candidates.f, candidates.infeasibility
-    admitted = candidates.mask & (violation <= tolerance)
+    admitted = is_tolerated = candidates.mask & (violation <= tolerance)
+    if thresholds is not None:
+        admitted &= (excess := thresholds.excess(f)) == 0
     rank, last = peel_fronts(f, admitted, size)
     thin = thinning.by_area if f.shape[1] == 2 else thinning.by_shifted_distance
     is_last = rank == last
     kept, room = thin(scaled(f, is_last, *extent(f, is_last)), is_last, size - total(rank < last))
     kept |= rank < last
     cost = jnp.where(is_last, last + 1 / (1 + jnp.sqrt(jnp.sqrt(room))), rank)
-    if candidates.violation is None:
+    if candidates.violation is None and thresholds is None:
         rows = true_first(kept)[:slots]
         return candidates._replace(notes=cost).take(rows, kept[rows])
     cost = jnp.where(admitted | ~candidates.mask, cost, len(f) + _BEHIND + jnp.log(violation))
     eligible = kept | (candidates.mask & ~admitted)
-    rows, filled = smallest(jnp.where(admitted, 0, violation), slots, eligible, size)
+    key = jnp.where(admitted, 0, violation)
+    if thresholds is not None:
+        cost = jnp.where(is_tolerated & ~admitted, len(f) + _BEHIND / 10 + jnp.log(excess), cost)
+        key = jnp.where(is_tolerated, -1 / excess, violation)
+    rows, filled = smallest(key, slots, eligible, size)
     return candidates._replace(notes=cost).take(rows, filled)
 
 
@@ -64,7 +78,14 @@ class Relaxed(NamedTuple):
     members: Population
     tolerance: jax.Array
 
-    def after(self, children: Population, count: jax.Array, size: jax.Array, spent: jax.Array) -> "Relaxed":
+    def after(
+        self,
+        children: Population,
+        count: jax.Array,
+        size: jax.Array,
+        spent: jax.Array,
+        thresholds: Thresholds | None,
+    ) -> "Relaxed":
         """After `count` children have been evaluated."""
         members, slots = self.members, len(self.members.mask)
         is_free = jnp.log(1 + spent / _CYCLE) / jnp.log(_CYCLE_GROWTH) % 1 < 0.5
@@ -73,7 +94,7 @@ class Relaxed(NamedTuple):
 
         def renewed() -> Population:
             allowed = jnp.where(is_free, jnp.inf, tolerance)
-            return selected(members.joined(children), slots, jnp.minimum(size, slots), allowed)
+            return selected(members.joined(children), slots, jnp.minimum(size, slots), allowed, thresholds)
 
         is_needed = members.mask.any() | (children.feasible != children.mask).any()
         return Relaxed(lax.cond(is_needed, renewed, lambda: members), tolerance)

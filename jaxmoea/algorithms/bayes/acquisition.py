@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.algorithms.bayes.aim import Aim, Temper
 from jaxmoea.algorithms.bayes.anchors import Anchors
 from jaxmoea.algorithms.bayes.gaussian_process import Prediction
@@ -50,24 +51,36 @@ class Acquisition(NamedTuple):
     noise: jax.Array
     temper: Temper
     anchors: Anchors | None
+    thresholds: Thresholds | None
 
     @classmethod
-    def of(cls, surrogate: Surrogate, number: jax.Array, seed: jax.Array) -> "Acquisition":
+    def of(
+        cls, surrogate: Surrogate, number: jax.Array, thresholds: Thresholds | None, seed: jax.Array
+    ) -> "Acquisition":
         """The front is of the values without their noise. A pending point joins it if it seems feasible."""
         ray_seed, draw_seed, aim_seed = draws.split(seed, 3)
         table, points = surrogate.table, surrogate.table.points
-        n_obj, has_front = points.f.shape[1], points.feasible.any()
+        n_obj, is_useful, shortfall = points.f.shape[1], points.feasible, points.infeasibility
         floors, is_on_floor = _floors(points.f, points.mask)
         f = jnp.where(is_on_floor, floors, jnp.maximum(surrogate.believed[:n_obj].T, floors))
         limits = surrogate.believed[n_obj:]
         is_pending = table.first(table.n_present) & ~table.first(table.n_evaluated)
-        front = first_front(f, points.feasible | (is_pending & (limits <= 0).all(axis=0)))
+        is_pending &= (limits <= 0).all(axis=0)
+        if thresholds is not None:
+            is_useful &= thresholds.excess(points.f) == 0
+            is_pending &= thresholds.excess(f) == 0
+            shortfall = jnp.where(points.feasible, -1 / thresholds.excess(points.f), shortfall)
+        has_front, front = is_useful.any(), first_front(f, is_useful | is_pending)
         ideal, span = _extent(f, front, points.mask, jnp.isfinite(floors))
+        if thresholds is not None:
+            ideal = jnp.minimum(ideal, thresholds.worst - span)  # so that there is room inside them
         may_fall = jnp.isinf(floors) & surrogate.varies[:n_obj]
         aim = Aim.of(number, (highest(f, points.mask) - ideal) / span, may_fall, aim_seed)
+        if thresholds is not None:
+            aim = aim.within((thresholds.worst - ideal) / span)
         unit = scaled(f, front, ideal, span)
         rays = Rays.of(unit, front, aim.references, ray_seed)
-        n_less_violating = (points.infeasibility[:, None] > points.infeasibility).sum(axis=1)
+        n_less_violating = (shortfall[:, None] > shortfall).sum(axis=1)
         leaders = jnp.where(has_front, front, points.mask & (n_less_violating < _LEAST_VIOLATING))
         anchors = None
         if n_obj > 2:
@@ -88,6 +101,7 @@ class Acquisition(NamedTuple):
             noise=(surrogate.posteriors.deviation * jnp.exp(surrogate.kernels.log_noise / 2))[:n_obj],
             temper=aim.temper,
             anchors=anchors,
+            thresholds=thresholds,
         )
 
     def worth(self, prediction: Prediction, x: jax.Array) -> jax.Array:
@@ -102,8 +116,20 @@ class Acquisition(NamedTuple):
         gains = self.rays.gain((f - self.ideal[:, None]) / self.span[:, None]).reshape(-1, _DRAWS + 1)
         gain = (gains * jnp.where(np.arange(_DRAWS + 1) < _DRAWS, 1 / _DRAWS, self.temper.luck)).sum(axis=1)
         worth = jnp.log(gain + jnp.finfo(jnp.float32).tiny)
-        worth = jnp.where(self.has_front, worth, 0) + self._log_feasibility(prediction)
+        worth = jnp.where(self.has_front, worth, self._log_usefulness(prediction)) + self._log_feasibility(
+            prediction
+        )
         return worth if self.anchors is None else worth + self.anchors.log_preference(x)
+
+    def _log_usefulness(self, prediction: Prediction) -> jax.Array | float:
+        """Of the chance to be inside the thresholds."""
+        if self.thresholds is None:
+            return 0
+        n_obj, is_set = len(self.span), jnp.isfinite(self.thresholds.worst)
+        own = jax.tree.map(lambda field: field[:n_obj], self.warps)
+        room = own.applied(jnp.where(is_set, self.thresholds.worst, 0))[:, None] - prediction.mean[:n_obj]
+        z = room / jnp.maximum(prediction.deviation[:n_obj], jnp.finfo(room.dtype).eps)
+        return jnp.where(is_set[:, None], _log_normal_cdf(z), 0).sum(axis=0)
 
     def _log_feasibility(self, prediction: Prediction) -> jax.Array:
         n_obj, is_limit = len(self.span), self.is_limit[:, None]

@@ -15,7 +15,7 @@ from jaxmoea_kernels.random import draws
 _RAYS = 256
 # Every so many points, one stretches. For the other objectives its reference is so many times the worst seen.
 _PERIOD, _BEYOND_THE_WORST, _WIDEST = 5, 6, 1e4
-_FAR = 2, 30
+_FAR, _BINDING = (2, 30), 5
 
 
 class Temper(NamedTuple):
@@ -79,6 +79,13 @@ class Aim(NamedTuple):
             lambda *either: jnp.where(number % _PERIOD == _PERIOD - 1, *either),
             cls(wide[:, None], _STRETCHING),
             cls(_references(filling, worst, seed), filling.temper),
+        )
+
+    def within(self, thresholds: jax.Array) -> "Aim":
+        """A threshold near the front is the reference itself, and no reference lies beyond one."""
+        limits = thresholds[:, None]
+        return self._replace(
+            references=jnp.where(limits < _BINDING, limits, jnp.minimum(self.references, limits))
         )
 
 

@@ -1,11 +1,12 @@
 """Bayes: each point is the one from which Gaussian processes expect the most hypervolume."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.algorithms.base import MOST_PENDING, ModelBased, Pending, Turn
 from jaxmoea.algorithms.bayes import search, surrogate
 from jaxmoea.algorithms.bayes.gaussian_process import Kernel
@@ -13,7 +14,7 @@ from jaxmoea.algorithms.bayes.observations import CAPACITY, Observations
 from jaxmoea.algorithms.bayes.surrogate import Surrogate, Table
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import setting
+from jaxmoea.core.pytree import optional, setting
 from jaxmoea.operators import archive
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.operators.stagnation import Stagnated
@@ -47,6 +48,7 @@ class Memory(NamedTuple):
     fitted_at: jax.Array
     spent: jax.Array
     gain: jax.Array
+    thresholds: Thresholds | None = None
 
 
 class Bayes(ModelBased):
@@ -77,6 +79,7 @@ class Bayes(ModelBased):
     max_pop_size = 5_000
 
     batch_size: int = setting(1, checks.integer, 1, MOST_PENDING, is_static=True)
+    _thresholds: Any = optional()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,15 +120,28 @@ class Bayes(ModelBased):
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
         kernels = surrogate.prior_kernels(population)
         unfitted = jnp.zeros(len(kernels.log_noise), jnp.int32)
-        memory = Memory(Observations.none(population), kernels, unfitted, jnp.int32(0), jnp.zeros((), float))
+        memory = Memory(
+            Observations.none(population),
+            kernels,
+            unfitted,
+            jnp.int32(0),
+            jnp.zeros((), float),
+            Thresholds.of(self._thresholds, population),
+        )
         population = population._replace(margins=None)
         if len(population.x) == 1:  # there is no selection to compile
             return population.take(jnp.zeros(self.size, jnp.int32), jnp.arange(self.size) == 0), memory
-        return _kept(archive.empty(population, self.size), population), memory
+        return _kept(archive.empty(population, self.size), population, memory.thresholds), memory
 
     def observe(self, memory: Memory, points: Population, evaluated: jax.Array, space: Space) -> Memory:
         observations = memory.observations.including(points, evaluated, space)
-        return memory._replace(observations=observations, spent=memory.spent + total(evaluated))
+        thresholds = memory.thresholds
+        if thresholds is not None:
+            rows = observations.rows
+            thresholds = thresholds.scaled_by(rows._replace(mask=rows.mask & (rows.mask.sum() >= _BLIND)))
+        return memory._replace(
+            thresholds=thresholds, observations=observations, spent=memory.spent + total(evaluated)
+        )
 
     def refitted(self, memory: Memory, space: Space) -> Memory:
         table = Table.of(memory.observations, Pending.none(space), space)
@@ -150,6 +166,7 @@ class Bayes(ModelBased):
                     self.variation,
                     space,
                     memory.spent + total(pending.mask),
+                    memory.thresholds,
                     seed,
                 ),
             )
@@ -161,7 +178,7 @@ class Bayes(ModelBased):
     def survive(
         self, population: Population, children: Population, memory: Memory, turn: Turn
     ) -> tuple[Population, Memory]:
-        kept = _kept(population, children)
+        kept = _kept(population, children, memory.thresholds)
         both = population.joined(kept)
         sides = _REFERENCE - scaled(both.f, both.feasible, *extent(both.f, both.feasible))
         before, after = jax.vmap(box_rays.volume)(
@@ -176,9 +193,11 @@ def _blind(is_centred: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
     return space.legal(jnp.where(is_centred, middle + _OFF_CENTRE * (point - middle), point))[0]
 
 
-def _kept(members: Population, newcomers: Population) -> Population:
+def _kept(members: Population, newcomers: Population, thresholds: Thresholds | None) -> Population:
     """The front; while no point is feasible, those of least violation."""
     front = archive.updated(members, newcomers)
+    if thresholds is not None:
+        front = front._replace(mask=thresholds.useful(front.f, front.mask))
     if members.violation is None:
         return front
     pool = members.joined(newcomers)

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.algorithms.bayes.acquisition import Acquisition
 from jaxmoea.algorithms.bayes.observations import in_unit_box
 from jaxmoea.algorithms.bayes.surrogate import Surrogate
@@ -27,11 +28,16 @@ _MOMENTUM, _MEMORY, _FLAT = 0.7, 0.9, 1e-2
 
 
 def best_point(
-    surrogate: Surrogate, variation: Variation, space: Space, number: jax.Array, seed: jax.Array
+    surrogate: Surrogate,
+    variation: Variation,
+    space: Space,
+    number: jax.Array,
+    thresholds: Thresholds | None,
+    seed: jax.Array,
 ) -> jax.Array:
     """The run's point of this `number`: a legal one, neither evaluated nor pending if it can be."""
     own_seed, seed = draws.split(seed, 2)
-    acquisition, table = Acquisition.of(surrogate, number, own_seed), surrogate.table
+    acquisition, table = Acquisition.of(surrogate, number, thresholds, own_seed), surrogate.table
     taken, is_taken = fingerprints(table.points.x), table.first(table.n_present)
 
     def stage(index: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:

@@ -18,6 +18,7 @@ from jaxmoea.engine.host.ask_tell import Stepper
 from jaxmoea.engine.host.planes import Planes
 from jaxmoea.engine.host.point import Point
 from jaxmoea.engine.host.told import Origin, as_kept
+from jaxmoea.engine.thresholds import worst_values
 from jaxmoea.problem.definition import to_user
 from jaxmoea.programs.bundle import Bundle, viewed
 from jaxmoea.programs.program import meanwhile
@@ -63,7 +64,8 @@ class Stream(Stepper):
         plan = self._plan
         known = plan.start if plan.start.n_evaluated else Start(plan.start.x[:0])
         rules: dict[str, Any] = {"start": known, "capacity": None, "stop": None, "opening": 0}
-        own = dataclasses.replace(plan, variants=(Bayes().resolve(plan.problem.n_obj),), **rules)
+        bayes = Bayes(_thresholds=worst_values(plan.algorithm)).resolve(plan.problem.n_obj)
+        own = dataclasses.replace(plan, variants=(bayes,), **rules)
         opener = Stream(own, self._record, 0, self._seed ^ np.uint32(1))
         opener.resume(None, [], is_told=False)
         return opener

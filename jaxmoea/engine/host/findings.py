@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxmoea.engine.host.told import Told
 from jaxmoea.engine.plan import Plan
+from jaxmoea.engine.thresholds import worst_values
 from jaxmoea.problem.definition import from_numbers, to_numbers
 from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, violation
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
@@ -62,6 +63,9 @@ def _by_means(plan: Plan, found: Solutions, run: int, told: Told) -> tuple[np.nd
     rows = np.flatnonzero(excess <= 0)
     if len(rows):
         rows = rows[moocore.is_nondominated(f[rows] * found.signs, keep_weakly=False)]
+        if (worst := worst_values(plan.algorithm)) is not None:
+            is_inside = (f[rows] * found.signs <= worst).all(axis=1)
+            rows = rows[is_inside] if is_inside.any() else rows
     else:
         rows = np.argsort(excess, kind="stable")
     slots = np.resize(rows, len(mask))

@@ -1,0 +1,49 @@
+"""The worst values that are of any use, by which `Auto` and `Bayes` steer."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxmoea.core.population import Population
+from jaxmoea_kernels.geometry.points import FAR
+from jaxmoea_kernels.xla.ordering import smallest
+
+# So many designs are kept while none is inside the thresholds.
+_NEAREST = 10
+
+
+class Thresholds(NamedTuple):
+    """`worst` is minimised, and inf for a free objective. Misses count in `scales`, which start at 0."""
+
+    worst: jax.Array
+    scales: jax.Array
+
+    @classmethod
+    def of(cls, worst: Any, first: Population) -> "Thresholds | None":
+        return (
+            None if worst is None else cls(jnp.asarray(worst, float), jnp.zeros(len(worst))).scaled_by(first)
+        )
+
+    def scaled_by(self, points: Population) -> "Thresholds":
+        """The first points that differ set a scale for good, so that "nearest" keeps its meaning."""
+
+        def median(values: jax.Array) -> jax.Array:
+            ordered = jnp.sort(jnp.where(points.mask[:, None], values, FAR), axis=0)
+            return ordered[points.mask.sum() // 2]
+
+        f = jnp.clip(points.f, -FAR, FAR)
+        spread = jnp.where(points.mask.any(), median(abs(f - median(f))), 0)
+        return self._replace(scales=jnp.where(self.scales > 0, self.scales, spread))
+
+    def excess(self, f: jax.Array) -> jax.Array:
+        """(n,): the sum of the misses, which is 0 only inside."""
+        misses = jnp.minimum(jnp.maximum(f - self.worst, 0) / jnp.where(self.scales > 0, self.scales, 1), FAR)
+        return jnp.where((f > self.worst).any(axis=1), jnp.maximum(misses.sum(axis=1), 1 / FAR), 0)
+
+    def useful(self, f: jax.Array, mask: jax.Array) -> jax.Array:
+        """Marks those of the marked rows that are inside; if none is, the nearest few."""
+        excess = self.excess(f)
+        rows, filled = smallest(excess, min(_NEAREST, len(f)), mask)
+        is_inside = mask & (excess == 0)
+        return jnp.where(is_inside.any(), is_inside, jnp.zeros_like(mask).at[rows].max(filled))

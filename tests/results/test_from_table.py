@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.tables.log_table import Columns, Trial
+
+TABLE = {
+    "part": ["007", "012", "100", "200", "300"],
+    "Cost €": [1 + 1e-12, 1.0, 3.0, np.nan, 3.0],
+    "note": ["=1+1", "a, b; c", "5", "", "worse"],
+    "life": [1200.5, 1000.0, 2500.0, 9000.0, 2000.0],
+    "ribs": [2, 3, 4, 5, 6],
+}
+
+
+def read(table):
+    return jm.Front.from_table(table, ["Cost €", "life"], ["life"])
+
+
+def assert_whole(front):
+    assert front.f.tolist() == [[1, 1000], [1 + 1e-12, 1200.5], [3, 2500]]
+    expected = {"part": ["012", "007", "100"], "note": ["a, b; c", "=1+1", "5"], "ribs": [3, 2, 4]}
+    assert {name: column.tolist() for name, column in front.extras.items()} == expected
+
+
+def test_a_dataframe_keeps_its_digits_text_and_named_index():
+    for table in (TABLE, pd.DataFrame(TABLE).convert_dtypes(), pd.DataFrame(TABLE).set_index("part")):
+        assert_whole(read(table))
+    assert read(TABLE).knee()["part"] == "007"
+    assert "|" not in repr(read(TABLE))
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        {},
+        {"sep": ";", "decimal": ",", "encoding": "cp1252"},
+        {"sep": "\t", "encoding": "utf-16", "index": False},
+    ],
+)
+def test_a_file_as_a_spreadsheet_saves_it_and_our_own_export(style, tmp_path):
+    pd.DataFrame(TABLE).rename(columns={"life": " LIFE"}).to_csv(tmp_path / "theirs.csv", **style)
+    assert_whole(front := read(tmp_path / "theirs.csv"))
+    front.to_csv(tmp_path / "ours.csv")
+    assert_whole(read(tmp_path / "ours.csv"))
+
+
+def test_a_log_gives_only_its_whole_feasible_rows(tmp_path):
+    rows = [
+        ("ok", [1, 1], 0),
+        ("ok", [0, 9], 0.5),
+        ("refused: no", [0, 9], 0),
+        ("failed", None, None),
+        ("ok", [2, 3], 0),
+    ]
+    trials = [
+        Trial(
+            0,
+            np.array([i / 4]),
+            status,
+            f"id{i}",
+            f and np.array(f, float),
+            violation=excess,
+            stamp="x" + "0" * 12,
+        )
+        for i, (status, f, excess) in enumerate(rows)
+    ]
+    text = Columns(("status",), ("Cost €", "life")).text(trials)
+    (path := tmp_path / "log.csv").write_text(text + "0,ok,,0.9,0.0,12", newline="")
+    for front in (read(path), read(pd.read_csv(path)[:-1])):
+        assert front["status"].tolist() == [0, 1]
+        assert not any("log" in name or "problem" in name for name in front.extras)
+
+
+@pytest.mark.parametrize(
+    ("table", "objectives", "message"),
+    [
+        (TABLE, ["life"], "at least two"),
+        (TABLE, ["life", "mass"], "no column 'mass'; its columns are 'part'"),
+        (TABLE, ["life", "note"], "'=1\\+1' in row 0 of 'note'"),
+        (TABLE, ["ribs", "Cost €"], "maximize has 'life'"),
+        ({"life": [np.nan], "ribs": [1]}, ["life", "ribs"], "none of the table's 1 rows"),
+    ],
+)
+def test_refusals(table, objectives, message):
+    with pytest.raises(ValueError, match=message):
+        jm.Front.from_table(table, objectives, ["life"])
