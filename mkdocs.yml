@@ -68,11 +68,13 @@ nav:
           - The assignment solver: assignment.md
       - Runs:
           - Running: running.md
+          - Steering the search: steering.md
           - Checkpoints and logs: checkpoints.md
           - Studies and tables: studies.md
           - Command line: cli.md
       - Results:
           - Choosing from a front: choosing.md
+          - Exploring a front: exploring.md
           - Polishing: polishing.md
           - Indicators: indicators.md
           - Plots: plots.md

@@ -34,6 +34,10 @@ COMMANDS = {
     "quality optuna": ("quality.samplers", "the Optuna sampler beside Optuna's TPE and GPSampler"),
     "quality examples": ("quality.examples", "the neural controller and the tour, beside pymoo"),
     "quality rivals": ("quality.rivals", "five algorithms beside pymoo's"),
+    "quality newer": (
+        "quality.newer_rivals",
+        "PREA, Two_Arch2, MOEA/D-DE and C-TAEA beside other libraries'",
+    ),
     "quality constrained": ("quality.constrained", "constrained problems beside pymoo"),
     "quality polish": ("quality.polish", "polishing beside more generations"),
     "quality thesis": ("quality.thesis", "the assignment-based algorithms beside the thesis"),

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import jaxmoea as jm
+from bench import browser
 from bench.quality import coco, suites
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
@@ -87,6 +88,16 @@ def drawn(draw: Callable[[], Figure]) -> io.BytesIO:
     return picture
 
 
+def explorer() -> io.BytesIO:
+    front = jm.minimize("water-resource-planning", "auto", evaluations=5000).front()
+    with tempfile.TemporaryDirectory() as folder, browser.chromium() as chromium:
+        front.explore().save(path := Path(folder, "front.html"))
+        page, _ = browser.opened(chromium, path, 1150)
+        browser.brush(page, 3, 0.01, 0.25)
+        page.locator("#table input").nth(4).check()
+        return io.BytesIO(page.screenshot(clip={"x": 0, "y": 0, "width": 1150, "height": 838}))
+
+
 def of_example(name: str) -> io.BytesIO:
     example = importlib.import_module(f"examples.{name}")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -96,8 +107,9 @@ def of_example(name: str) -> io.BytesIO:
 
 if __name__ == "__main__":
     own = {"fronts": fronts, "comparison": comparison, "quality": quality, "tutorial": tutorial}
-    for name in sys.argv[1:] or [*own, *EXAMPLES]:
-        picture = Image.open(drawn(own[name]) if name in own else of_example(name))
+    for name in sys.argv[1:] or [*own, "explorer", *EXAMPLES]:
+        made = drawn(own[name]) if name in own else explorer() if name == "explorer" else of_example(name)
+        picture = Image.open(made)
         # A palette keeps the file small.
         small = picture.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
         small.save(FOLDER / f"{name}.png", optimize=True)

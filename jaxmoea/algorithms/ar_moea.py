@@ -151,7 +151,7 @@ def _distances(f: jax.Array, mask: jax.Array, references: Points) -> _Distances:
     def squared_from(lengths: jax.Array) -> jax.Array:
         return jnp.where(mask, sum(jnp.square(column - lengths * ray) for column, ray in pairs), jnp.inf)
 
-    along = tiles.computed(sum(column * ray for column, ray in pairs))  # type: ignore[arg-type]
+    along = tiles.computed(sum(column * ray for column, ray in pairs))
     feet = jnp.take_along_axis(along, squared_from(along).argmin(axis=1, keepdims=True), axis=1)
     table = tiles.computed(jnp.sqrt(squared_from(feet)))
     return _Distances(table, jnp.where(references.mask[:, None], table, jnp.inf).min(axis=0))

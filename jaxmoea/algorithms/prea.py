@@ -68,7 +68,7 @@ class PREA(Algorithm):
         front, ratios = mask & (fitness >= 0), tiles.computed(abs(ratios))
         bounds = highest(f, as_one_kernel(lambda: _fittest(ratios, front, self.size)))
         promising = front & (f <= bounds).all(axis=1)
-        unit = scaled(f, promising, 0.0, bounds)
+        unit = scaled(f, promising, jnp.zeros_like(bounds), bounds)
         parallel = squared_distances(unit - unit.mean(axis=1, keepdims=True))
         spread = as_one_kernel(lambda: _spread(ratios, parallel, promising, self.size))
         return Selection(
@@ -108,7 +108,7 @@ def _spread(ratios: jax.Array, parallel: jax.Array, promising: jax.Array, size: 
         return jnp.where(get(fitness, one) < get(fitness, other), one, other)
 
     def without(nearest: list[Neighbours], alive: jax.Array, row: jax.Array) -> list[Neighbours]:
-        return [_without(*pair, alive, row) for pair in zip((ratios, parallel), nearest, strict=True)]  # type: ignore[call-arg]
+        return [_without(*pair, alive, row) for pair in zip((ratios, parallel), nearest, strict=True)]
 
     start = [find_neighbours(table, promising, promising) for table in (ratios, parallel)]
     return _greedy.thin(promising, size, start, worst, without)[0]

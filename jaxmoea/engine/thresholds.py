@@ -16,7 +16,7 @@ def steered(algorithm: Algorithm, problem: Problem, given: Any) -> Algorithm:
     """The algorithm with the thresholds, minimised, in the precision of the run."""
     if given is None:
         return algorithm
-    if "_thresholds" not in {field.name for field in dataclasses.fields(algorithm)}:  # type: ignore[arg-type]
+    if "_thresholds" not in {field.name for field in dataclasses.fields(algorithm)}:
         way = "give it" if isinstance(algorithm, DirectedAlgorithm) else 'give one such as "nsga3"'
         raise ValueError(
             f'{type(algorithm).__name__} takes no thresholds; use "auto" or "bayes", or {way} '

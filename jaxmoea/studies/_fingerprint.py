@@ -14,12 +14,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.hype import HypE
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.sms_emoa import SMSEMOA
 from jaxmoea.core import references
 from jaxmoea.core.pytree import present_fields
+from jaxmoea.operators.adaptive import Adaptive
+from jaxmoea.operators.adaptive.moves import MANY_OBJECTIVES
 from jaxmoea.operators.variation import Variation
 from jaxmoea.problem import jaxprs
 from jaxmoea.problem.problem import Problem
@@ -43,7 +46,7 @@ def cell_digest(labels: tuple[str, str], problem: str, settings: dict[str, Any],
 
 
 def mends(problem: Problem, algorithm: Algorithm) -> list[str]:
-    """The faults of release 0.1.0 that may have spoilt this cell, but not the algorithm's others."""
+    """What has changed since a release that may have made this cell, though not the algorithm's others."""
     space = problem.space
     applies = {
         "one variable": problem.n_var == 1,
@@ -53,6 +56,8 @@ def mends(problem: Problem, algorithm: Algorithm) -> list[str]:
         and problem.n_obj > getattr(algorithm, "exact_up_to", 2),
         "wide integers": space.discrete is not None
         and (space.upper - space.lower)[space.discrete].max() > 2**25,
+        "many objectives": problem.n_obj >= MANY_OBJECTIVES
+        and (isinstance(algorithm, Auto) or isinstance(algorithm.variation, Adaptive)),
     }
     return [fault for fault in applies if applies[fault]]
 

@@ -77,7 +77,6 @@ class Auto(Algorithm):
     """
 
     anytime = True
-    revision = 2
     max_pop_size = 5_000
     # The population has 16 + growth·evaluations^(2/3) members.
     _growth: ClassVar[float] = 0.07
@@ -138,9 +137,8 @@ class Auto(Algorithm):
         relaxed, newcomers = None, Ring.of_zeros(population, self.per_generation)
         if population.violation is not None:
             relaxed = Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
-        return front.members._replace(notes=None), Memory(
-            searching, relaxed, front, newcomers, spent, zero, thresholds
-        )
+        memory = Memory(searching, relaxed, front, newcomers, spent, zero, thresholds)
+        return front.members._replace(notes=None), memory
 
     def breeders(self, population: Population, memory: Memory) -> Population:
         members = memory.searching._replace(notes=None)

@@ -11,7 +11,7 @@ from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.core.population import Population
 from jaxmoea.operators.adaptive.moves import MANY_OBJECTIVES
 from jaxmoea.operators.ring import Ring
-from jaxmoea_kernels.geometry.points import FAR, extent, highest, scaled
+from jaxmoea_kernels.geometry.points import extent, highest, scaled
 from jaxmoea_kernels.hypervolume import box_rays
 from jaxmoea_kernels.hypervolume.pruning import pruning_floats
 from jaxmoea_kernels.ranking import thinning
@@ -71,14 +71,9 @@ class Front(NamedTuple):
             reference: jax.Array | float = _reference(n_obj)
             if thresholds is not None:
                 # What counts is the volume inside them, to which an end that lies on one adds nothing.
-                limits = scaled(
-                    jnp.minimum(thresholds.worst, FAR)[None], has_best[None], ideal, nadir - ideal
-                )[0]
-                is_binding = (
-                    (limits > 0)
-                    & (limits < _FARTHEST)
-                    & (thresholds.excess(candidates.f[best.argmax()][None]) == 0)
-                )
+                limits = (thresholds.worst - ideal) / jnp.where(nadir > ideal, nadir - ideal, 1)
+                are_met = any_marked(best & (thresholds.excess(candidates.f) == 0))
+                is_binding = are_met & (limits > 0) & (limits < _FARTHEST)
                 reference, pinned = jnp.where(is_binding, limits, reference), pinned & ~is_binding.any()
             kept = box_rays.pruned(reference - f, best, pinned, size, _n_rays(n_obj))
 

@@ -116,9 +116,8 @@ class Acquisition(NamedTuple):
         gains = self.rays.gain((f - self.ideal[:, None]) / self.span[:, None]).reshape(-1, _DRAWS + 1)
         gain = (gains * jnp.where(np.arange(_DRAWS + 1) < _DRAWS, 1 / _DRAWS, self.temper.luck)).sum(axis=1)
         worth = jnp.log(gain + jnp.finfo(jnp.float32).tiny)
-        worth = jnp.where(self.has_front, worth, self._log_usefulness(prediction)) + self._log_feasibility(
-            prediction
-        )
+        worth = jnp.where(self.has_front, worth, self._log_usefulness(prediction))
+        worth += self._log_feasibility(prediction)
         return worth if self.anchors is None else worth + self.anchors.log_preference(x)
 
     def _log_usefulness(self, prediction: Prediction) -> jax.Array | float:
