@@ -1,6 +1,6 @@
 """Few evaluations: python -m bench quality few [SOLVER ...] [--seconds 300] [--truss] [--plot FILE]
 
-Takes the solvers' runs as far as they get in so many seconds each, then prints the mean share of the best
+Takes the peers' runs as far as they get in so many seconds each, then prints the mean share of the best
 hypervolume. A peer's row covers the problems on which it reached that budget, with ours beside it on those.
 Ours have five seeds, and a peer one. To run a peer needs the `peers` extra; their runs are stored.
 """
@@ -16,6 +16,8 @@ from bench.quality.few.tasks import HELD_OUT
 
 BATCHES, SEEDS = (1, 8), 5
 _OURS = "bayes", "auto-without-opening"
+# Our first point takes in the compiling, which would make a whole run seem out of reach.
+_UNLIMITED = 1e5
 _TRUSS = {"auto": 300, "auto-without-opening": 600}
 
 
@@ -69,7 +71,7 @@ def _truss(seeds: int = 3) -> None:
     header("Truss", "Evaluations", "Share, by seed")
     for solver, budget in _TRUSS.items():
         for run in (runs := [Run(solver, "truss", 1, seed) for seed in range(seeds)]):
-            run.extend(budget, 3600)
+            run.extend(budget, _UNLIMITED)
         row(solver, budget, ", ".join(f"{run.shares([budget])[0]:.3f}" for run in runs))
 
 
@@ -86,7 +88,7 @@ def main() -> None:
     for solver in options.solvers:
         for run in _runs(solver):
             for budget in BUDGETS if solver in PEERS else BUDGETS[-1:]:
-                run.extend(budget, options.seconds)
+                run.extend(budget, options.seconds if solver in PEERS else _UNLIMITED)
     _print(table := shares())
     if options.plot:
         _plot(table, options.plot)
