@@ -72,7 +72,8 @@ def test_points_that_are_out_differ_and_are_useful():
     before = optimizer.result().front().f
     x = np.vstack([optimizer.ask(1) for _ in range(16)])
     assert distance.pdist(x).min() > 0.005
-    assert np.abs(x[:, 1:] - [0.3, 0.6, 0.8]).max() < 0.1
+    # Every fifth point of the run is to stretch the front, and may lie anywhere.
+    assert np.abs(np.delete(x, np.s_[::5], axis=0)[:, 1:] - [0.3, 0.6, 0.8]).max() < 0.1
     assert share(np.vstack([before, values(x)])) > share(before) + 0.03
 
 

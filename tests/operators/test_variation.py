@@ -6,6 +6,7 @@ from pymoo.operators.mutation.pm import mut_pm
 from scipy import stats
 
 from jaxmoea.core.population import Population
+from jaxmoea.operators.genetic import mutated
 from jaxmoea.operators.mating import breed
 from jaxmoea.variables.space import Space
 from jaxmoea.variation import Differential, Genetic
@@ -66,7 +67,7 @@ def test_mutation_agrees_with_pymoo():
 
 def test_visiting_only_the_mutated_variables_gives_the_same_distribution():
     x, space = np.full((5000, 40), 0.5, np.float32), Space.inside(np.zeros(40), np.arange(1.0, 41))
-    mutate = jax.jit(lambda variation: variation._mutate(x, space, SEED))
+    mutate = jax.jit(lambda one: mutated(x, space, one.mutation_rate, one.mutation_eta, SEED))
     sparse, dense = (np.asarray(mutate(Genetic(mutation_rate=rate))) for rate in (None, 1 / 40))
     assert stats.ks_2samp(sparse[sparse != x], dense[dense != x]).pvalue > 0.01
     assert stats.chisquare((sparse != x).sum(axis=0)).pvalue > 0.01
