@@ -2,13 +2,12 @@
 
 `held-out` is the even-numbered ZCAT and MaF problems, and `tuning` the odd ones. Each run returns 100
 solutions, which are scaled by the true front; the reference point is 1.1. The named solvers' runs go to
-results/many.csv, and not made again. With no solver, it only prints the tables.
+results/many.csv, and are not made again. With no solver, it only prints the tables.
 """
 
 import argparse
 import functools
 import itertools
-import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,13 +15,15 @@ from typing import Any
 import moocore
 import numpy as np
 import pandas as pd
+from jax import lax
 
 import jaxmoea as jm
-from bench.harness import pin
+from bench.harness import pin, timed
 
 RESULTS = Path(__file__).parent / "results" / "many.csv"
 CELL = ["problem", "objectives", "evaluations"]
-SIZE, SEED, REFERENCE = 100, 1, 1.1
+RUN = ["solver", *CELL, "seed"]
+SIZE, REFERENCE = 100, 1.1
 YARDSTICKS = ["sms-emoa", "hs-moea"]
 SUITES = {
     "held-out": [*(f"zcat{i}" for i in range(2, 21, 2)), *(f"maf{i}" for i in range(2, 16, 2))],
@@ -43,6 +44,31 @@ def benchmark(name: str, n_obj: int | None) -> tuple[jm.problems.Benchmark, np.n
     return problem, (problem.pareto_front() - problem.ideal) / (problem.nadir - problem.ideal)
 
 
+@functools.cache
+def _switching(names: tuple[str, ...], n_obj: int | None) -> jm.Problem:
+    problems = [benchmark(name, n_obj)[0] for name in names]
+    cases = [problem.evaluate for problem in problems]
+    return jm.Problem(
+        lambda x, which: lax.switch(which, cases, x),
+        problems[0].lower,
+        problems[0].upper,
+        data=np.int32(0),
+        batched=True,
+    )
+
+
+def _sharing_a_program(name: str, n_obj: int | None) -> jm.Problem:
+    """The problem as a case of one that has its suite's others with the same bounds, which compiles once."""
+    suite = next(names for names in SUITES.values() if name in names)
+    uppers = {other: benchmark(other, n_obj)[0].upper for other in suite}
+    alike = tuple(other for other in suite if np.array_equal(uppers[other], uppers[name]))
+    return (
+        benchmark(name, n_obj)[0]
+        if n_obj is None
+        else _switching(alike, n_obj).with_data(np.int32(alike.index(name)))
+    )
+
+
 def scores(name: str, n_obj: int | None, f: np.ndarray) -> dict[str, float]:
     problem, front = benchmark(name, n_obj)
     f = (f - problem.ideal) / (problem.nadir - problem.ideal)
@@ -55,23 +81,17 @@ def scores(name: str, n_obj: int | None, f: np.ndarray) -> dict[str, float]:
     return {"hypervolume": measure(f, ref=REFERENCE), "igd_plus": distance}
 
 
-def measured(solver: str, name: str, n_obj: int | None, evaluations: int, runs: int) -> pd.DataFrame:
-    (kind, settings), (problem, _) = _VARIANTS.get(solver, (solver, {})), benchmark(name, n_obj)
+def measured(solver: str, name: str, n_obj: int | None, evaluations: int, seed: int) -> dict[str, float]:
+    (kind, settings), problem = _VARIANTS.get(solver, (solver, {})), _sharing_a_program(name, n_obj)
     algorithm = jm.algorithms.get(kind, pop_size=SIZE, **settings)
-    began = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        result = jm.minimize(
-            problem, algorithm, evaluations=evaluations, runs=runs, seed=SEED, progress=False
-        )
-    print(solver, name, problem.n_obj, evaluations, f"{time.perf_counter() - began:.0f} s", flush=True)
-    cell = {"solver": solver, "problem": name, "objectives": problem.n_obj, "evaluations": evaluations}
-    found = (scores(name, n_obj, f[mask]) for f, mask in zip(result.f, result.feasible, strict=True))
-    return pd.DataFrame(cell | {"run": run} | one for run, one in enumerate(found))
+        result = jm.minimize(problem, algorithm, evaluations=evaluations, seed=seed, progress=False)
+    return scores(name, n_obj, result.f[0][result.feasible[0]])
 
 
 def stored() -> pd.DataFrame:
-    return pd.read_csv(RESULTS) if RESULTS.exists() else pd.DataFrame(columns=["solver", *CELL])
+    return pd.read_csv(RESULTS) if RESULTS.exists() else pd.DataFrame(columns=RUN)
 
 
 def means(suite: str, score: str) -> pd.DataFrame:
@@ -108,13 +128,16 @@ def main() -> None:
     options = parser.parse_args()
     pin()
     sizes = options.objectives if options.suite in ("held-out", "tuning") else [None]
-    for evaluations, solver, n_obj, name in itertools.product(
-        options.evaluations, options.solvers, sizes, SUITES[options.suite]
+    done = set(stored()[RUN].itertuples(index=False, name=None))
+    # Seed by seed, so that the tables are whole early.
+    for seed, evaluations, n_obj, solver, name in itertools.product(
+        range(1, options.runs + 1), options.evaluations, sizes, options.solvers, SUITES[options.suite]
     ):
-        key = solver, name, benchmark(name, n_obj)[0].n_obj, evaluations
-        if key not in set(stored()[["solver", *CELL]].itertuples(index=False, name=None)):
-            rows = measured(solver, name, n_obj, evaluations, options.runs)
-            rows.to_csv(RESULTS, mode="a", header=not RESULTS.exists(), index=False, float_format="%.5g")
+        if (run := (solver, name, benchmark(name, n_obj)[0].n_obj, evaluations, seed)) not in done:
+            seconds, found = timed(functools.partial(measured, solver, name, n_obj, evaluations, seed))
+            print(*run, f"{seconds:.1f} s", flush=True)
+            row = pd.DataFrame([dict(zip(RUN, run, strict=True)) | found])
+            row.to_csv(RESULTS, mode="a", header=not RESULTS.exists(), index=False, float_format="%.5g")
     _print(options.suite)
 
 
