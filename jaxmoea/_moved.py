@@ -6,16 +6,11 @@ _MOVES = {
     # Release 0.1.0
     ("", ""): "driver=minimize sweeps=sweep",
     ("", "algorithms"): "algorithm=base",
-    (
-        "",
-        "core",
-    ): "_checks=checks _pytree=pytree _text=text evaluation outside=untraced population problem space",
-    (
-        "",
-        "engine",
-    ): "_descent=descent _progress=progress batch=device_runs cache checkpoint course=loop job=plan "
-    "generation=state generation=step generation=pure memory run=stopping starting=start stepwise=stepper "
-    "stepwise=host_runs",
+    ("", "core"): "_checks=checks _pytree=pytree _text=text evaluation outside=untraced population problem "
+    "space",
+    ("", "engine"): "_descent=descent _progress=progress batch=device_runs cache checkpoint course=loop "
+    "job=plan generation=state generation=step generation=pure memory run=stopping starting=start "
+    "stepwise=stepper stepwise=host_runs",
     ("", "operators"): "_direction_sets=direction_sets archive mating normalization stability",
     ("", "results"): "front result storage",
     ("studies", "core"): "_extras=extras",
@@ -46,13 +41,8 @@ _MOVES = {
     ("problems", "problems.real_world"): "engineering",
 }
 _RENAMED = {"Batch": "DeviceRuns", "OutsideBatch": "HostRuns", "Course": "Loop", "measured": "summed_up"}
-_RENAMED |= {
-    "absorb": "end_round",
-    "conclude": "end_generation",
-    "Job": "Plan",
-    "checked_job": "checked_plan",
-}
-_RENAMED |= {"Source": "Definition"}
+_RENAMED |= {"absorb": "end_round", "conclude": "end_generation", "Job": "Plan"}
+_RENAMED |= {"checked_job": "checked_plan", "Source": "Definition"}
 
 
 def keep_old_paths() -> None:

@@ -21,9 +21,9 @@ class Thresholds(NamedTuple):
 
     @classmethod
     def of(cls, worst: Any, first: Population) -> "Thresholds | None":
-        return (
-            None if worst is None else cls(jnp.asarray(worst, float), jnp.zeros(len(worst))).scaled_by(first)
-        )
+        if worst is None:
+            return None
+        return cls(jnp.asarray(worst, float), jnp.zeros(len(worst))).scaled_by(first)
 
     def scaled_by(self, points: Population) -> "Thresholds":
         """The first points that differ set a scale for good, so that "nearest" keeps its meaning."""

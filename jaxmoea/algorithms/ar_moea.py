@@ -9,6 +9,7 @@ from jaxmoea.algorithms import _greedy
 from jaxmoea.algorithms._assignment import distinct_front
 from jaxmoea.algorithms.base import DirectedAlgorithm, Turn
 from jaxmoea.core.population import Population, Selection
+from jaxmoea.core.pytree import tree_where
 from jaxmoea.operators.mating import breed
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.geometry.distance import unit
@@ -72,10 +73,8 @@ class ARMOEA(DirectedAlgorithm):
 
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Memory]:
         f, mask, count = population.f, population.feasible, len(self.directions)
-        empty = Points(
-            jnp.zeros((_ARCHIVED_PER_DIRECTION * count, f.shape[1]), f.dtype),
-            jnp.zeros(_ARCHIVED_PER_DIRECTION * count, bool),
-        )
+        room = _ARCHIVED_PER_DIRECTION * count
+        empty = Points(jnp.zeros((room, f.shape[1]), f.dtype), jnp.zeros(room, bool))
         unknown = lowest(*empty)
         return population, self._adapted(Memory(empty, empty.first(count), unknown, unknown), Points(f, mask))
 
@@ -123,11 +122,10 @@ class ARMOEA(DirectedAlgorithm):
             return _greedy.spread(taken, jnp.r_[none, among], size, lambda row: get(angles, row))
 
         archived = spread(jnp.r_[none, contributes], front, len(memory.archive.mask))[count:]
-        adapted = Points(points, spread(jnp.r_[is_valid, jnp.zeros_like(front)], archived, count)).first(
-            count
-        )
+        chosen = spread(jnp.r_[is_valid, jnp.zeros_like(front)], archived, count)
+        adapted = Points(points, chosen).first(count)
         plain = Points(jnp.asarray(self.directions, f.dtype), ~none)
-        references = jax.tree.map(lambda *either: jnp.where(total(front) > 1, *either), adapted, plain)
+        references = tree_where(total(front) > 1, adapted, plain)
         return Memory(Points(f, archived).first(len(memory.archive.mask)), references, ideal, nadir)
 
 
@@ -140,13 +138,8 @@ class _Distances(NamedTuple):
 
 def _distances(f: jax.Array, mask: jax.Array, references: Points) -> _Distances:
     """Once the reference points have slid. An absent solution is infinitely far."""
-    pairs = list(
-        zip(
-            tiles.stored(jnp.maximum(f, _LEAST).T),
-            unit(jnp.maximum(references.f, _LEAST)).T[..., None],
-            strict=True,
-        )
-    )
+    rays = unit(jnp.maximum(references.f, _LEAST)).T[..., None]
+    pairs = list(zip(tiles.stored(jnp.maximum(f, _LEAST).T), rays, strict=True))
 
     def squared_from(lengths: jax.Array) -> jax.Array:
         return jnp.where(mask, sum(jnp.square(column - lengths * ray) for column, ray in pairs), jnp.inf)

@@ -13,6 +13,7 @@ from jaxmoea_kernels.geometry.points import FAR
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.ranking.dominance import dominates
 from jaxmoea_kernels.ranking.strength import raw_fitness
+from jaxmoea_kernels.xla.marks import total
 
 
 class CCMO(Algorithm):
@@ -53,16 +54,13 @@ class CCMO(Algorithm):
         return population.joined(memory)
 
     def propose(self, population: Population, memory: Population, space: Space, turn: Turn) -> jax.Array:
+        def bred(side: Population, count: int, seed: jax.Array) -> jax.Array:
+            """One child a mating."""
+            made = count * self.variation.n_children
+            return breed(side, self.variation, made, space, seed, costs=side.notes)[:count]
+
         sides, counts = (population, memory._replace(violation=None)), (-(-self.size // 2), self.size // 2)
-        # One child a mating.
-        return jnp.vstack(
-            [
-                breed(side, self.variation, count * self.variation.n_children, space, seed, costs=side.notes)[
-                    :count
-                ]
-                for side, count, seed in zip(sides, counts, draws.split(turn.seed, 2), strict=True)
-            ]
-        )
+        return jnp.vstack(list(map(bred, sides, counts, draws.split(turn.seed, 2))))
 
     def survive(
         self, population: Population, children: Population, memory: Population, turn: Turn
@@ -81,10 +79,7 @@ def _contest(members: Population, is_helper: bool) -> tuple[jax.Array, jax.Array
     if is_helper or members.violation is None:
         raw = raw_fitness(f, mask)
     else:
-        beats = mask & (
-            (violation[:, None] < violation) | ((violation[:, None] == violation) & dominates(f, mask))
-        )
-        raw = jnp.where(beats, beats.sum(axis=1, keepdims=True, dtype=jnp.int32), 0).sum(
-            axis=0, dtype=jnp.int32
-        )
+        ours = violation[:, None]
+        beats = mask & ((ours < violation) | ((ours == violation) & dominates(f, mask)))
+        raw = total(jnp.where(beats.T, total(beats), 0))
     return raw, squared_distances(jnp.clip(f, -FAR, FAR)), mask

@@ -129,12 +129,8 @@ class HFiDEA(DirectedAlgorithm):
 
     def select(self, f: jax.Array, mask: jax.Array, memory: Memory, turn: Turn) -> tuple[Selection, Memory]:
         ideal, nadir = jnp.minimum(memory.ideal, lowest(f, mask)), memory.nadir
-        normalized = scaled(
-            f,
-            mask,
-            ideal,
-            jnp.where(nadir.known, nadir.point - ideal, 1 if self.ranges is None else self.ranges),
-        )
+        span = jnp.where(nadir.known, nadir.point - ideal, 1 if self.ranges is None else self.ranges)
+        normalized = scaled(f, mask, ideal, span)
         found = nearest_axis(normalized, self.axes)
         # With a cluster's number and its negative as two more objectives, only its members can dominate.
         cluster = found.niche.astype(f.dtype)
@@ -201,8 +197,6 @@ def _renewed(nadir: Nadir, f: jax.Array, mask: jax.Array, ideal: jax.Array, gene
     """Algorithm 4."""
     extremes = nadir.extremes.updated(f, first_front(f, mask), ideal)
     span, usable = extremes.intercepts(ideal)
-    point, when = (
-        jnp.where(usable, ideal + span, nadir.point),
-        jnp.where(usable, generation, nadir.generation),
-    )
+    point = jnp.where(usable, ideal + span, nadir.point)
+    when = jnp.where(usable, generation, nadir.generation)
     return Nadir(point, nadir.known | usable, when, extremes)

@@ -152,9 +152,8 @@ class MOEADDE(_Decomposition):
             return placed(children, slot, population), put(wins, slot, False)
 
         count = jnp.minimum(total(wins), self.replacements)
-        return lax.fori_loop(jnp.int32(0), count, replace, (population, wins))[0], memory._replace(
-            ideal=ideal
-        )
+        population, _ = lax.fori_loop(jnp.int32(0), count, replace, (population, wins))
+        return population, memory._replace(ideal=ideal)
 
 
 class GenerationalMOEAD(_Decomposition):

@@ -156,14 +156,14 @@ def checked_plan(
     sized, opening = resolved(problem, variants[0]), opening_of(problem, variants[0], is_told)
     variants = [one._replace(opening=None) if isinstance(one, Auto) else one for one in variants]
     form, problem = Form.of(problem, is_told), for_a_run(problem, problem.traceable and not is_told)
-    sized = steered(sized, problem, thresholds)
+    chosen, variants = variants[0], [steered(one, problem, thresholds) for one in variants]
     if stop is not None and not isinstance(stop, Stabilized):
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
     if all(rule is None for rule in (generations, evaluations, seconds, stop)):
         stop = sized.default_stop(problem.n_var)
     plan = Plan(
         problem=problem,
-        chosen=variants[0],
+        chosen=chosen,
         variants=(sized,),
         runs_each=checks.integer("runs", runs, 1, MAX_RUNS // len(variants)),
         seed=checks.integer("seed", seed, 0),
@@ -176,9 +176,7 @@ def checked_plan(
         memory=None if memory is None else checks.number("memory", memory, 0, above=True),
     )
     (last, partial), reason = _last_generation(plan, generations, evaluations)
-    variants = tuple(
-        steered(variant.resolve(problem.n_obj, last), problem, thresholds) for variant in variants
-    )
+    variants = tuple(variant.resolve(problem.n_obj, last) for variant in variants)
     return dataclasses.replace(
         plan, variants=variants, last=last, partial=partial, reason=reason, opening=opening
     )

@@ -24,10 +24,10 @@ def steered(algorithm: Algorithm, problem: Problem, given: Any) -> Algorithm:
         )
     if isinstance(given, list | tuple) and len(given) == problem.n_obj:
         given = dict(zip(problem.objective_names, given, strict=True))
-    if isinstance(given, dict) and not (
-        given := {name: one for name, one in given.items() if one is not None}
-    ):
-        return algorithm
+    if isinstance(given, dict):
+        given = {name: one for name, one in given.items() if one is not None}
+        if not given:
+            return algorithm
     try:
         values, is_given = names.per_objective("thresholds", given, problem.objective_names)
     except ValueError as error:

@@ -90,17 +90,11 @@ def _data(fronts: Sequence[Any], labels: Sequence[str] | None) -> dict[str, Any]
     given = [f"front {i + 1}" for i in range(len(fronts))] if labels is None else labels
     sizes, first = np.array(list(map(len, fronts))), fronts[0]
     starts, own = np.cumsum(sizes) - sizes, list(map(_columns, fronts))
-    columns = [
-        _column(
-            name,
-            [
-                value
-                for one, size in zip(own, sizes, strict=True)
-                for value in one.get((kind, name), [None] * size)
-            ],
-        )
-        for kind, name in dict.fromkeys(key for one in own for key in one)
-    ]
+
+    def joined(key: tuple[bool, str]) -> list[Any]:
+        return [value for one, size in zip(own, sizes, strict=True) for value in one.get(key, [None] * size)]
+
+    columns = [_column(key[1], joined(key)) for key in dict.fromkeys(key for one in own for key in one)]
     knees = [int(start + one.knee().index) for one, start in zip(fronts, starts, strict=True) if len(one)]
     return {
         "labels": checks.labels("labels", given, len(fronts)),

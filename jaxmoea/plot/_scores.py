@@ -100,10 +100,8 @@ def boxes(frame: Any, indicator: str = "hypervolume", *, ax: Any = None) -> Any:
     the DataFrame.
     """
     rows = checked_rows(frame, indicator)
-    algorithms, groups = (
-        list(rows["algorithm"].unique()),
-        list(rows.groupby(["problem", "n_obj"], sort=False)),
-    )
+    algorithms = list(rows["algorithm"].unique())
+    groups = list(rows.groupby(["problem", "n_obj"], sort=False))
     inches = min(max(6.0, 0.25 * len(groups) * len(algorithms)), 40)
     ax, width = axes(ax, (inches, 4.2)), 0.8 / len(algorithms)
     keys = []

@@ -12,16 +12,8 @@ from jaxmoea.tables import names
 from jaxmoea.variables import declaration
 
 # These change no value.
-_MACHINERY = {
-    "xl",
-    "xu",
-    "vars",
-    "data",
-    "callback",
-    "elementwise_func",
-    "elementwise_runner",
-    "parallelization",
-}
+_MACHINERY = {"xl", "xu", "vars", "data", "callback"}
+_MACHINERY |= {"elementwise_func", "elementwise_runner", "parallelization"}
 _NOT_FOR_PYMOO = "data", "noisy", "traceable", "variables"
 _ABOUT_ONE_POINT = {"batched", "executor", "timeout", "constraints", "equalities", "repair", "requires"}
 
@@ -66,11 +58,8 @@ class _Function:
 def for_workers(problem: Defined) -> Defined:
     """`workers` takes the place of a pymoo problem's own runner."""
     function = problem.model.objectives
-    return (
-        problem._replace(batched=False)
-        if isinstance(function, _Function) and function.for_a_runner
-        else problem
-    )
+    is_for_a_runner = isinstance(function, _Function) and function.for_a_runner
+    return problem._replace(batched=False) if is_for_a_runner else problem
 
 
 def settings(fn: Any) -> dict[str, Any] | None:

@@ -115,10 +115,8 @@ class Result(Solutions):
                 changes["extras"] = picked(part.extras, runs)
             return dataclasses.replace(part, **changes)
 
-        history, archive = (
-            self.history and cut(self.history, "generations"),
-            self.archive and cut(self.archive),
-        )
+        history = self.history and cut(self.history, "generations")
+        archive = self.archive and cut(self.archive)
         return dataclasses.replace(cut(self), history=history, archive=archive)
 
     def _stored(self) -> tuple[dict, dict[str, np.ndarray]]:

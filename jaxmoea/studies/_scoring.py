@@ -96,10 +96,8 @@ class Scoring:
                 raise TypeError(
                     f"scaling must be a pair (ideal, nadir) or one of {SCALINGS}, got {scaling!r}"
                 )
-            ideal, nadir = (
-                self._point("scaling's ideal", scaling[0]),
-                self._point("scaling's nadir", scaling[1]),
-            )
+            ideal = self._point("scaling's ideal", scaling[0])
+            nadir = self._point("scaling's nadir", scaling[1])
             if ((nadir - ideal) * self.signs <= 0).any():
                 raise ValueError(
                     "scaling's ideal must be better than its nadir in every objective (greater, where one is "

@@ -78,10 +78,8 @@ def columns(
     # The other names' numbers show the decimal mark too. Extras may be text.
     textual = set(map(names.plain, texts))
     known = set(map(names.plain, (*wanted, *others))) - textual
-    numeric, chosen = (
-        [i for i in named if names.plain(labels[i]) in known],
-        [named[place] for place in places],
-    )
+    numeric = [i for i in named if names.plain(labels[i]) in known]
+    chosen = [named[place] for place in places]
     cells = [(line, labels[i], row[i]) for line, row in rows for i in numeric]
     found = dict(zip(numeric, numbers(name, cells, table.separator).reshape(len(rows), -1).T, strict=True))
     found |= {i: texts_in(table, rows, i) for i in chosen if i not in found}

@@ -66,11 +66,8 @@ def _from_columns(
                 raise ValueError(
                     f"table has {value!r} in row {row} of {labels[place]!r}, which is not a number"
                 ) from None
-    return (
-        labels,
-        f,
-        {i: _column(one) for i, one in enumerate(cells) if i not in places and csv_table.is_named(labels, i)},
-    )
+    others = [i for i in range(len(cells)) if i not in places and csv_table.is_named(labels, i)]
+    return labels, f, {i: _column(cells[i]) for i in others}
 
 
 def _present(value: Any) -> Any:

@@ -309,7 +309,7 @@ def _listed(cell: str) -> np.ndarray | None:
 def _own_places(sheet: Sheet) -> dict[str, int]:
     """In format 1 a user's column could have one of our names: after our first three, before our others."""
     labels = list(map(names.plain, sheet.labels))
-    own = {"mark": next(i for i, label in enumerate(labels) if re.fullmatch(r"jaxmoea log \d+", label))}
+    own = {"mark": next(i for i, label in enumerate(labels) if is_mark(label))}
     if (number := int(labels[own["mark"]].split()[-1])) > FORMAT:
         raise ValueError(
             f"{sheet.name} has format {number}, and this release reads up to {FORMAT}; upgrade jaxmoea"

@@ -101,10 +101,8 @@ def per_objective(argument: str, given: Any, names: Sequence[str]) -> tuple[np.n
         by_name = dict(given)
         for name in by_name.keys() - set(names):
             raise ValueError(f"{argument} has {name!r}, but the objectives are {', '.join(names)}")
-        values, present = (
-            [by_name.get(name, 0) for name in names],
-            np.array([name in by_name for name in names]),
-        )
+        values = [by_name.get(name, 0) for name in names]
+        present = np.array([name in by_name for name in names])
     numbers = checks.numbers(argument, values)
     if numbers.shape != present.shape or not present.any() or not np.isfinite(numbers).all():
         raise ValueError(

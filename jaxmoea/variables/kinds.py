@@ -257,11 +257,8 @@ class Choice(Variable):
 def plain(value: Any) -> Any:
     """As Python's own type. A table's mark for a missing value becomes None."""
     value = value.item() if getattr(value, "shape", None) == () else value
-    return (
-        None
-        if type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value))
-        else value
-    )
+    is_missing = type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value))
+    return None if is_missing else value
 
 
 def _is_finite(value: Any) -> bool:

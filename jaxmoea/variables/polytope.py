@@ -123,6 +123,5 @@ class Polytope(NamedTuple):
             is_near = abs(residual(carry[0])).max() < jnp.finfo(start.dtype).eps ** 0.5
             return ~(is_near & self._keeps(primal(carry[0])[0].clip(0, 1))) & (carry[1] < _STEPS)
 
-        return primal(lax.while_loop(is_unfinished, step, (jnp.zeros_like(values), jnp.int32(0)))[0])[0].clip(
-            0, 1
-        )
+        prices, _ = lax.while_loop(is_unfinished, step, (jnp.zeros_like(values), jnp.int32(0)))
+        return primal(prices)[0].clip(0, 1)

@@ -61,6 +61,7 @@ def test_noise_heavy_tails_and_a_penalty():
         lambda x: curved(x) + 0.05 * rng.normal(size=2),
         lambda x: (curved(x)[0], np.exp(3 * curved(x)[1])),
         lambda x: curved(x) if x[1] < 0.55 else (1e300, 1e300),
+        lambda x: curved(x) if x[1] < 0.55 else (1e4, 1e4),
     ):
         assert share(values(solved(function, 60)[1])) > 0.65
 

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.core.pytree import tree_where
 from jaxmoea_kernels.random import draws
 
 _RAYS = 256
@@ -75,8 +76,8 @@ class Aim(NamedTuple):
             jnp.where(is_chosen, 1, jnp.clip(_BEYOND_THE_WORST * worst, _FAR[0], _WIDEST)),
             jnp.clip(worst, filling.near, _WIDEST),
         )
-        return jax.tree.map(
-            lambda *either: jnp.where(number % _PERIOD == _PERIOD - 1, *either),
+        return tree_where(
+            number % _PERIOD == _PERIOD - 1,
             cls(wide[:, None], _STRETCHING),
             cls(_references(filling, worst, seed), filling.temper),
         )

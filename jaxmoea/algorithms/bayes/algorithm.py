@@ -14,7 +14,7 @@ from jaxmoea.algorithms.bayes.observations import CAPACITY, Observations
 from jaxmoea.algorithms.bayes.surrogate import Surrogate, Table
 from jaxmoea.core import checks
 from jaxmoea.core.population import Population
-from jaxmoea.core.pytree import optional, setting
+from jaxmoea.core.pytree import optional, setting, tree_where
 from jaxmoea.operators import archive
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.operators.stagnation import Stagnated
@@ -202,4 +202,4 @@ def _kept(members: Population, newcomers: Population, thresholds: Thresholds | N
         return front
     pool = members.joined(newcomers)
     nearest = pool.take(*smallest(pool.infeasibility, len(members.mask), pool.mask))
-    return jax.tree.map(lambda *either: jnp.where(front.mask.any(), *either), front, nearest)
+    return tree_where(front.mask.any(), front, nearest)

@@ -12,8 +12,6 @@ from jaxmoea_kernels.xla.indexing import get, put
 from jaxmoea_kernels.xla.loops import for_each_marked
 
 CAPACITY = 192
-# So large a value stands for a failure. As a value, its cliff would spoil the model of all the others.
-_NO_MEASUREMENT = 1e29
 
 
 class Observations(NamedTuple):
@@ -51,5 +49,4 @@ def in_unit_box(x: jax.Array, space: Space) -> jax.Array:
 
 
 def _bare(population: Population) -> Population:
-    is_measured = population.mask & (population.f < _NO_MEASUREMENT).all(axis=1)
-    return population._replace(notes=None, extras=None, mask=is_measured)
+    return population._replace(notes=None, extras=None)

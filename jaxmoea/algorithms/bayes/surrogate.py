@@ -40,6 +40,8 @@ class Table(NamedTuple):
     @classmethod
     def of(cls, observations: Observations, pending: Pending, space: Space) -> "Table":
         rows, count = observations
+        is_penalised = jax.vmap(warps.penalties, (1, None))(rows.f, rows.mask).any(axis=0)
+        rows = rows._replace(mask=rows.mask & ~is_penalised)
         waiting = rows.take(jnp.zeros(MOST_PENDING, jnp.int32), False)._replace(x=pending.x)
         kinds = jnp.r_[jnp.where(jnp.arange(CAPACITY) < count, ~rows.mask, 3), jnp.where(pending.mask, 2, 3)]
         points = jax.tree.map(lambda *parts: jnp.concatenate(parts), rows, waiting).take(jnp.argsort(kinds))

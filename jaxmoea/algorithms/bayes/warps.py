@@ -8,8 +8,9 @@ import numpy as np
 
 # Beyond this, even a difference would overflow in float32.
 _HUGE = 1e30
-# A worst value that is so many times as far from the best as any other is a penalty, and no measurement.
-_PENALTY_GAP = 100
+# A worst value that is so many times as far from the best as any other is an outlier. It is a penalty, and no
+# measurement, if several points have it or if it is beyond the second.
+_OUTLYING, _ABSURD = 100, 1e6
 # Differences below this share of the range may be rounding.
 TIE = 1e-7
 # The widths of the maps that are logarithms far above the best value, far below the worst, and on both sides.
@@ -33,9 +34,8 @@ class Warp(NamedTuple):
         """Of values (n, 1), for each map. Ties on its centre are left out, or the steepest would win."""
         t = (y - self.centre) / self.width
         counts = mask & (abs(t) > TIE)
-        return -jnp.log(self.width) - jnp.where(counts, jnp.log1p(t**2), 0).sum(axis=0) / jnp.maximum(
-            2 * counts.sum(axis=0), 1
-        )
+        flattening = jnp.where(counts, jnp.log1p(t**2), 0).sum(axis=0)
+        return -jnp.log(self.width) - flattening / jnp.maximum(2 * counts.sum(axis=0), 1)
 
     @property
     def curvature(self) -> jax.Array:
@@ -48,16 +48,30 @@ class Warp(NamedTuple):
         return self.centre + self.width * (jnp.sinh(inside) + jnp.cosh(inside) * (z - inside))
 
 
-def tamed(y: jax.Array, mask: jax.Array) -> jax.Array:
-    """The marked values, with a penalty brought down to a little above the others; elsewhere the least."""
-    y = jnp.clip(y, -_HUGE, _HUGE)
+def _ends(y: jax.Array, mask: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The best, the next worst and the worst marked value. The last two are one if the values are few."""
     best, worst = jnp.where(mask, y, _HUGE).min(), jnp.where(mask, y, -_HUGE).max()
-    next_worst = jnp.where(mask & (y < worst), y, best).max()
     has_others = (mask & (y > best) & (y < worst)).sum() >= 2
-    is_penalty = has_others & (worst - best > _PENALTY_GAP * (next_worst - best))
+    return best, jnp.where(mask & ((y < worst) | ~has_others), y, best).max(), worst
+
+
+def penalties(y: jax.Array, mask: jax.Array) -> jax.Array:
+    """Marks the values that stand for a failure. As values, their cliff would spoil the model of the rest."""
+    y = jnp.clip(y, -_HUGE, _HUGE)
+    best, next_worst, worst = _ends(y, mask)
+    is_worst = mask & (y == worst)
+    gap = jnp.where(is_worst.sum() > 1, _OUTLYING, _ABSURD)
+    return is_worst & ((worst - best) / gap > next_worst - best)
+
+
+def tamed(y: jax.Array, mask: jax.Array) -> jax.Array:
+    """The marked values, with an outlier brought down to a little above the others; elsewhere the least."""
+    y = jnp.clip(y, -_HUGE, _HUGE)
+    best, next_worst, worst = _ends(y, mask)
+    is_outlying = worst - best > _OUTLYING * (next_worst - best)
     # A constraint's value stays above 0.
     ceiling = jnp.maximum(next_worst, jnp.where(worst > 0, 0, best)) + (next_worst - best) / 2
-    return jnp.where(mask, jnp.where(is_penalty, jnp.minimum(y, ceiling), y), best)
+    return jnp.where(mask, jnp.where(is_outlying, jnp.minimum(y, ceiling), y), best)
 
 
 def typical_distance(y: jax.Array, centres: jax.Array, mask: jax.Array) -> jax.Array:

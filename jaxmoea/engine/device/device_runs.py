@@ -153,13 +153,8 @@ class DeviceRuns:
 
     @functools.cached_property
     def _opening(self) -> list[Executable]:
-        shapes = self._layout.shapes
-        given = (
-            self._shared,
-            self._start,
-            self._slots[0],
-            self._layout.placed(self._plan.seeds()[self._members[0]]),
-        )
+        shapes, seeds = self._layout.shapes, self._layout.placed(self._plan.seeds()[self._members[0]])
+        given = self._shared, self._start, self._slots[0], seeds
         first = pieces.first.prepared(self._layout, *given)
         evaluate = self._evaluating(requests := shapes(first.returns), by_rows=False)
         return [

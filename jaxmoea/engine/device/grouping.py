@@ -43,10 +43,8 @@ def grouped(
     own = next(device for device in devices if device.process_index == jax.process_index())
     room, vectorized = int(agreed(memory.runs_at_once(plan, own))), _vectorizes(own) and _suits_vmap(plan)
     if len(devices) == 1 and not vectorized:
-        threads, size = (
-            min(machine.usable_cores(), room),
-            _SLOTS if _shares_calls(plan) else 1,
-        )
+        threads = min(machine.usable_cores(), room)
+        size = _SLOTS if _shares_calls(plan) else 1
         count = min(threads * -(-plan.runs // (threads * size)), plan.runs)
         members = [
             np.pad(rows, (0, size - len(rows)), constant_values=-1)

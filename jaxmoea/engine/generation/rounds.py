@@ -93,10 +93,8 @@ def _settled(setting: Setting, algorithm: Algorithm, underway: Underway, first: 
 
     def after_a_round() -> Underway:
         children = first.take(jnp.zeros(algorithm.n_children, jnp.int32))
-        notes, evaluated = (
-            asked(setting, algorithm, underway).notes,
-            children.mask if algorithm.anytime else None,
-        )
+        notes = asked(setting, algorithm, underway).notes
+        evaluated = children.mask if algorithm.anytime else None
         return told(setting, algorithm, underway, children, notes, evaluated)
 
     return jax.tree.map(

@@ -238,11 +238,9 @@ class Stepper:
         return self._held[0].notes
 
     def _ended(self, state: Any) -> Bundle:
-        return (
-            state
-            if self._plan.algorithm.rounds == 1
-            else self._programs.call(compiled_steps.end_generation, state)
-        )
+        if self._plan.algorithm.rounds == 1:
+            return state
+        return self._programs.call(compiled_steps.end_generation, state)
 
     def compile_ahead(self, has_rounds: bool = True) -> None:
         """The first points' program at once, and the others while those points are being evaluated."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import operator
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -68,7 +69,11 @@ class Campaign:
                 stored = storage.read(files.checkpoint)
             self.is_resumed = stored is not None
             with collector_paused():
-                self._open(stored, retry_failed)
+                if stored is not None:
+                    self._open_checkpoint(stored, retry_failed)
+                elif self._log is not None:
+                    self._load(self._log.name, self._log.read(), retry_failed)
+                    self.rewind([None] * plan.runs)
             if self._log is not None:
                 exits.callback(self._log.close)
             self.close, self._left = exits.pop_all().close, self._signatures()
@@ -149,14 +154,9 @@ class Campaign:
         self._lines = columns, lines
         return content
 
-    def _open(self, stored: Stored | None, retry_failed: bool) -> None:
+    def _open_checkpoint(self, stored: Stored, retry_failed: bool) -> None:
         trials = self._log.read() if self._log else []
         has_log = self._log is not None and self._log.has_begun
-        if stored is None:
-            if self._log is not None:
-                self._load(self._log.name, trials, retry_failed)
-                self.rewind([None] * self.plan.runs)
-            return
         (description, arrays), path = stored, self.files.checkpoint or Path("of this Optimizer")
         name, about = f"checkpoint {path}", description.get("record")
         before, outdated = self._trials_in(name, arrays), None
@@ -168,12 +168,10 @@ class Campaign:
             saved = checkpoint.restore(path, self.plan, self.steppers[0].template(), stored)
         except checkpoint.Outdated as error:
             saved, outdated = None, error
-        unlogged = self._reconciled(
-            trials, self._trials_in(name, arrays), has_log and bool(about and about["is_logged"])
-        )
-        has_changed = self._load(
-            self._log.name if self._log and has_log else name, trials + unlogged, retry_failed
-        )
+        was_logged = has_log and bool(about and about["is_logged"])
+        unlogged = self._reconciled(trials, self._trials_in(name, arrays), was_logged)
+        source = self._log.name if self._log and has_log else name
+        has_changed = self._load(source, trials + unlogged, retry_failed)
         if about:
             told = self._told(arrays, before)
         else:
@@ -188,10 +186,10 @@ class Campaign:
             self._is_whole, origins = True, list[Origin | None]([None] * self.plan.runs)
         else:
             self.snapshots, self.seconds = saved.snapshots, saved.seconds
-            runs = (
-                jax.tree.map(lambda leaf, run=run: leaf[run], saved.runs) for run in range(self.plan.runs)
-            )
-            origins = [None if own is None else Origin(run, own) for run, own in zip(runs, told, strict=True)]
+            origins = [
+                None if own is None else Origin(jax.tree.map(operator.itemgetter(run), saved.runs), own)
+                for run, own in enumerate(told)
+            ]
         if self._log is not None and (finished := [trial for trial in unlogged if not trial.is_open]):
             self._log.append(finished)
         self.rewind(origins)

@@ -21,10 +21,8 @@ def matched(plan: Plan, record: Record, x: np.ndarray) -> list[Trial | None]:
         return found
     space, last = plan.problem.space, record.last_asked
     scale = np.maximum(space.upper - space.lower, np.finfo(float).tiny)
-    candidates, is_whole = (
-        np.array([trial.x for trial in left]),
-        plan.algorithm.anytime and len(last) == len(x),
-    )
+    candidates = np.array([trial.x for trial in left])
+    is_whole = plan.algorithm.anytime and len(last) == len(x)
     # A point that is known is being measured again.
     for i in (i for i, trial in enumerate(found) if trial is None and record.find(x[i]) is None):
         with np.errstate(over="ignore"):

@@ -79,9 +79,8 @@ class Doubts:
 
     def check_failed(self, cause: str) -> None:
         self._n_checks += 1
-        if self.is_suspicious and self._n_checks >= max(
-            _FEWEST_CHECKS, self._unlikely_streak() // _STREAK_PER_CHECK
-        ):
+        enough = max(_FEWEST_CHECKS, self._unlikely_streak() // _STREAK_PER_CHECK)
+        if self.is_suspicious and self._n_checks >= enough:
             raise Outage(
                 f"stopped by an outage: the last {len(self._doubted)} calls failed, and so did designs that "
                 f"had worked before (the function {cause}). None of those counts as failed or as an "

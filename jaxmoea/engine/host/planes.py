@@ -30,11 +30,10 @@ class Planes:
         if not self._is_decided:
             needed = self._problem.n_var + 1 + _PROOFS
             first = list(itertools.islice((trial for trial in trials if trial.is_sound), 3 * needed))
-            self._is_decided = bool(first) and (first[0].equalities is None or len(first) == 3 * needed)
+            has_equalities = bool(first) and first[0].equalities is not None
+            self._is_decided = bool(first) and (not has_equalities or len(first) == 3 * needed)
             # Points may have too much in common to show a plane, as those on a bound do.
-            for count in (
-                range(needed, len(first) + 1, needed) if first and first[0].equalities is not None else ()
-            ):
+            for count in range(needed, len(first) + 1, needed) if has_equalities else ():
                 with contextlib.suppress(ValueError):
                     self._polytope, self._is_decided = self._fitted(first[:count]), True
                     break
@@ -44,10 +43,8 @@ class Planes:
         problem, space = self._problem, self._problem.space
         width = np.where(space.upper > space.lower, space.upper - space.lower, np.inf)
         u = (np.array([trial.x for trial in trials]) - space.lower) / width
-        h, table = (
-            np.array([trial.equalities for trial in trials], float),
-            np.column_stack([u, np.ones(len(u))]),
-        )
+        h = np.array([trial.equalities for trial in trials], float)
+        table = np.column_stack([u, np.ones(len(u))])
         solution, _, rank, _ = np.linalg.lstsq(table, h)
         if rank <= np.isfinite(width).sum():
             raise ValueError("these points show no plane")

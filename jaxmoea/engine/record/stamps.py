@@ -174,6 +174,5 @@ def _short(value: Any) -> str:
 
 def _was_compared(leaf: Any) -> bool:
     """By format 1, which knew any other object only by its type."""
-    return isinstance(leaf, int | float | str | np.ndarray | np.generic | jax.Array) or hasattr(
-        leaf, "to_numpy"
-    )
+    is_plain = isinstance(leaf, int | float | str | np.ndarray | np.generic | jax.Array)
+    return is_plain or hasattr(leaf, "to_numpy")

@@ -114,12 +114,8 @@ def _parts(number: int, n_obj: int, n_var: int) -> tuple[Any, Any, Any, Front]:
             front = Scaled(Sphere(n_obj), tuple(-factor for factor in doubling), doubling)
             return Multiplied(_Objectives(4, n_obj), doubling), 0, ones, front
         case 5:
-            return (
-                Multiplied(dtlz.Objectives(4, n_obj), doubling[::-1]),
-                0,
-                ones,
-                Scaled(Sphere(n_obj), doubling[::-1]),
-            )
+            halving = doubling[::-1]
+            return Multiplied(dtlz.Objectives(4, n_obj), halving), 0, ones, Scaled(Sphere(n_obj), halving)
         case 6:
             return _Objectives(6, n_obj), 0, ones, dtlz_fronts.front(5, n_obj)
         case 7:
@@ -127,21 +123,12 @@ def _parts(number: int, n_obj: int, n_var: int) -> tuple[Any, Any, Any, Front]:
         case 8 | 9:
             return Polygon(n_obj, number == 9), -_PLANE, _PLANE * ones, Polygon(n_obj, number == 9)
         case 13:
-            is_position = np.arange(n_var) < 2
-            return (
-                _Redundant(n_obj),
-                np.where(is_position, 0, -2),
-                np.where(is_position, 1, 2),
-                _Redundant(n_obj),
-            )
+            is_position, both = np.arange(n_var) < 2, _Redundant(n_obj)
+            return both, np.where(is_position, 0, -2), np.where(is_position, 1, 2), both
         case 14 | 15:
             fn = lsmop.Objectives(3 if number == 14 else 8, n_obj, parts=2, is_inverted=number == 15)
-            return (
-                fn,
-                0,
-                fn.upper(n_var),
-                Sphere(n_obj, order=1) if number == 14 else Scaled(Sphere(n_obj), -1.0, 1.0),
-            )
+            shape = Sphere(n_obj, order=1) if number == 14 else Scaled(Sphere(n_obj), -1.0, 1.0)
+            return fn, 0, fn.upper(n_var), shape
     if number == 11 and (n_var - n_obj) % 2 == 0:
         raise ValueError(
             f"n_var - n_obj must be odd for MaF11, which pairs its distance variables; got {n_var}"

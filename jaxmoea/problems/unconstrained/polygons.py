@@ -26,11 +26,9 @@ class Polygon(Patch):
 
     def __call__(self, x: jax.Array) -> Any:
         # Up to a square, no two sides that are not neighbours meet.
-        return (
-            Evaluation(self._distances(x), self._trespass(x)[None])
-            if self.to_sides and self.n_obj > 4
-            else self._distances(x)
-        )
+        if self.to_sides and self.n_obj > 4:
+            return Evaluation(self._distances(x), self._trespass(x)[None])
+        return self._distances(x)
 
     def _on_circle(self, steps: np.ndarray) -> np.ndarray:
         angles = 2 * math.pi * steps / self.n_obj

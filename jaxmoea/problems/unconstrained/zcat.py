@@ -127,9 +127,7 @@ def zcat(
     n_obj = checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
     n_var = checks.integer("n_var", max(30, 2 * n_obj) if n_var is None else n_var, n_obj, MAX_VARIABLES)
     flags = map(checks.flag, ("complicated", "bias", "imbalance"), (complicated, bias, imbalance))
-    fn, upper = (
-        _Objectives(number, n_obj, checks.integer("level", level, 1, 6), *flags),
-        np.arange(1, n_var + 1) / 2,
-    )
+    fn = _Objectives(number, n_obj, checks.integer("level", level, 1, 6), *flags)
+    upper = np.arange(1, n_var + 1) / 2
     front = Scaled(Shape(number, n_obj), tuple(float(i * i) for i in range(1, n_obj + 1)))
     return Benchmark(fn, -upper, upper, name=f"zcat{number}", front=front)

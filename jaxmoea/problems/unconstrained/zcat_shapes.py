@@ -96,9 +96,8 @@ def _ending(f: Values, last: Values) -> Values:
 def _products(a: Values, b: Values) -> Values:
     """a₁⋯a_{M−1}, a₁⋯a_{M−2}·b_{M−1}, …, b₁."""
     xp, one = namespace(a), a[..., :1] ** 0
-    return (xp.concatenate([one, xp.cumprod(a, axis=-1)], axis=-1) * xp.concatenate([b, one], axis=-1))[
-        ..., ::-1
-    ]
+    leading = xp.concatenate([one, xp.cumprod(a, axis=-1)], axis=-1)
+    return (leading * xp.concatenate([b, one], axis=-1))[..., ::-1]
 
 
 def _means(a: Values, b: Values) -> Values:
