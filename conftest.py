@@ -8,6 +8,7 @@ import pytest
 from jax._src import compiler, monitoring
 
 from jaxmoea.core.precision import enable_x64
+from jaxmoea.programs.program import Executable
 from tests.accelerator import as_an_accelerator
 
 QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
@@ -28,12 +29,22 @@ def pytest_configure(config):
         os.environ |= {"XDG_CACHE_HOME": home.name, "JAXMOEA_CACHE": os.path.join(home.name, "programs")}
         # Or each of a hundred fresh processes would compile the Python source again.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    elif hasattr(os, "sched_setaffinity"):
+        _take_own_cores(int(config.workerinput["workerid"][2:]), config.workerinput["workercount"])
+
+
+def _take_own_cores(worker, workers):
+    """XLA's idle threads spin, at the other workers' cost. jaxmoea still sees all cores, and so uses threads."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(cores)[worker::workers] or cores)
+    os.sched_getaffinity = lambda _: cores
 
 
 def pytest_sessionstart():
     # Together these save a sixth of the time: tracing makes millions of objects, each with a traceback.
-    gc.set_threshold(100_000, 20, 100)
+    gc.set_threshold(500_000, 20, 100)
     jax.config.update("jax_traceback_in_locations_limit", 0)
+    jax.config.update("jax_cpu_enable_async_dispatch", False)  # small calls gain nothing from another thread
     jax.jit(abs)(1)  # XLA reads its flags once, which must be before a test sets them
 
 
@@ -83,17 +94,24 @@ def _compile_quickly(request, monkeypatch):
     """Compiling is most of the suite's time, so only a test marked `optimized` compiles as for users."""
     if request.node.get_closest_marker("optimized"):
         return
-    chosen = QUICK | (
-        {"xla_backend_optimization_level": 2} if request.node.get_closest_marker("bayes") else {}
-    )
     # Fresh processes must round as this one does.
-    monkeypatch.setenv("XLA_FLAGS", " ".join(f"--{name}={value}".lower() for name, value in chosen.items()))
-    usual = compiler.get_compile_options
+    monkeypatch.setenv("XLA_FLAGS", " ".join(f"--{name}={value}".lower() for name, value in QUICK.items()))
+    usual_options, usually_jitted = compiler.get_compile_options, Executable._jitted
 
     def quick(*arguments, env_options_overrides=None, **options):
-        return usual(*arguments, env_options_overrides=chosen | (env_options_overrides or {}), **options)
+        return usual_options(
+            *arguments, env_options_overrides=QUICK | (env_options_overrides or {}), **options
+        )
+
+    def jitted(self, salt, keep_unused):
+        """Bayes's arithmetic would be ten times as slow."""
+        found, optimised = usually_jitted(self, salt, keep_unused), {"xla_backend_optimization_level": 2}
+        if "Bayes" in str(self._structure):
+            return jax.jit(found.__wrapped__, keep_unused=keep_unused, compiler_options=optimised)
+        return found
 
     monkeypatch.setattr(compiler, "get_compile_options", quick)
+    monkeypatch.setattr(Executable, "_jitted", jitted)
 
 
 @pytest.fixture(autouse=True)

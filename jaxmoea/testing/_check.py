@@ -25,7 +25,7 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm] | str) -> None:
     - true values: each member keeps its own objectives.
     - failed evaluations lose: none is ever a member, and a run outlasts them.
     - finite state: no NaN or infinity enters the population or the memory, whatever the objectives.
-    - improves: forty generations come nearer to a simple front, and gain hypervolume.
+    - improves: 150 generations come nearer to a simple front, and gain hypervolume.
     - repeatable: the seed decides the result, also through a checkpoint.
     - keeps to a budget: `evaluations` is spent up to the last whole generation, and not exceeded.
     - constraints: feasible members displace infeasible ones, and less violation displaces more.

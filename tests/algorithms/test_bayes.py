@@ -3,6 +3,7 @@
 import pickle
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.spatial import distance
@@ -10,7 +11,7 @@ from scipy.spatial import distance
 import jaxmoea as jm
 from jaxmoea.algorithms.bayes.observations import CAPACITY
 from jaxmoea.engine.plan import opening_of
-from jaxmoea.testing import _problems, _rules
+from jaxmoea.testing import _problems
 from tests.engine.support import Counted, points, share, table
 from tests.simulators import curved
 
@@ -145,18 +146,31 @@ def test_refusals():
         jm.algorithms.Bayes(variation=jm.variation.Adaptive())
 
 
+def adjustable_design(x, data):
+    f, constraints, _ = _problems.design(x, 0.5)
+    f = f * data["scale"] + data["shift"]
+    return jm.Evaluation(jnp.where(x[1] > data["fails_above"], f.at[0].set(data["failure"]), f), constraints)
+
+
 def test_traced_batches_in_float32_with_every_kind_of_variable_and_odd_values():
     """The problems of the other algorithms' rules, in one set of programs."""
-    algorithm = jm.algorithms.Bayes(pop_size=15, batch_size=3)
+
+    def solve(changes, box, **budget):
+        problem = jm.Problem(
+            adjustable_design, data=_problems.plain(**changes).data, **_problems.DESIGN | box
+        )
+        algorithm = jm.algorithms.Bayes(pop_size=15, batch_size=3)
+        return jm.minimize(problem, algorithm, runs=2, archive=20, stop=jm.Stabilized(), **budget)
+
     with pytest.warns(RuntimeWarning, match="evaluations failed"):
-        result = _rules.solve_design(algorithm, 0.5, generations=None, evaluations=47, runs=2)
+        result = solve({}, {}, evaluations=47)
     assert result.evaluations.tolist() == [47, 47]
     assert result.feasible.sum(axis=1).min() >= 5
     assert np.median(result.x[result.mask][:, [2, 4, 5]], axis=0).tolist() == [0, 2, 1]
+    sound = {"lower": [0.5, 0, -3, 0.1, 0, 0], "upper": [1, 0.8, 3, 0.59, 3, 1]}
     for case, changes in _problems.CASES.items():
         if "no evaluation" not in case and "unlike" not in case:
-            result = _rules.solve(algorithm, _problems.plain(**changes), generations=3, runs=2)
-            assert not result.failures.any(), case
+            assert not solve(changes, sound, evaluations=14).failures.any(), case
 
 
 def test_a_vmapped_step_lowers_for_accelerators_with_twenty_objectives():

@@ -1,5 +1,7 @@
 """The Gaussian process against tinygp and plain NumPy, and the acquisition against exact hypervolumes."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import moocore
@@ -43,9 +45,12 @@ def theirs(kernel, x, mean=0.0):
     )
 
 
+their_covariance = jax.jit(lambda kernel: theirs(kernel, X).covariance)
+
+
 def likeliest(kernel, count):
     """The mean and the variance, by generalised least squares; and the restricted log likelihood."""
-    covariance, ones = np.asarray(theirs(kernel, X[:count]).covariance), np.ones(count)
+    covariance, ones = np.asarray(their_covariance(kernel))[:count, :count], np.ones(count)
     solved = np.linalg.solve(covariance, ones)
     residuals = Y[:count] - (mean := solved @ Y[:count] / solved.sum())
     variance = residuals @ np.linalg.solve(covariance, residuals) / (count - 1)
@@ -54,6 +59,15 @@ def likeliest(kernel, count):
         variance,
         -((count - 1) * np.log(variance) + np.linalg.slogdet(covariance)[1] + np.log(solved.sum())) / 2,
     )
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def their_predictions(kernel, mean, n_known, n_present):
+    at = embedded(AT, kernel.log_lengths)
+    known, present = (
+        theirs(kernel, X[:n], mean).condition(Y[:n], at, diag=0).gp for n in (n_known, n_present)
+    )
+    return known.loc, present.variance
 
 
 @jax.jit
@@ -70,9 +84,7 @@ def ours(kernel, x, n_known, n_present, at):
 @pytest.mark.parametrize(("n_known", "n_present"), [(20, 20), (60, 70), (130, 130)])
 def test_predictions_are_tinygps_and_pending_points_only_add_certainty(n_known, n_present):
     mean, variance, _ = likeliest(KERNEL, n_known)
-    at = embedded(AT, KERNEL.log_lengths)
-    expected = theirs(KERNEL, X[:n_known], mean).condition(Y[:n_known], at, diag=0).gp.loc
-    share = theirs(KERNEL, X[:n_present]).condition(Y[:n_present], at, diag=0).gp.variance
+    expected, share = their_predictions(KERNEL, mean, n_known, n_present)
     found, _ = ours(KERNEL, X, n_known, n_present, AT)
     np.testing.assert_allclose(found.mean, expected, atol=1e-7)
     np.testing.assert_allclose(found.deviation, np.sqrt(variance * share), rtol=1e-6)

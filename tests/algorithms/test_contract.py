@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.core.precision import enable_x64
 from jaxmoea.testing import _problems, _rules
 from jaxmoea.testing._problems import DESIGN, SIZE, excess_radius, plain, two_objectives
 from tests.accelerator import as_an_accelerator
@@ -199,15 +198,18 @@ def test_a_users_own_jit_and_vmap(name):
     assert shapes.population.x.shape == (3, 7, 6)
 
 
-@every
-@pytest.mark.parametrize(("n_obj", "wide"), [(2, False), (20, True)])
-def test_defaults_keep_shapes_and_dtypes(name, n_obj, wide):
-    with enable_x64(wide):
-        problem, algorithm = jm.problems.get("dtlz2", n_obj=n_obj), jm.algorithms.get(name)
-        first = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))
-        second = jax.eval_shape(functools.partial(jm.step, problem, algorithm), first)
+def stepped(problem, algorithm, dtype):
+    """The shapes of the state after a step, which must be those before it."""
+    first = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))
+    second = jax.eval_shape(functools.partial(jm.step, problem, algorithm), first)
     assert layout(first) == layout(second)
-    assert first.population.f.dtype == (np.float64 if wide else np.float32)
+    assert first.population.f.dtype == dtype
+    return second
+
+
+@every
+def test_defaults_keep_shapes_and_dtypes(name, x64):
+    stepped(jm.problems.get("dtlz2", n_obj=20), jm.algorithms.get(name), np.float64)
 
 
 @every
@@ -229,9 +231,7 @@ def test_tiny_populations_work_or_are_refused(name):
         except ValueError as error:
             assert "pop_size" in str(error)  # noqa: PT017
             continue
-        state = jax.eval_shape(functools.partial(jm.init, problem, algorithm), jax.random.key(0))
-        after = jax.eval_shape(functools.partial(jm.step, problem, algorithm), state)
-        assert after.population.x.shape == (size, 4)
+        assert stepped(problem, algorithm, np.float32).population.x.shape == (size, 4)
         return
 
 

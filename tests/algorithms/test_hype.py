@@ -31,6 +31,7 @@ def test_a_real_run():
         assert points(f, rows) == points(f, oracle.select(f, np.arange(2 * SIZE), SIZE, memory.point))
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize("estimator", ["uniform", "conditional"])
 def test_many_samples_choose_as_exact_fitness_does(estimator):
     settings = {"samples": 2**20, "reference": [1.2, 120, -3.8], "estimator": estimator}

@@ -33,6 +33,7 @@ def test_contributions_follow_the_definition_with_dominated_and_repeated_points(
     np.testing.assert_allclose(hypervolume_contributions(f, 0.9), hypervolume(f, 0.9) - without, atol=1e-14)
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize("method", ["polar", "monte_carlo"])
 def test_estimates_lie_within_their_error_at_any_scale(method):
     shapes = ["sphere", "plane", "inverted sphere", "inverted plane"]

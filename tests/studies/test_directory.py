@@ -23,7 +23,7 @@ from jaxmoea.studies import study
 
 etas = {f"eta {eta}": jm.variation.Genetic(crossover_eta=eta) for eta in (2, 10, 20, 40)}
 algorithms = {label: jm.algorithms.NSGA3(variation=variation) for label, variation in etas.items()}
-frame = study(["dtlz2"], algorithms, runs=4, generations=600, scaling="pooled", directory=directory)
+frame = study(["dtlz2"], algorithms, runs=4, generations=150, scaling="pooled", directory=directory)
 """
 
 

@@ -122,7 +122,8 @@ def test_a_replaced_pool_keeps_its_settings():
 
 
 RUN = """
-import sys, jaxmoea as jm
+import signal, sys, jaxmoea as jm
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
 from tests.custom import Anytime
 from tests.simulators import by_a_program
 problem = jm.Problem(by_a_program, [0] * 4, 1, traceable=False, n_obj=2, data=sys.argv[1], timeout=600)

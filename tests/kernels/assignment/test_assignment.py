@@ -121,6 +121,7 @@ def hde_matrices(n_obj):
     return np.array([cost for run in runs for cost in run])
 
 
+@pytest.mark.optimized
 @pytest.mark.parametrize(
     ("n_obj", "dtype", "form"),
     [*((3, np.float32, form) for form in FORMS), (3, np.float64, "cpu"), (10, np.float32, "cpu")],
