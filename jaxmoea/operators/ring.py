@@ -23,3 +23,7 @@ class Ring(NamedTuple):
         places = jnp.where(mask & (count > count[-1] - size), (self.next + count - 1) % size, size)
         rows = jax.tree.map(lambda old, new: old.at[places].set(new, mode="drop"), self.rows, rows)
         return Ring(rows, (self.next + count[-1]) % size)
+
+    def latest(self, count: int) -> Any:
+        """So many rows, the newest first."""
+        return jax.tree.map(lambda leaf: leaf[(self.next - 1 - jnp.arange(count)) % len(leaf)], self.rows)

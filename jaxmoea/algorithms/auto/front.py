@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from jaxmoea.algorithms._assignment import distinct_front
 from jaxmoea.algorithms._thresholds import Thresholds
+from jaxmoea.algorithms.auto import extremes
 from jaxmoea.core.population import Population
 from jaxmoea.operators.adaptive.moves import MANY_OBJECTIVES
 from jaxmoea.operators.ring import Ring
@@ -18,13 +18,10 @@ from jaxmoea_kernels.ranking import thinning
 from jaxmoea_kernels.ranking.dominance import dominated_by
 from jaxmoea_kernels.xla.marks import any_marked, total
 from jaxmoea_kernels.xla.ordering import smallest
-from jaxmoea_kernels.xla.reductions import place_of_least
 
-# The reference point, where the front spans 0 to 1.
-_REFERENCE, _FARTHER_PER_OBJECTIVE, _FARTHEST = 1.1, 0.04, 2.0
+# The reference point, where the front spans 0 to 1. A threshold takes its place unless it lies farther out.
+_REFERENCE, _FARTHEST = 1.1, 2.0
 _DROPPED_KEPT, _RAYS = 4096, 4096
-# Small weights on the rest, which pass over an end or a corner that gains next to nothing at a great cost.
-_BESIDE_AN_END, _BESIDE_A_CORNER = 1e-4, 1e-2
 
 
 class Front(NamedTuple):
@@ -55,20 +52,24 @@ class Front(NamedTuple):
         best = distinct_front(candidates.f, candidates.feasible)
         if thresholds is not None:
             best = thresholds.useful(candidates.f, best)
-        is_end, is_old, has_best = _ends(candidates.f, best), jnp.arange(len(best)) < size, any_marked(best)
+        (is_end, is_corner), has_best = extremes.ends(candidates.f, best), any_marked(best)
+        (ideal, _), n_obj = extent(candidates.f, best), candidates.f.shape[1]
 
-        # A newcomer that is merely not dominated must not push the reference point away.
-        ideal, _ = extent(candidates.f, best)
-        nadir, n_obj = highest(candidates.f, (best & is_old) | is_end), len(ideal)
+        # A point that is merely not dominated must not push the reference point away: a newcomer, or with
+        # many objectives even a member.
+        is_trusted = is_corner if n_obj >= MANY_OBJECTIVES else is_end | best & (jnp.arange(len(best)) < size)
+        nadir = highest(candidates.f, is_trusted)
         if n_obj > 2:
-            nadir = jnp.maximum(nadir, _reach(searching))
+            nadir = jnp.maximum(nadir, extremes.reach_of(searching))
+        if n_obj >= MANY_OBJECTIVES:
+            nadir = jnp.maximum(nadir, extremes.reach_of_dropped(self.dropped, self.members, nadir - ideal))
         f = scaled(candidates.f, candidates.feasible, ideal, nadir - ideal)
         if n_obj == 2:
             kept, _ = thinning.by_area(f, best, size)
         else:
             # The ends stay, unless they would take most of the places.
             pinned = is_end & (total(is_end) <= size // 2 + 1)
-            reference: jax.Array | float = _reference(n_obj)
+            reference: jax.Array | float = _REFERENCE
             if thresholds is not None:
                 # What counts is the volume inside them, to which an end that lies on one adds nothing.
                 limits = (thresholds.worst - ideal) / jnp.where(nadir > ideal, nadir - ideal, 1)
@@ -91,30 +92,6 @@ def working_floats(n: int, n_obj: int) -> int:
     return pruning_floats(n, _n_rays(n_obj), n_obj)
 
 
-def _reference(n_obj: int) -> float:
-    """Few points span a front of many objectives coarsely, and its edges go unless this lies farther out."""
-    return _REFERENCE if n_obj < MANY_OBJECTIVES else min(1 + _FARTHER_PER_OBJECTIVE * n_obj, _FARTHEST)
-
-
 def _n_rays(n_obj: int) -> int:
     """With more objectives a member's own share of the volume is smaller, and takes more rays to find."""
-    return _RAYS * min(n_obj // 2, 4)
-
-
-def _reach(searching: Population) -> jax.Array:
-    """The second highest value of each objective on the population's first front; the highest may be a stray.
-
-    Points near the reference point add little volume and are dropped, so a front that set its own reference
-    point would shrink, and lose its edges.
-    """
-    is_first = searching.feasible & (searching.notes <= 1)
-    return lax.top_k(jnp.where(is_first, searching.f.T, jnp.finfo(searching.f.dtype).min), 2)[0][:, 1]
-
-
-def _ends(f: jax.Array, mask: jax.Array) -> jax.Array:
-    """Marks the best row in each objective, and the best in all the others: its corner."""
-    f = scaled(f, mask, *extent(f, mask))
-    others = f.sum(axis=1, keepdims=True) - f
-    costs = jnp.hstack([f + _BESIDE_AN_END * others, others + _BESIDE_A_CORNER * f])
-    rows = place_of_least(jnp.where(mask, costs.T, jnp.inf))
-    return mask & (jnp.arange(len(f))[:, None] == rows).any(axis=1)
+    return _RAYS * min(n_obj // 2, 2)

@@ -27,17 +27,33 @@ _FEWEST_MOVED, _GREATEST_RATE = 0.1, 0.3
 _NEAR_SCALE, _NEAR_RANGE, _FAR_SCALES = 0.2, 0.7, (0.1, 1.0)
 # The share of blends that extend the front. The others go at most so far to each of two neighbours.
 _OUTWARDS, _TO_FIRST, _TO_SECOND = 0.3, 0.6, 0.4
+# With many objectives, the share of blends that are with all members. They agree on a variable if its spread
+# is below a random limit: 0.3 to 0.9 of the way from the least spread to the greatest, on a log scale.
+_WITH_ALL, _LOWEST_LIMIT, _LIMITS = 0.8, 0.3, 0.6
+
+
+class Consensus(NamedTuple):
+    """Each variable's mean over the members, and their mean distance from it."""
+
+    mean: jax.Array
+    spread: jax.Array
+
+    @classmethod
+    def of(cls, population: Population) -> "Consensus":
+        weights = (population.mask / jnp.maximum(total(population.mask), 1))[:, None]
+        mean = (weights * population.x).sum(axis=0)
+        return cls(mean, (weights * abs(population.x - mean)).sum(axis=0))
 
 
 class Mates(NamedTuple):
     """For each parent, two members from anywhere and two from near it in objective space: each (2, n, D).
 
-    `far_share` of the crossovers take the first kind. Among many objectives, the second is hardly nearer.
+    Among many objectives the second kind is hardly nearer, and there is a `consensus` instead.
     """
 
     anywhere: jax.Array
     nearby: jax.Array
-    far_share: float
+    consensus: Consensus | None
 
 
 def rows_of(parents: jax.Array, population: Population) -> jax.Array:
@@ -56,7 +72,9 @@ def mates(population: Population, rows: jax.Array, seed: jax.Array) -> Mates:
     far = true_first(population.mask)[draws.distinct(far_seed, 2, len(rows), total(population.mask))]
     near = neighbours(population, jnp.tile(rows, 2), near_seed).reshape(2, -1)
     anywhere, nearby = gathered_points(population.x, jnp.stack([far, near]))
-    return Mates(anywhere, nearby, 1 if population.f.shape[1] >= MANY_OBJECTIVES else 0.5)
+    return Mates(
+        anywhere, nearby, Consensus.of(population) if population.f.shape[1] >= MANY_OBJECTIVES else None
+    )
 
 
 def some_variables(shape: tuple[int, ...], rate: jax.Array, seed: jax.Array) -> jax.Array:
@@ -69,9 +87,9 @@ def some_variables(shape: tuple[int, ...], rate: jax.Array, seed: jax.Array) -> 
 def genetic(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Array:
     """SBX with either kind of mate, then polynomial mutation."""
     coin_seed, seed = draws.split(seed, 2)
-    mate = jnp.where(
-        draws.uniform(coin_seed, (len(x), 1)) < mates.far_share, mates.anywhere[0], mates.nearby[0]
-    )
+    mate = mates.anywhere[0]
+    if mates.consensus is None:
+        mate = jnp.where(draws.uniform(coin_seed, (len(x), 1)) < 0.5, mate, mates.nearby[0])
     return Genetic().vary(jnp.stack([x, mate]), len(x), space, seed)
 
 
@@ -102,6 +120,22 @@ def blend(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Arra
     """Between neighbours, which fills gaps and averages errors; or away from one, which extends the front."""
     a, b = mates.nearby
     u, v = draws.uniform(seed, (2, len(x), 1))
-    return x + jnp.where(
+    blended = x + jnp.where(
         u < _OUTWARDS, 2 * v * (x - a), _TO_FIRST * v * (a - x) + _TO_SECOND * (1 - v) * (b - x)
     )
+    if mates.consensus is None:
+        return blended
+    coin, place = draws.uniform(draws.fold_in(seed, jnp.int32(0)), (2, len(x), 1))
+    # A little noise keeps the spread, so that the mean can still move.
+    near_the_mean = mates.consensus.mean + v / 2 * (mates.anywhere[0] - mates.anywhere[1])
+    agreed = jnp.where(_is_agreed(mates.consensus, space, place), near_the_mean, x)
+    return jnp.where(coin < _WITH_ALL, agreed, blended)
+
+
+def _is_agreed(consensus: Consensus, space: Space, place: jax.Array) -> jax.Array:
+    """The variables that differ least. They set the distance from the front, and the rest the place on it."""
+    spread = consensus.spread / space.unit
+    is_free = spread > 0 if space.unordered is None else (spread > 0) & ~space.unordered
+    logs = jnp.log(jnp.where(is_free, spread, 1))
+    least, most = jnp.where(is_free, logs, 0).min(), jnp.where(is_free, logs, logs.min()).max()
+    return is_free & (logs <= least + (most - least) * (_LOWEST_LIMIT + _LIMITS * place))

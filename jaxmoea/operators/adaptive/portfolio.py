@@ -31,8 +31,8 @@ OPERATORS = {
     "model": (0.0, 0.1),
     "scout": (0.0, 1.0),
 }
-_GENETIC, _SPARSE, _MUTATION, _MODEL, _SCOUT = map(
-    list(OPERATORS).index, ("genetic", "sparse_difference", "mutation", "model", "scout")
+_SPARSE, _MUTATION, _MODEL, _SCOUT = map(
+    list(OPERATORS).index, ("sparse_difference", "mutation", "model", "scout")
 )
 _MOVES = moves.genetic, moves.sparse_difference, moves.near_difference, moves.far_difference, moves.blend
 _HISTORY = 512
@@ -44,9 +44,11 @@ _EAGER_FITS, _LATE_FITS = 200, 0.35
 _FIT_MARGIN, _WORTHLESS_FITS = 5, 0.1
 _MODELLED = 0.8  # the share of a round that its one fit serves
 _FROM_CENTRE = 5  # every fifth step starts where the model is truest, and the rest at neighbours
-# With many objectives: the least weight of crossover, which carries what one member has found to the others;
-# and what is left of the fits and of the scouting, which each serve one trade-off of very many.
-_CROSSING_AMONG_MANY, _FITS_AMONG_MANY, _SCOUTING_AMONG_MANY = 1.5, 0.2, 0.3
+# The least weights with many objectives. Crossover carries what one member has found to the others, a blend
+# averages out their errors, and mutation finds again an objective that they have given up.
+_LEAST_AMONG_MANY = {"genetic": 1.5, "blend": 0.3, "mutation": 0.3}
+# What is then left of the fits and of the scouting, which each serve one trade-off of very many.
+_FITS_AMONG_MANY, _SCOUTING_AMONG_MANY = 0.2, 0.3
 _BELOW_ONE = 0.99999  # so that rounding takes no draw past the last operator
 
 
@@ -78,7 +80,8 @@ class Adaptive(LearningVariation):
     Each child is made by one of:
 
     - SBX and polynomial mutation; differential evolution in a few variables; a step along the difference of
-      two neighbours in objective space, or of any two members; a blend of neighbours.
+      two neighbours in objective space, or of any two members; a blend of neighbours, or with many
+      objectives a move to the population's mean in the variables on which it agrees.
     - Mutation of a few variables by a length that has paid, or a copy of a change that paid elsewhere.
     - A step to the minimum of a quadratic model of the points evaluated nearby, for a random weighting of the
       objectives, followed by Newton steps onto models of the constraints.
@@ -152,8 +155,8 @@ class Adaptive(LearningVariation):
         least, exploration = np.array(list(OPERATORS.values())).T
         fitting, least_scouting = 1.0, SCOUTING[0]
         if n_obj >= moves.MANY_OBJECTIVES:
-            least[_GENETIC], fitting = _CROSSING_AMONG_MANY, _FITS_AMONG_MANY
-            least_scouting *= _SCOUTING_AMONG_MANY
+            least = np.array([_LEAST_AMONG_MANY.get(name, usual) for name, (usual, _) in OPERATORS.items()])
+            fitting, least_scouting = _FITS_AMONG_MANY, least_scouting * _SCOUTING_AMONG_MANY
         allowed = jnp.asarray(self._allowed)
         simple = allowed & (np.arange(len(OPERATORS)) < _MODEL)
         worth, gain = memory.credit.worth(exploration, simple)
