@@ -30,7 +30,7 @@ _SLOTS, _FIRST_SIZE = 128, 16
 _PATIENCE, _PATIENCE_PER_VARIABLE, _LEAST_WINDOW = 5_000, 200, 50
 # With many objectives the population grows so much faster, and the front, which then holds many points that
 # have not converged, and its ends supply so much less of the parents.
-_FASTER, _LESS_FROM_FRONT, _LESS_FROM_ENDS = 1.7, 0.55, 0.35
+_FASTER, _LESS_FROM_FRONT, _LESS_FROM_ENDS = 1.7, 0.55, 0.8
 
 
 def _checked_opening(name: str, value: Any) -> int | None:
