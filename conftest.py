@@ -34,7 +34,7 @@ def pytest_configure(config):
 
 
 def _take_own_cores(worker, workers):
-    """XLA's idle threads spin, at the other workers' cost. jaxmoea still sees all cores, and so uses threads."""
+    """XLA's idle threads spin, at the others' cost. jaxmoea still sees all cores, and so uses threads."""
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(cores)[worker::workers] or cores)
     os.sched_getaffinity = lambda _: cores

@@ -22,8 +22,9 @@ from jaxmoea_kernels.ranking.dominance import first_front
 from jaxmoea_kernels.ranking.niches import best_per_niche, is_best, niche_sums
 
 _LEAST_WEIGHT = 1e-6
-# Scaling would change little among objectives whose spans are within this factor.
-_ALIKE = 2
+# Scaling would change little among objectives whose spans are within the first factor. A sound nadir point
+# leaves them within the second.
+_ALIKE, _ALIKE_ONCE_SCALED = 2, 20
 
 
 class Nadir(NamedTuple):
@@ -57,7 +58,7 @@ class HFiDEA(DirectedAlgorithm):
     Objectives are only translated until the population is stable by `nadir_timing`. From then on they are
     scaled by a nadir estimate, which is renewed while stability holds, at least `nadir_timing.window`
     generations apart. For the paper's self-termination, pass `stop=jm.Stabilized()` to `minimize`.
-    In unlike units that estimate can come late, be poor, or never come; a run that ends without one warns.
+    In unlike units that estimate can come late, be poor, or never come; a run that ends so warns.
     `ranges`, which is ours, are rough extents of the front by which to scale until then.
 
     A difference below `resolution` in a scaled objective counts as none. The default is that of the authors'
@@ -115,17 +116,24 @@ class HFiDEA(DirectedAlgorithm):
         return memory.movement
 
     def _caveat(self, population: Population, memory: Memory) -> str | None:
-        is_unscaled = ~np.asarray(memory.nadir.known) & population.feasible.any(axis=1)
-        if self.ranges is not None or not is_unscaled.any():
+        if self.ranges is not None:
             return None
-        spans = np.ptp(population.f[is_unscaled][population.feasible[is_unscaled]].astype(float), axis=0)
-        if spans.max() <= _ALIKE * spans.min():
-            return None
-        return (
-            f"HFiDEA never normalised its objectives in {is_unscaled.sum()} of {len(is_unscaled)} runs, "
-            f"since it waits for a stable population; their spans run from {spans.min():.3g} to "
-            f'{spans.max():.3g}. Give the front\'s rough extents as HFiDEA(ranges=[...]), or use "auto"'
-        )
+        is_scaled, mask = np.asarray(memory.nadir.known), np.asarray(population.feasible)[..., None]
+        f, estimated = np.asarray(population.f, float), np.asarray(memory.nadir.point, float) - memory.ideal
+        spans = f.max(axis=1, where=mask, initial=-np.inf) - f.min(axis=1, where=mask, initial=np.inf)
+        spans /= np.where(is_scaled[:, None] & (estimated > 0), estimated, 1)
+        ratios = spans.max(axis=1, initial=0) / spans.min(axis=1, where=spans > 0, initial=np.inf)
+        for runs, fault in (
+            (~is_scaled & (ratios > _ALIKE), "never normalised its objectives"),
+            (is_scaled & (ratios > _ALIKE_ONCE_SCALED), "normalised by a poor nadir point"),
+        ):
+            if runs.any():
+                return (
+                    f"HFiDEA {fault} in {runs.sum()} of {len(runs)} runs, since it waits for a stable "
+                    f"population; as it sees them, their spans differ {ratios[runs].max():.3g}-fold. "
+                    'Give the front\'s rough extents as HFiDEA(ranges=[...]), or use "auto"'
+                )
+        return None
 
     def select(self, f: jax.Array, mask: jax.Array, memory: Memory, turn: Turn) -> tuple[Selection, Memory]:
         ideal, nadir = jnp.minimum(memory.ideal, lowest(f, mask)), memory.nadir

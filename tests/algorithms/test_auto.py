@@ -9,8 +9,9 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms import Population
-from jaxmoea.algorithms.auto import search
+from jaxmoea.algorithms.auto import extremes, search
 from jaxmoea.algorithms.auto.front import Front
+from jaxmoea.operators.ring import Ring
 from tests.oracles import auto as oracle
 from tests.oracles.hypervolume import sample_front
 
@@ -59,22 +60,36 @@ def test_the_front_is_near_the_best_subset_with_its_ends_and_never_creeps_back(n
     assert jm.indicators.hypervolume(kept, 1.1) > 0.99 * jm.indicators.hypervolume(greedy, 1.1)
 
 
-def test_a_front_does_not_shrink_from_the_reach_of_the_population():
+def test_a_front_does_not_shrink_from_the_reach_of_the_population_or_of_what_it_dropped(monkeypatch):
     rng, problem = np.random.default_rng(0), jm.problems.get("dtlz5", 8, k=10)
     x = np.hstack([rng.random((900, 7)), np.repeat(rng.choice([0, 0.25, 0.5], (900, 1)), 10, axis=1)])
-    f, updated = (
-        moocore.filter_dominated(problem.evaluate(x))[:300].astype(np.float32),
-        jax.jit(Front.updated),
-    )
+    f = moocore.filter_dominated(problem.evaluate(x))[:300].astype(np.float32)
 
-    def volume(rank):
+    def volume(updated, rank):
         front, searching = Front.of(numbered(f[:20], np.zeros(20, bool))), numbered(f[:60])
         for newcomers in np.split(f, 30):
             front, _ = updated(front, numbered(newcomers), searching._replace(notes=np.full(60, rank)))
         return jm.indicators.hypervolume(front.members.f / f.max(axis=0), 1.1)
 
     # Only the population's first front counts.
-    assert volume(rank=0) > 1.05 * volume(rank=2)
+    by_the_dropped = volume(jax.jit(Front.updated), rank=2)
+    monkeypatch.setattr(extremes, "reach_of_dropped", lambda *_: -np.inf)
+    without_them = jax.jit(lambda *given: Front.updated(*given))
+    assert min(by_the_dropped, volume(without_them, rank=0)) > 1.05 * volume(without_them, rank=2)
+
+
+def test_dropped_trade_offs_show_an_objective_that_was_given_up_and_strays_do_not(x64):
+    rng = np.random.default_rng(0)
+    members = np.c_[rng.dirichlet(np.ones(3), 100), np.zeros(100)]
+    dropped = np.c_[rng.dirichlet(np.ones(3), 512), np.zeros(512)]
+    dropped[:30] *= 0.3
+    dropped[:30, 3] = 0.7
+    dropped[30:80] = members[:50] + np.array([-0.01, 900, 0, 0])  # far worse, and hardly better
+    dropped[80:83, 2], dropped[80:83, :2] = 50, -1  # true, but rare
+    ring = Ring.of_zeros((dropped, np.ones(1, bool)), 600).added((dropped, ones := np.ones(512, bool)), ones)
+    reach = jax.jit(extremes.reach_of_dropped)(ring, numbered(members), np.ones(4))
+    assert reach[3] == pytest.approx(0.7)
+    assert (reach[:3] < 1).all()
 
 
 def distances(x):

@@ -1,9 +1,12 @@
+import re
 import warnings
 
 import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.algorithms import Population
+from jaxmoea.algorithms.hfidea import Memory, Nadir
 from tests.algorithms import support
 from tests.oracles import basics
 from tests.oracles import hfidea as oracle
@@ -86,6 +89,18 @@ def test_a_run_that_never_normalised_unlike_objectives_warns_and_ranges_mend_it(
         jm.minimize(problem, jm.algorithms.HFiDEA(**size), generations=400)
     before, after = (jm.indicators.hypervolume(one.f[0] / problem.nadir, 1.1) for one in (lopsided, even))
     assert after > 1.2 * before
+
+
+def test_a_nadir_point_that_is_far_off_warns():
+    f = np.stack([np.eye(3), np.eye(3), 0 * np.eye(3)])
+    population = Population(x=f, f=f, mask=f.any(axis=2))
+
+    def caveat(nadir):
+        estimate = Nadir(np.array([[1, 1, 1], nadir, [1, 1, 900.0]]), np.ones(3, bool), None, None)
+        return jm.algorithms.HFiDEA()._caveat(population, Memory(np.zeros((3, 3)), estimate, None, None))
+
+    assert caveat([1, 2, 9]) is None
+    assert re.search("poor nadir point in 1 of 3 runs.*differ 50-fold", caveat([1, 2, 50]))
 
 
 @pytest.mark.parametrize(("ranges", "message"), [([1, 0, 1], "positive number"), ([1, 2], "has 2 numbers")])

@@ -5,7 +5,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms import Population
-from jaxmoea.operators.adaptive import credit, model
+from jaxmoea.operators.adaptive import credit, model, moves
 from jaxmoea.operators.adaptive.cma import Strategy
 from jaxmoea.operators.ring import Ring
 from jaxmoea_kernels.random import draws
@@ -55,6 +55,24 @@ def test_a_ring_keeps_the_latest_rows():
     ring = Ring.of_zeros(jnp.zeros(1), 3).added(np.array([1.0, 2, 3]), np.array([True, False, True]))
     assert ring.rows.tolist() == [1, 3, 0]
     assert ring.added(np.arange(4.0, 8), np.ones(4, bool)).rows.tolist() == [5, 6, 7]
+    assert ring.added(np.array([4.0, 5]), np.ones(2, bool)).latest(3).tolist() == [5, 4, 3]
+
+
+def test_with_many_objectives_a_blend_moves_only_the_variables_on_which_the_members_agree():
+    """Two give the place on the front, two the distance, one is fixed and one is a label."""
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.random((200, 2)), 7 + rng.normal(size=(200, 2)) / 10, np.ones(200), rng.random(200) < 0.01]
+    space = jm.Problem(None, [0, 0, 0, 0, 1, 0], [1, 1, 10, 10, 1, 2], n_obj=4, categorical=[5]).searched
+    members = Population(x=(x := x.astype(np.float32)), f=rng.random((200, 4)), mask=np.ones(200, bool))
+
+    @jax.jit
+    def blended(members):
+        return moves.blend(members.x, moves.mates(members, jnp.arange(200), SEED), space, SEED + 1)
+
+    children = np.asarray(blended(members))
+    has_stayed = (children == x)[:, [0, 1, 4, 5]].all(axis=1)
+    assert 0.7 < has_stayed.mean() < 0.9
+    assert children[has_stayed, 2:4].std() < 0.6 * x[:, 2:4].std()
 
 
 @pytest.mark.parametrize("name", ["leaf", "moead"])

@@ -135,7 +135,9 @@ def blend(x: jax.Array, mates: Mates, space: Space, seed: jax.Array) -> jax.Arra
 def _is_agreed(consensus: Consensus, space: Space, place: jax.Array) -> jax.Array:
     """The variables that differ least. They set the distance from the front, and the rest the place on it."""
     spread = consensus.spread / space.unit
-    is_free = spread > 0 if space.unordered is None else (spread > 0) & ~space.unordered
+    is_free = (spread > 0) & (space.upper > space.lower)
+    if space.unordered is not None:
+        is_free &= ~space.unordered
     logs = jnp.log(jnp.where(is_free, spread, 1))
     least, most = jnp.where(is_free, logs, 0).min(), jnp.where(is_free, logs, logs.min()).max()
     return is_free & (logs <= least + (most - least) * (_LOWEST_LIMIT + _LIMITS * place))
