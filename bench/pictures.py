@@ -16,7 +16,7 @@ from PIL import Image
 
 import jaxmoea as jm
 from bench import browser
-from bench.quality import coco, suites
+from bench.quality import coco, many, suites
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 ALGORITHMS = {"NSGA-III": "nsga3", "LEAF": "leaf", "HS-MOEA": "hs-moea"}
@@ -49,9 +49,17 @@ def comparison() -> Figure:
 
 
 def quality() -> Figure:
-    """From the stored results of `quality coco` and `quality suites`."""
-    figure = Figure((11, 3.6), layout="constrained")
-    first, *others = figure.subplots(1, 3)
+    """From the stored results of `quality many`, `quality coco` and `quality suites`."""
+    figure = Figure((10, 7), layout="constrained")
+    ranked, first, *others = figure.subplots(2, 2).flat
+    ranks = many.means("held-out", "hypervolume").rank(axis=1, ascending=False).groupby("objectives").mean()
+    ranks = ranks[ranks.mean().sort_values(ascending=False).index]
+    for (n_obj, row), marker in zip(ranks.iterrows(), "os^", strict=True):
+        colours = ["tab:blue" if solver == "auto" else "tab:gray" for solver in row.index]
+        ranked.scatter(row, row.index, 22, colours, marker=marker, label=f"{n_obj} objectives")
+    ranked.set(title="Held-out ZCAT and MaF", xlabel="Mean rank by hypervolume; 1 is best", xlim=(1, None))
+    ranked.grid(axis="y", alpha=0.2)
+    ranked.legend(frameon=False)
     for solver, scores in coco.scores(coco.stored()).xs(10, level="variables").iterrows():
         first.semilogx(scores.dropna(), label=solver)
     first.plot(list(coco.RECORD[10]), list(coco.RECORD[10].values()), "k*", label="HMO-CMA-ES")
