@@ -31,6 +31,8 @@ SUITES = {
     "lir-cmop": [f"lir-cmop{i}" for i in range(1, 15)],
     "lsmop": [f"lsmop{i}" for i in range(1, 10)],
 }
+# Most of their volume lies in thin spikes, of which moocore's estimate misses up to a quarter.
+_SPIKY = "zcat8", "zcat12"
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "auto-1000": ("auto", {"batch_size": 1000}),
     "ccmo-de": ("ccmo", {"variation": jm.variation.MutatedDifferential()}),
@@ -75,10 +77,13 @@ def scores(name: str, n_obj: int | None, f: np.ndarray) -> dict[str, float]:
     distance = moocore.igd_plus(f, ref=front) if len(f) else np.inf
     if not len(f := f[(f < REFERENCE).all(axis=1)]):
         return {"hypervolume": 0.0, "igd_plus": distance}
-    measure = (
-        moocore.hypervolume if problem.n_obj <= 5 else functools.partial(moocore.hv_approx, nsamples=2**15)
-    )
-    return {"hypervolume": measure(f, ref=REFERENCE), "igd_plus": distance}
+    if problem.n_obj <= 5:
+        volume = moocore.hypervolume(f, ref=REFERENCE)
+    elif name in _SPIKY:
+        volume = float(jm.indicators.hypervolume(f, REFERENCE, method="polar", samples=2**17))
+    else:
+        volume = moocore.hv_approx(f, ref=REFERENCE, nsamples=2**15)
+    return {"hypervolume": volume, "igd_plus": distance}
 
 
 def measured(solver: str, name: str, n_obj: int | None, evaluations: int, seed: int) -> dict[str, float]:
