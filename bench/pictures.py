@@ -59,7 +59,7 @@ def quality() -> Figure:
         ranked.scatter(row, row.index, 22, colours, marker=marker, label=f"{n_obj} objectives")
     ranked.set(title="Held-out ZCAT and MaF", xlabel="Mean rank by hypervolume; 1 is best", xlim=(1, None))
     ranked.grid(axis="y", alpha=0.2)
-    ranked.legend(frameon=False)
+    ranked.legend(framealpha=1)
     for solver, scores in coco.scores(coco.stored()).xs(10, level="variables").iterrows():
         first.semilogx(scores.dropna(), label=solver)
     first.plot(list(coco.RECORD[10]), list(coco.RECORD[10].values()), "k*", label="HMO-CMA-ES")
