@@ -8,7 +8,7 @@ import pytest
 from jax._src import compiler, monitoring
 
 from jaxmoea.core.precision import enable_x64
-from jaxmoea.programs.program import Executable
+from jaxmoea.programs import program
 from tests.accelerator import as_an_accelerator
 
 QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
@@ -89,6 +89,16 @@ def compilations():
     return record
 
 
+class _OptimisingBayes(program.Executable):
+    """Its arithmetic would be ten times as slow. The store would distrust the class itself once patched."""
+
+    def _jitted(self, salt, keep_unused):
+        found, optimised = super()._jitted(salt, keep_unused), {"xla_backend_optimization_level": 2}
+        if "Bayes" in str(self._structure):
+            return jax.jit(found.__wrapped__, keep_unused=keep_unused, compiler_options=optimised)
+        return found
+
+
 @pytest.fixture(autouse=True)
 def _compile_quickly(request, monkeypatch):
     """Compiling is most of the suite's time, so only a test marked `optimized` compiles as for users."""
@@ -96,22 +106,13 @@ def _compile_quickly(request, monkeypatch):
         return
     # Fresh processes must round as this one does.
     monkeypatch.setenv("XLA_FLAGS", " ".join(f"--{name}={value}".lower() for name, value in QUICK.items()))
-    usual_options, usually_jitted = compiler.get_compile_options, Executable._jitted
+    usual = compiler.get_compile_options
 
     def quick(*arguments, env_options_overrides=None, **options):
-        return usual_options(
-            *arguments, env_options_overrides=QUICK | (env_options_overrides or {}), **options
-        )
-
-    def jitted(self, salt, keep_unused):
-        """Bayes's arithmetic would be ten times as slow."""
-        found, optimised = usually_jitted(self, salt, keep_unused), {"xla_backend_optimization_level": 2}
-        if "Bayes" in str(self._structure):
-            return jax.jit(found.__wrapped__, keep_unused=keep_unused, compiler_options=optimised)
-        return found
+        return usual(*arguments, env_options_overrides=QUICK | (env_options_overrides or {}), **options)
 
     monkeypatch.setattr(compiler, "get_compile_options", quick)
-    monkeypatch.setattr(Executable, "_jitted", jitted)
+    monkeypatch.setattr(program, "Executable", _OptimisingBayes)
 
 
 @pytest.fixture(autouse=True)

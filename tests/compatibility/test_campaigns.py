@@ -1,5 +1,6 @@
 """Work that was under way with release 0.2.0 goes on, and all that a pickle may name is still there."""
 
+import functools
 import gzip
 import importlib
 import json
@@ -38,8 +39,10 @@ def files(tmp_path):
     return Path(shutil.copytree(FOLDER / "campaigns", tmp_path / "campaigns"))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
+@functools.cache
 def objects():
+    """Not of a module's scope, or its Optimizers would compile before `conftest.py` has made that quick."""
     # JAX opens an Optimizer's float64 arrays in float32.
     with warnings.catch_warnings(), gzip.open(FOLDER / "campaigns" / "objects.pickle.gz") as file:
         warnings.filterwarnings("ignore", "overflow encountered in cast")
