@@ -29,6 +29,8 @@ _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 _SEPARATORS = ",;\t|"
 # The names are within so many rows and characters.
 _TITLE_ROWS, _HEAD = 30, 2**21
+# As R, spreadsheets, databases and Python write a missing number.
+_MISSING = "", "na", "n/a", "#n/a", "null", "none"
 
 
 class Sheet(NamedTuple):
@@ -179,14 +181,20 @@ def numbers(name: str, cells: list[tuple[int, str, str]], separator: str) -> np.
     return np.array(point)
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
 def _number(text: str, mark: str) -> float | None:
     """None if it is no number with this decimal mark. Thousands may be set apart by the other mark."""
+    if is_missing(text):
+        return np.nan
     between = "[,'’ \u00a0\u202f]" if mark == "." else "[.'’ \u00a0\u202f]"
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({between}\d{{3}})+([{mark}]\d*)?", text):
         text = re.sub(between, "", text)
     if re.search(f"{between}|_", text):
         return None
     try:
-        return float(text.replace(mark, ".") or "nan")
+        return float(text.replace(mark, "."))
     except ValueError:
         return None

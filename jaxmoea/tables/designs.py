@@ -12,6 +12,7 @@ from jaxmoea.tables.extras import as_columns, from_cell, plain_value
 
 # A float holds no more digits, and a number that starts with 0 is a label.
 _LABEL = re.compile(r"[-+]?(0\d+|\d{16,})")
+_SUMMARIES = "total", "totals", "grand total", "sum", "mean", "average", "all"
 
 
 def read(table: Any, objectives: Sequence[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -29,6 +30,7 @@ def read(table: Any, objectives: Sequence[str]) -> tuple[np.ndarray, dict[str, n
     if any(map(log_table.is_mark, labels)):
         f[~_counts(columns)] = np.nan
         columns = {name: one for name, one in columns.items() if not log_table.is_bookkeeping(name)}
+    f[_summaries(f, columns)] = np.nan
     return f, columns
 
 
@@ -61,7 +63,7 @@ def _from_columns(
     for m, place in enumerate(places):
         for row, value in enumerate(cells[place]):
             try:
-                f[row, m] = np.nan if value is None or value == "" else value
+                f[row, m] = np.nan if csv_table.is_missing(str(value)) else value
             except (ValueError, TypeError):
                 raise ValueError(
                     f"table has {value!r} in row {row} of {labels[place]!r}, which is not a number"
@@ -95,8 +97,11 @@ def _from_a_file(
 
 
 def _typed(cells: list[str], mark: str) -> np.ndarray:
-    """If any cell is text, all stay as they are written."""
+    """If any cell is text, all stay as they are written. Among numbers, "NA" is a missing one."""
     values = [from_cell(cell, mark) for cell in cells]
+    present = [None if csv_table.is_missing(cell) else one for cell, one in zip(cells, values, strict=True)]
+    if float in (kinds := set(map(type, present))) and str not in kinds:
+        values = present
     if any(isinstance(value, str) for value in values) or any(map(_LABEL.fullmatch, cells)):
         values = [
             value if isinstance(value, str) else cell for value, cell in zip(values, cells, strict=True)
@@ -115,3 +120,16 @@ def _counts(columns: dict[str, np.ndarray]) -> np.ndarray:
             "this log lacks its column 'status' or 'violation', or has text among the violations"
         )
     return np.isin(status.astype(str), ("ok", "", "nan")) & ~(violation > 0)
+
+
+def _summaries(f: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
+    """Marks the last rows if they are called a total or a mean, and are one. Either alone may be chance."""
+    texts = [column for column in columns.values() if column.dtype.kind == "U"]
+    end = len(f)
+    while end > 2 and any(names.plain(column[end - 1]) in _SUMMARIES for column in texts):
+        end -= 1
+    with np.errstate(all="ignore"):
+        sums = np.nansum(f[:end], axis=0)
+        means = sums / (~np.isnan(f[:end])).sum(axis=0)
+        is_one = np.isclose(f[:, None], [sums, means], rtol=1e-3, atol=0).all(axis=2).any(axis=1)
+    return is_one & (np.arange(len(f)) >= end)

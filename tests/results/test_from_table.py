@@ -86,3 +86,25 @@ def test_a_log_gives_only_its_whole_feasible_rows(tmp_path):
 def test_refusals(table, objectives, message):
     with pytest.raises(ValueError, match=message):
         jm.Front.from_table(table, objectives, ["life"])
+
+
+def test_other_tools_words_for_a_missing_number(tmp_path):
+    (path := tmp_path / "r.csv").write_text(
+        "Cost €,life,mass,country,depth\n1,1,NA,NA,None\n2,2,0.5,NO,3\nNA,9,1,SE,4\n0,#N/A,1,DK,5\n", "utf-8"
+    )
+    front = read(path)
+    assert front.f.tolist() == [[1, 1], [2, 2]]
+    np.testing.assert_array_equal(front["mass"], [np.nan, 0.5])
+    assert (front["country"].tolist(), front["depth"].tolist()) == (["NA", "NO"], ["None", "3"])
+    assert len(read({"Cost €": [1, "n/a"], "life": [1, 2]})) == 1
+
+
+def test_a_row_of_totals_or_means_is_no_design():
+    table = {
+        "name": ["a", "b", "c", "Total", "mean"],
+        "Cost €": [1, 2, 7, 10, 3.333],
+        "life": [1, 2, 9, 12, 4],
+    }
+    assert read(table)["name"].tolist() == ["a", "b", "c"]
+    assert read(table | {"life": [1, 2, 9, 13, 5]})["name"].tolist() == ["a", "b", "mean", "c", "Total"]
+    assert len(read(table | {"name": list("abcde")})) == 5
