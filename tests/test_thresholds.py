@@ -1,8 +1,12 @@
+import jax
 import numpy as np
 import pytest
 
 import jaxmoea as jm
 from jaxmoea import cli
+from jaxmoea.algorithms._thresholds import Thresholds
+from jaxmoea.core.population import Population
+from jaxmoea.problem.evaluation import MARGINS
 
 NAMES = {"objective_names": ["mass", "life", "noise"], "maximize": ["life"]}
 WANTED = {"mass": 60, "life": -0.0005}
@@ -40,6 +44,15 @@ def test_auto_fills_its_result_from_inside_them_and_keeps_the_constraints():
     assert front["mass"].max() > 50
     assert np.median(np.linalg.norm(front.f / [100, 0.001, 1], axis=1)) < 1.005
     np.testing.assert_array_equal(solve([60, -0.0005, None]).front().f, front.f)
+
+
+def test_autos_variation_learns_them_as_constraints():
+    f, limits = np.array([[1.0, 9], [5, 0]]), Thresholds(np.array([2, np.inf]), np.array([2.0, 1]))
+    seen = limits.as_constraints(Population(x=f, f=f, mask=np.ones(2, bool), violation=np.array([0, 1.0])))
+    assert (seen.violation.tolist(), seen.margins.tolist()) == ([0, 2.5], [[-1, 0], [3, 0]])
+    problem, auto = jm.Problem(traced, [0] * 4, 1), jm.algorithms.Auto(_thresholds=np.ones(3))
+    state = jax.eval_shape(lambda key: jm.init(problem, auto, key), jax.random.key(0))
+    assert state.variation_memory.history.rows[1].shape[1] == 3 + MARGINS + 3
 
 
 def test_one_that_is_out_of_reach_is_named_and_the_nearest_designs_come_back():

@@ -1,10 +1,10 @@
-"""Thresholds beside constraints and pymoo's R-NSGA-III: python -m bench quality thresholds [--runs 3]
+"""Thresholds beside constraints and pymoo's R-NSGA-III: python -m bench quality thresholds
 
 The score is the hypervolume of the 100 solutions returned, from the thresholds, as a share of their box
 from the ideal point. An objective without one has 1.1 of its range. R-NSGA-III gets the middle of that box.
+A cell has the mean and its standard error.
 """
 
-import argparse
 import warnings
 from typing import Any
 
@@ -21,7 +21,8 @@ CASES: dict[tuple[str, int], list[float | None]] = {
     ("minus-dtlz2", 6): [0.7] * 6,
     ("dtlz2", 8): [0.5] * 4 + [0.7] * 2 + [None] * 2,
 }
-BUDGETS, SIZE = (300, 10_000), 100
+# Short runs differ much from seed to seed.
+RUNS, SIZE = {300: 40, 10_000: 5}, 100
 
 
 def _steered(problem: Any, worst: np.ndarray, is_set: np.ndarray, budget: int, runs: int) -> list[np.ndarray]:
@@ -67,21 +68,19 @@ def _share(f: np.ndarray, ideal: np.ndarray, worst: np.ndarray) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=3)
-    runs = parser.parse_args().runs
     pin()
     warnings.simplefilter("ignore")
     header("Problem", "Evaluations", "Thresholds", "As constraints", "R-NSGA-III")
     for (name, n_obj), shares in CASES.items():
         problem, is_set = jm.problems.get(name, n_obj), np.array([share is not None for share in shares])
         worst = problem.ideal + np.array([share or 1.1 for share in shares]) * (problem.nadir - problem.ideal)
-        for budget in BUDGETS:
+        for budget, runs in RUNS.items():
             fronts = (
                 solve(problem, worst, is_set, budget, runs) for solve in (_steered, _constrained, _pymoo)
             )
-            means = (np.mean([_share(f, problem.ideal, worst) for f in found]) for found in fronts)
-            row(f"{name}, M = {n_obj}", f"{budget:,}", *(f"{mean:.3g}" for mean in means))
+            scores = ([_share(f, problem.ideal, worst) for f in found] for found in fronts)
+            cells = (f"{np.mean(own):.3g} ± {np.std(own, ddof=1) / runs**0.5:.1g}" for own in scores)
+            row(f"{name}, M = {n_obj}", f"{budget:,}", *cells)
 
 
 if __name__ == "__main__":

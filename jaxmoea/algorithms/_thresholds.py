@@ -41,6 +41,14 @@ class Thresholds(NamedTuple):
         misses = jnp.minimum(jnp.maximum(f - self.worst, 0) / jnp.where(self.scales > 0, self.scales, 1), FAR)
         return jnp.where((f > self.worst).any(axis=1), jnp.maximum(misses.sum(axis=1), 1 / FAR), 0)
 
+    def as_constraints(self, points: Population) -> Population:
+        """With the misses added to their violation, and a margin for each objective after their own."""
+        margins = jnp.where(jnp.isfinite(self.worst), points.f - self.worst, 0)
+        return points._replace(
+            violation=self.excess(points.f) + (0 if points.violation is None else points.violation),
+            margins=margins if points.margins is None else jnp.hstack([points.margins, margins]),
+        )
+
     def useful(self, f: jax.Array, mask: jax.Array) -> jax.Array:
         """Marks those of the marked rows that are inside; if none is, the nearest few."""
         excess = self.excess(f)

@@ -168,6 +168,10 @@ class Algorithm(Pytree):
         """The members among which a `LearningVariation` works, and which a surviving child joins."""
         return population
 
+    def _for_the_variation(self, points: Population, memory: Any) -> Population:
+        """Evaluated points, as a `LearningVariation` is to judge them."""
+        return points
+
     def default_stop(self, n_var: int) -> Stabilized:
         """The rule for a run that is given none."""
         return Stabilized()

@@ -146,6 +146,9 @@ class Auto(Algorithm):
             members = members.joined(memory.front.members)
         return members if memory.relaxed is None else members.joined(memory.relaxed.members)
 
+    def _for_the_variation(self, points: Population, memory: Memory) -> Population:
+        return points if memory.thresholds is None else memory.thresholds.as_constraints(points)
+
     def propose(self, population: Population, memory: Memory, space: Space, turn: Turn) -> jax.Array:
         n, members = self.batch_size, memory.searching
         if not isinstance(self.variation, LearningVariation):

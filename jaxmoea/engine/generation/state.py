@@ -79,8 +79,7 @@ def begin(
         given = as_population(space.legal(start.x), start.f, violation, margins, unknown)
         evaluated = jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
     has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
-    first, variation = evaluated if has_room else fittest(evaluated, algorithm.n_initial), algorithm.variation
-    learnt = variation.start(first, space.box) if isinstance(variation, LearningVariation) else None
+    first = evaluated if has_room else fittest(evaluated, algorithm.n_initial)
     own_seed, evaluated = draws.split(seed, 3)[2], evaluated._replace(margins=None)
     if isinstance(algorithm, ModelBased):
         population, memory = algorithm.start(first, own_seed)
@@ -88,6 +87,9 @@ def begin(
         memory = algorithm.refitted(memory, space) if len(first.x) > 1 else memory
     else:
         population, memory = algorithm.start(first._replace(margins=None), own_seed)
+    learnt = None
+    if isinstance(variation := algorithm.variation, LearningVariation):
+        learnt = variation.start(algorithm._for_the_variation(first, memory), space.box)
     for leaf in jax.tree.leaves((memory, learnt)):
         if jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key):
             raise TypeError("a memory cannot hold a JAX key, which no file could store; use turn.key")

@@ -127,7 +127,8 @@ def proposal(
     breeders, variation_notes = algorithm.breeders(state.population, state.memory), None
     if isinstance(variation := algorithm.variation, LearningVariation):
         own_seed = draws.fold_in(seed, jnp.int32(0))
-        x, variation_notes = variation.propose(x, breeders, state.variation_memory, seen, own_seed)
+        mates = algorithm._for_the_variation(breeders, state.memory)
+        x, variation_notes = variation.propose(x, mates, state.variation_memory, seen, own_seed)
     if space.conditions is not None and not isinstance(algorithm, ModelBased):
         x = _woken(x, space, draws.fold_in(sample_seed, jnp.int32(1)))
     if space.order is not None or space.is_restricted:
@@ -175,7 +176,8 @@ def end_round(
         before = algorithm.breeders(state.population, state.memory)
         after = algorithm.breeders(population, memory)
         survived = _is_among(children, after) & ~_is_among(children, before)
-        learnt = variation.learn(children._replace(notes=notes[1]), survived, before, learnt, space.box)
+        judged, before = (algorithm._for_the_variation(one, memory) for one in (children, before))
+        learnt = variation.learn(judged._replace(notes=notes[1]), survived, before, learnt, space.box)
     state = state._replace(population=population, memory=memory, variation_memory=learnt)
     if evaluated is None or state.visited is None or state.partial is None:
         return state._replace(failures=state.failures + total(~children.mask))
