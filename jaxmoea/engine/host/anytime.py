@@ -163,6 +163,7 @@ class Stream(Stepper):
             for point in self._unasked:
                 if point.values is not None or (len(self._backlog) <= _REPLAYED and self._recall(point)):
                     self._n_recalled += 1
+                    self._seen.add(_digest(point.x))  # it may have drifted
                     self._unasked.remove(point)
                     return point
             for point in self._unasked:

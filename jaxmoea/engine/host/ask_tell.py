@@ -15,9 +15,10 @@ from jaxmoea.engine.generation.start import Start
 from jaxmoea.engine.host import compiled_steps
 from jaxmoea.engine.host.compiled_steps import Prepared
 from jaxmoea.engine.host.point import Point
-from jaxmoea.engine.host.told import Origin, Told
+from jaxmoea.engine.host.told import Origin, Told, as_kept
 from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
-from jaxmoea.engine.record.record import Backlog, Record
+from jaxmoea.engine.record.backlog import Backlog
+from jaxmoea.engine.record.record import Record
 from jaxmoea.engine.record.trials import failure
 from jaxmoea.problem import requirement
 from jaxmoea.problem.definition import moves_points, to_search, to_user
@@ -136,7 +137,10 @@ class Stepper:
         return point
 
     def _recall(self, point: Point) -> bool:
-        if (trial := self._backlog.take(point.x)) is not None:
+        trial = self._backlog.take(point.x)
+        if trial is None and (trial := self._backlog.take_drifted(point.x)) is not None:
+            point.x, point.kept = as_kept(self._plan, trial.x)
+        if trial is not None:
             point.answered_by(trial)
         return trial is not None
 

@@ -1,22 +1,16 @@
 """Every point of a campaign that was asked for, told, failed or cut short."""
 
-import functools
 import threading
-from collections import OrderedDict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxmoea.core.collector import collector_paused
 from jaxmoea.engine.generation.start import is_legal
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record.log import Log
 from jaxmoea.engine.record.stamps import Stamps, words
-from jaxmoea.tables.log_table import ASKED, ASKED_LAST, CUT_SHORT, Trial, key_of, point_digest
+from jaxmoea.tables.log_table import ASKED, ASKED_LAST, CUT_SHORT, Trial, key_of
 from jaxmoea.workers.attempt import new_id
-
-# A spreadsheet may have rounded a number by this share of itself, or of its variable's range.
-_ROUNDING = 1e-2
 
 
 class Record:
@@ -167,65 +161,3 @@ class Record:
         self._open_at.setdefault(key_of(trial.x), []).append(trial)
         if self._stamps is not None and not trial.stamp and trial.status != CUT_SHORT:
             self._stamps.mark(trial)
-
-
-class Backlog:
-    """A run's trials that its state does not have yet, in their order. Each answers for one point."""
-
-    def __init__(self, record: Record, trials: Iterable[Trial], plan: Plan) -> None:
-        space = plan.problem.space
-        self._record, self._width, self._is_alone = record, space.upper - space.lower, plan.runs == 1
-        self._trials = OrderedDict.fromkeys(trials)
-
-    def __len__(self) -> int:
-        return len(self._trials)
-
-    def __contains__(self, trial: Trial) -> bool:
-        return trial in self._trials
-
-    @property
-    def first(self) -> Trial:
-        return next(iter(self._trials))
-
-    def take_first(self) -> Trial:
-        return self._trials.popitem(last=False)[0]
-
-    def take(self, x: np.ndarray) -> Trial | None:
-        if not self._trials:
-            return None
-        # The record's own index usually does.
-        if (known := self._record.find(x)) is not None and (known in self._trials or self._is_alone):
-            return known if self._trials.pop(known, False) is None else None
-        for trial in self._at.get(key_of(x), ()):
-            if trial in self._trials:
-                del self._trials[trial]
-                return trial
-        if known is not None:
-            return None
-        for trial in (*self._once_at.get(point_digest(x), ()), *self._once_at.get(_coarse(x), ())):
-            if trial in self._trials and (abs(trial.x - x) <= _ROUNDING * (self._width + abs(x))).all():
-                del self._trials[trial]
-                self._record.mend(trial, x)
-                return trial
-        return None
-
-    @functools.cached_property
-    def _at(self) -> dict[bytes | str, list[Trial]]:
-        return self._by(lambda trial: key_of(trial.x))
-
-    @functools.cached_property
-    def _once_at(self) -> dict[bytes | str, list[Trial]]:
-        """By where each was before a spreadsheet rounded it. Format 1 did not record that."""
-        return self._by(lambda trial: trial.stamp.partition(" x")[2] or _coarse(trial.x))
-
-    @collector_paused()
-    def _by(self, key: Callable[[Trial], bytes | str]) -> dict[bytes | str, list[Trial]]:
-        found: dict[bytes | str, list[Trial]] = {}
-        for trial in self._trials:
-            found.setdefault(key(trial), []).append(trial)
-        return found
-
-
-def _coarse(x: np.ndarray) -> bytes:
-    with np.errstate(over="ignore"):
-        return key_of(x.astype(np.float32))

@@ -50,6 +50,18 @@ def test_whole_rounds_in_new_optimizers_are_the_run_that_never_stopped(tmp_path)
     assert [file.name for file in tmp_path.iterdir()] == ["log"]
 
 
+@pytest.mark.parametrize("scale", [{}, {"lower": [1e-3] * 4, "log_scale": True}], ids=["linear", "log"])
+@pytest.mark.parametrize("algorithm", ["auto", SMALL])
+def test_points_that_differ_in_their_last_bits_are_not_paid_for_again(algorithm, scale, tmp_path):
+    """As under another JAX, whose rounding the bound stands in for."""
+    then, now = Counted(upper=1 - 1e-15, **scale), Counted(**scale)
+    first = jm.minimize(then.problem, algorithm, evaluations=100, log=tmp_path / "log")
+    again = jm.minimize(now.problem, algorithm, evaluations=100, log=tmp_path / "log")
+    assert now.calls == []
+    np.testing.assert_array_equal(again.f, first.f)
+    np.testing.assert_allclose(again.x, first.x, rtol=1e-14 if scale else 0)
+
+
 def test_a_loop_that_has_lost_its_points_gets_them_again(tmp_path):
     lost = jm.Optimizer(PROBLEM, SMALL, log=tmp_path / "log").ask(4)
     optimizer, asked = jm.Optimizer(PROBLEM, SMALL, log=tmp_path / "log"), []
