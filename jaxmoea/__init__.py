@@ -31,7 +31,7 @@ from jaxmoea.sweep import Sweep, sweep
 from jaxmoea.variables.kinds import Choice, Integer, Real
 from jaxmoea.workers.attempt import current_call
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Choice",

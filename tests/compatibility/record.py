@@ -30,6 +30,7 @@ PUBLIC += (".studies", ".variation", ".operators", ".testing", ".integrations.op
 RUN = {"runs": 2, "seed": 3}
 EXTRAS = {"history": 1, "archive": 6, "stop": jm.Stabilized(), "start": [[0.5, 0.5, 1]]}
 LOGGED = 30
+STEERED = {"evaluations": LOGGED, "thresholds": [0.5, None]}
 STUDY = {"runs": 2, "generations": 2, "indicators": "hypervolume"}
 
 
@@ -45,8 +46,26 @@ def halved(x):
     return x / 2
 
 
+def first(x):
+    return x[0]
+
+
 def design(x):
     return {"cost": x["rate"] + x["order"][0], "time": x["size"] / x["rate"] + x["order"][1]}
+
+
+def bracket(v, data):
+    cost = v["width"] * data["price"] + v.get("coat", 0)
+    extras = {"note": f"={v['steel']}", "stresses": [cost, 2.0]}
+    return jm.Evaluation({"cost": cost, "sag": 1 / v["width"]}, [cost - 3], extras=extras)
+
+
+def catalogued():
+    """With all that release 0.3.0 added to a problem outside JAX."""
+    variables = {"width": jm.Real(0.1, 2, step=0.05), "steel": jm.Choice(["S235", "007"])}
+    variables["coat"] = jm.Real(0.01, 1, log=True, when={"steel": ["S235"]})
+    settings = {"data": {"price": 1.5}, "traceable": False, "objective_names": ["cost", "sag"], "n_obj": 2}
+    return jm.Problem(bracket, variables=variables, **settings)
 
 
 def problems():
@@ -198,6 +217,7 @@ def record(folder):
     }
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
     record_campaigns(folder)
+    record_designs(folder / "designs")
 
 
 def rows_of(log):
@@ -252,6 +272,29 @@ def record_campaigns(folder):
     }
     with gzip.open(files / "objects.pickle.gz", "wb") as file:
         pickle.dump(objects, file)
+
+
+def record_designs(folder):
+    """A catalogue, extras, thresholds, and points that are out."""
+    from scipy.optimize import LinearConstraint
+
+    folder.mkdir()
+    problem, nsga2 = catalogued(), small("nsga2")
+    result = jm.minimize(problem, nsga2, generations=2, checkpoint=folder / "run.npz", log=folder / "run.csv")
+    result.front().to_csv(folder / "front.csv")
+    optimizer = jm.Optimizer(problem, nsga2, log=folder / "out.csv")
+    np.save(folder / "out.npy", optimizer.ask())
+    optimizer.close()
+    jm.minimize(problems()["outside"], small("auto"), checkpoint=folder / "steered.npz", **STEERED)
+    known = {"linear": LinearConstraint([1, 1], 1, 1), "requires": first}
+    objects = {
+        "problem": problem,
+        "mixture": jm.Problem(simulator, [-1, 0], 2, traceable=False, n_obj=2, **known),
+        "front": result.front(),
+        "table": jm.Front.from_table(folder / "run.csv", ["cost", "sag"]),
+        "directions": jm.directions.around([1, 3], 2, 5),
+    }
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Work that was under way with release 0.2.0 goes on, and all that a pickle may name is still there."""
+"""Work that was under way with an earlier release goes on, and all that a pickle may name is still there."""
 
 import functools
 import gzip
@@ -20,8 +20,8 @@ import pytest
 import jaxmoea as jm
 from tests.compatibility import record
 
-FOLDER = Path(__file__).parent / "0.2.0"
-NAMES = json.loads((FOLDER / "names.json").read_text())
+FOLDERS = [Path(__file__).parent / version for version in ("0.2.0", "0.3.0")]
+NAMES = {folder: json.loads((folder / "names.json").read_text()) for folder in FOLDERS}
 PROBLEMS = record.problems()
 # Parts of the engine that were in no `__all__`, and that no pickle can name. Their mechanisms are replaced.
 RETIRED = {
@@ -34,23 +34,28 @@ RETIRED = {
 SPENT = record.LOGGED + 3
 
 
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def files(tmp_path):
-    return Path(shutil.copytree(FOLDER / "campaigns", tmp_path / "campaigns"))
+def files(release, tmp_path):
+    return Path(shutil.copytree(release / "campaigns", tmp_path / "campaigns"))
 
 
 @pytest.fixture
 @functools.cache
-def objects():
+def objects(release):
     """Not of a module's scope, or its Optimizers would compile before `conftest.py` has made that quick."""
     # JAX opens an Optimizer's float64 arrays in float32.
-    with warnings.catch_warnings(), gzip.open(FOLDER / "campaigns" / "objects.pickle.gz") as file:
+    with warnings.catch_warnings(), gzip.open(release / "campaigns" / "objects.pickle.gz") as file:
         warnings.filterwarnings("ignore", "overflow encountered in cast")
         return pickle.load(file)
 
 
-def test_every_module_imports_with_its_names():
-    for path, names in NAMES.items():
+def test_every_module_imports_with_its_names(release):
+    for path, names in NAMES[release].items():
         if ":" not in path and not path.endswith("__main__"):
             module = importlib.import_module(path)
             is_private = path.rpartition(".")[2].startswith("_")
@@ -66,8 +71,8 @@ def test_a_new_process_reaches_old_modules_as_attributes_and_by_kernels_alone():
     subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
 
 
-def test_classes_keep_their_fields_and_methods():
-    for path, members in NAMES.items():
+def test_classes_keep_their_fields_and_methods(release):
+    for path, members in NAMES[release].items():
         if ":" in path:
             module, name = path.split(":")
             kind = operator.attrgetter(name)(importlib.import_module(module))
@@ -86,8 +91,9 @@ def test_pickled_classes_and_functions_are_todays(objects):
     assert type(objects["stop"]) is type(record.small("auto").default_stop(2))
 
 
-def test_pickled_problems_are_todays(objects):
-    for benchmark in objects["benchmarks"]:
+def test_pickled_problems_are_todays(release, objects):
+    """Of the later release's, every fifth: each suite is one class."""
+    for benchmark in objects["benchmarks"][:: 1 if release == FOLDERS[0] else 5]:
         today = jm.problems.get(benchmark.name)
         assert (benchmark.name, benchmark.n_var, benchmark.n_obj) == (today.name, today.n_var, today.n_obj)
         middle = (today.lower + today.upper)[None] / 2
@@ -146,6 +152,7 @@ def test_auto_goes_on_within_a_generation(files, label):
     assert_no_worse(later, stored)
 
 
+@pytest.mark.filterwarnings("ignore:.*written by another function")
 @pytest.mark.parametrize("has_checkpoint", [True, False])
 @pytest.mark.parametrize(("name", "spent"), [("auto", SPENT), ("nsga2", 32)])
 def test_a_log_goes_on_and_is_not_paid_for_again(files, name, spent, has_checkpoint):

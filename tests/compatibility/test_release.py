@@ -16,7 +16,7 @@ from jaxmoea.results import storage
 from jaxmoea.studies._fingerprint import mends
 from tests.compatibility import record
 
-FIRST, SECOND = FOLDERS = [Path(__file__).parent / version for version in ("0.1.0", "0.2.0")]
+FIRST, SECOND, THIRD = FOLDERS = [Path(__file__).parent / version for version in ("0.1.0", "0.2.0", "0.3.0")]
 PROMISED = {folder: json.loads((folder / "promised.json").read_text()) for folder in FOLDERS}
 PROBLEMS = record.problems()
 # It goes on in float64, where a copy no longer ties with its parent, whose values were rounded.
@@ -84,16 +84,30 @@ def assert_resumes(release, file, problem, name, folder, **settings):
     assert not np.array_equal(continued.x, stored.x)
 
 
+def marks(release, name):
+    """The second release's checkpoints of these have the same members."""
+    return [pytest.mark.exhaustive] * (release == THIRD and name in PROMISED[SECOND]["algorithms"])
+
+
 @pytest.mark.parametrize(
     ("release", "name"),
     [
-        pytest.param(one, name, id=f"{one.name}-{name}")
+        pytest.param(one, name, id=f"{one.name}-{name}", marks=marks(one, name))
         for one in FOLDERS
         for name in PROMISED[one]["algorithms"]
+        if name != "bayes"
     ],
 )
 def test_checkpoints_go_on_as_they_would_have(release, name, tmp_path):
     assert_resumes(release, name, PROBLEMS["benchmark"], name, tmp_path)
+
+
+def test_a_checkpoint_of_bayes_opens_whole(tmp_path):
+    """Where it goes from there depends on the last bits of its models."""
+    stored = jm.load(path := shutil.copy(THIRD / "checkpoints" / "bayes.npz", tmp_path))
+    settings = record.RUN | {"generations": 2, "checkpoint": path}
+    reopened = jm.minimize(PROBLEMS["benchmark"], record.small("bayes"), **settings)
+    np.testing.assert_array_equal(reopened.x, stored.x)
 
 
 def test_checkpoints_with_every_option_or_an_outside_function(release, tmp_path):
