@@ -54,7 +54,7 @@ function extent(c) {
 
 function drawAxes() {
   $("axes").style.minWidth = `${(state.axes.length - 1) * AXIS_GAP + MARGIN.l + MARGIN.r}px`;
-  const room = Math.floor(Math.min(axisGap(), 2 * MARGIN.l + 20) / LETTER_WIDTH) - 2;
+  const room = Math.floor(Math.min(axisGap() - LETTER_WIDTH, 2 * MARGIN.l + 20) / LETTER_WIDTH) - 2;
   const dimensions = state.axes.map((c) => {
     const letters = [...columns[c].name], ranges = state.brushes.get(c);
     if (letters.length > room) letters.splice(room - 4, letters.length - room + 1, "…");
