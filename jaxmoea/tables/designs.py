@@ -131,5 +131,5 @@ def _summaries(f: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
     with np.errstate(all="ignore"):
         sums = np.nansum(f[:end], axis=0)
         means = sums / (~np.isnan(f[:end])).sum(axis=0)
-        is_one = np.isclose(f[:, None], [sums, means], rtol=1e-3, atol=0).all(axis=2).any(axis=1)
-    return is_one & (np.arange(len(f)) >= end)
+        is_sum, is_mean = (np.isclose(f, one, rtol=1e-3, atol=0).all(axis=1) for one in (sums, means))
+    return (is_sum | is_mean) & (np.arange(len(f)) >= end)
