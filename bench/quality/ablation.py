@@ -73,7 +73,8 @@ def _own_problems(algorithm: Any) -> Iterator[float]:
 
 def _many_objectives(algorithm: Any) -> np.ndarray:
     problems = [league.scalable(name, 5) for name in MANY]
-    frame = jm.study(problems, algorithm, runs=2, evaluations=25_000, indicators="hypervolume")
+    # One run that stalls on DTLZ1 would outweigh every part among fewer.
+    frame = jm.study(problems, algorithm, runs=8, evaluations=25_000, indicators="hypervolume")
     return frame.groupby("problem")["hypervolume"].mean().to_numpy()
 
 
