@@ -2,13 +2,14 @@ import contextlib
 import gc
 import os
 import tempfile
+import weakref
 
 import jax
 import pytest
 from jax._src import compiler, monitoring
 
 from jaxmoea.core.precision import enable_x64
-from jaxmoea.programs import program
+from jaxmoea.programs import program, tiering
 from tests.accelerator import as_an_accelerator
 
 QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
@@ -95,7 +96,8 @@ class _OptimisingBayes(program.Executable):
     def _jitted(self, salt, keep_unused):
         found, optimised = super()._jitted(salt, keep_unused), {"xla_backend_optimization_level": 2}
         if "Bayes" in str(self._structure):
-            return jax.jit(found.__wrapped__, keep_unused=keep_unused, compiler_options=optimised)
+            options = {"keep_unused": keep_unused, "donate_argnums": tuple(self._donated)}
+            return jax.jit(found.__wrapped__, **options, compiler_options=optimised)
         return found
 
 
@@ -120,6 +122,13 @@ def _no_opening(request, monkeypatch):
     """Each shape of problem would cost Bayes's programs too."""
     if not request.node.get_closest_marker("bayes"):
         monkeypatch.setattr("jaxmoea.engine.plan._LONGEST_OPENING", 0)
+
+
+@pytest.fixture(autouse=True)
+def _no_tiers(monkeypatch):
+    """Tests share their functions, whose fused programs would be compiled beside some later test."""
+    monkeypatch.setattr(tiering, "_IDLE_SECONDS", 10**6)
+    monkeypatch.setattr(tiering, "_usage", weakref.WeakKeyDictionary())
 
 
 @pytest.hookimpl(tryfirst=True)

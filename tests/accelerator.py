@@ -20,7 +20,7 @@ def as_an_accelerator():
     with (
         mock.patch.object(jax.lax, "platform_dependent", _accelerators_form),
         mock.patch.object(forms, "_default_is_cpu", return_value=False),
-        mock.patch.object(grouping, "_vectorizes", return_value=True),
+        mock.patch.object(grouping, "is_accelerator", return_value=True),
         # This changes nothing on a CPU, but keeps the two forms apart in JAX's caches.
         jax.default_matmul_precision("float32"),
     ):

@@ -19,7 +19,7 @@ def test_16_settings_trace_once_and_agree_with_separate_runs(vectorized, monkeyp
     problem = jm.Problem(lambda x: traces.append(1) or bowl(x), [0] * 4, 1)
     traces.clear()
     with monkeypatch.context() as patch, compilations() as compiled:
-        patch.setattr(grouping, "_vectorizes", lambda device: vectorized)
+        patch.setattr(grouping, "is_accelerator", lambda device: vectorized)
         swept = jm.sweep(problem, SMALL, GRID, generations=25, runs=8, history=25)
     assert not traces  # the trace that counted the objectives serves again
     assert compiled.count("jit(absorb)") == 1

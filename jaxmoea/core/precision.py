@@ -13,12 +13,14 @@ from jaxmoea_kernels.xla.digits import float64 as float64
 
 X64 = "call jax.config.update('jax_enable_x64', True) before you build the problem"
 
+Context = Callable[[], contextlib.AbstractContextManager[None]]
+
 
 def dtype(traceable: bool) -> np.dtype:
     return np.dtype(jnp.result_type(float) if traceable else np.float64)
 
 
-def as_in_this_thread() -> Callable[[], contextlib.AbstractContextManager[None]]:
+def as_in_this_thread() -> Context:
     """Gives another thread this one's precision and default device, which `with` sets for one alone."""
     x64, device = jax.config.read("jax_enable_x64"), getattr(jax.config, "jax_default_device", None)
 

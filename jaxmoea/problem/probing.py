@@ -82,12 +82,12 @@ def _traced_objectives(problem: Definition, given: Any, data: Any) -> tuple[int,
 def _first_trace(problem: Definition, data: Any) -> tuple[int, tuple[str, ...] | None]:
     before = jaxprs.host_random_state()
     try:
-        parts, keys = shapes(problem)
+        parts, keys = shapes(problem, is_built=False)
     except TypeError as error:
         if data is None or "string index" not in str(error):
             raise
         problem._set(data=checked_data(data, by_name=True))
-        parts, keys = shapes(problem)
+        parts, keys = shapes(problem, is_built=False)
     warn_of_host_randomness(problem, before)
     return parts.objectives.shape[1], keys.names
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, static
-from jaxmoea.problem import requirement
+from jaxmoea.problem import jaxprs, requirement
 from jaxmoea.problem.definition import Definition, moves_points, to_search, to_user, unlabelled
 from jaxmoea.problem.evaluation import (
     Evaluation,
@@ -105,16 +105,27 @@ def evaluated_extras(problem: Definition, x: jax.Array) -> Keys:
     return _called(problem, x, None)[1]
 
 
-def shapes(problem: Definition) -> tuple[Evaluation, Keys]:
+_called_in_jit = jax.jit(_called)
+
+
+def shapes(problem: Definition, is_built: bool = True) -> tuple[Evaluation, Keys]:
+    """JAX remembers those of a problem that `is_built`, which every call of `minimize` asks for."""
     # Three points, or four, so that a row per point cannot be taken for a row per variable.
     points = any_points(3 + (problem.n_var == 3), problem.n_var)
     with advice_on_tracing("this function"):
+        if is_built:
+            return _called_in_jit.eval_shape(unlabelled(problem), points, ANY_SEED)
         return jax.eval_shape(functools.partial(_called, problem), points, ANY_SEED)
 
 
 def program(problem: Definition, count: int, of: Any = evaluated_points) -> Any:
     """The evaluation of so many points, as JAX traces it."""
     return of.trace(unlabelled(problem), any_points(count, problem.n_var), ANY_SEED)
+
+
+def calls_back(problem: Definition, count: int) -> bool:
+    """Whether evaluating so many points runs Python on the host, which can then see every evaluation."""
+    return any("callback" in step.primitive.name for step in jaxprs.steps(program(problem, count).jaxpr))
 
 
 def kept(problem: Definition, z: jax.Array) -> tuple[jax.Array, jax.Array | None]:

@@ -32,6 +32,9 @@ class Entry(NamedTuple):
     folder: Path
     key: str
 
+    def exists(self) -> bool:
+        return store.has(self.folder, self.key)
+
     def read(self) -> Stored | None:
         if content := store.read(self.folder, self.key):
             with contextlib.suppress(Exception):

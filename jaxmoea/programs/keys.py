@@ -1,6 +1,7 @@
 """All that a compiled program depends on. If the key lacked a part, a stale program would be run."""
 
 import dataclasses
+import enum
 import functools
 import hashlib
 import os
@@ -18,6 +19,7 @@ from jax.extend.backend import get_compile_options
 
 import jaxmoea_kernels
 from jaxmoea.core import machine
+from jaxmoea.programs.traced_function import TracedFunction
 
 _PACKAGES = Path(__file__).parents[1], Path(jaxmoea_kernels.__file__).parent
 # The folders whose code is traced.
@@ -28,6 +30,7 @@ _TRACED = (
     "operators",
     "algorithms",
     "programs.bundle",
+    "programs.traced_function",
     "engine.generation",
     "engine.device",
     "engine.host.compiled",
@@ -72,9 +75,13 @@ AS_IMPORTED = _AsImported()
 
 def settings() -> tuple[Any, ...]:
     """What may change within a process: the precision, the default device, and JAX's other settings."""
-    values = jax.config.values.items()
-    chosen = [(name, repr(value)) for name, value in values if not any(word in name for word in _HARMLESS)]
-    return tuple(sorted(chosen))
+    values = jax.config.values
+    return tuple((name, repr(values[name])) for name in _relevant(tuple(values)))
+
+
+@functools.cache
+def _relevant(names: tuple[str, ...]) -> list[str]:
+    return sorted(name for name in names if not any(word in name for word in _HARMLESS))
 
 
 def digest(devices: Sequence[Any], *parts: Any) -> str:
@@ -102,6 +109,12 @@ def _described(value: Any) -> Any:
         return value
     if isinstance(value, jax.tree_util.PyTreeDef):
         return _described((value.node_data(), value.children()))
+    if isinstance(value, enum.Enum):
+        return _described((type(value), value.name))
+    if isinstance(value, TracedFunction):
+        if value.digest is None:
+            raise _Foreign
+        return value.digest
     if isinstance(value, jax.sharding.Mesh):
         return value.device_ids.tolist(), value.axis_names
     if isinstance(value, type):

@@ -10,6 +10,7 @@ import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -35,10 +36,14 @@ _unready: dict[object, float] = {}
 
 
 class Program:
-    """A function of pytrees, whose static fields hold all that is static. It gets a `Bundle` opened."""
+    """A function of pytrees, whose static fields hold all that is static. It gets a `Bundle` opened.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    The argument named `donated` gives its buffers to the result, and cannot be used after the call.
+    """
+
+    def __init__(self, function: Callable[..., Any], donated: str | None = None) -> None:
         self.function = function
+        self._donated = None if donated is None else function.__code__.co_varnames.index(donated)
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -46,36 +51,60 @@ class Program:
 
     def prepared(self, *arguments: Any) -> "Executable":
         """For arguments like these, which may be `ShapeDtypeStruct`s."""
+        found = self.executable(*arguments)
+        found.start()
+        return found
+
+    def executable(self, *arguments: Any) -> "Executable":
+        """Like `prepared`, but nothing is traced, compiled or loaded before it is started."""
         leaves, structure = jax.tree.flatten(arguments)
         signature = structure, tuple(map(_like, leaves)), keys.settings()
         with _lock:
             if (found := _in_memory.pop((self, signature), None)) is None:
                 _make_room()
-                found = Executable(self.function, *signature)
+                found = Executable(self.function, self._donated, *signature)
             _in_memory[self, signature] = found
-        found.start()
         return found
+
+
+def donating(argument: str) -> Callable[[Callable[..., Any]], Program]:
+    """A decorator that makes a `Program` with this argument donated."""
+    return functools.partial(Program, donated=argument)
 
 
 class Executable:
     """A program for one signature. Once started it `returns` known shapes, and a call waits for the rest.
 
     If all that is static is ours, the store knows it by our source and its arguments, and nothing is traced.
-    Otherwise it is traced, and known by its text.
+    Otherwise it is traced, and known by its text. If that text is the whole program, `digest` stands for it.
     """
 
     returns: Any
+    digest: str | None = None
 
     def __init__(
-        self, function: Callable[..., Any], structure: Any, shapes: tuple[Any, ...], settings: Any
+        self,
+        function: Callable[..., Any],
+        donated: int | None,
+        structure: Any,
+        shapes: tuple[Any, ...],
+        settings: Any,
     ) -> None:
         self._function, self._structure, self._shapes, self._settings = function, structure, shapes, settings
+        self._donated = range(0) if donated is None else _leaves_of_argument(structure, donated)
         self._devices, self._in_context = _devices(shapes), precision.as_in_this_thread()
         self._is_eager = getattr(jax.config, "jax_disable_jit", False)
         self._lock = threading.Lock()
         self._future: Future | None = None
         self._compiled: Any = None
-        self._needs_lapack = False
+        self._needs_lapack = self._is_loaded = self._was_tried = False
+
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether a call would need no compiling: it is compiled, or the store has it."""
+        if self._future is None:
+            return not self._lock.locked() and (entry := self._entry()) is not None and entry.exists()
+        return self._is_loaded or (self._future.done() and self._future.exception() is None)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._results.unflatten(self.on_leaves(*jax.tree.leaves(arguments)))
@@ -94,6 +123,13 @@ class Executable:
                 self._future = self._started(may_load=True)
                 self._results: Any = jax.tree.structure(self.returns)
 
+    def start_once(self) -> None:
+        """For a program that a run can do without: if it fails, that is not raised, nor is it tried again."""
+        if not self._was_tried and keys.settings() == self._settings:
+            self._was_tried = True
+            with contextlib.suppress(Exception):
+                self.start()
+
     def ready(self) -> Any:
         if self._needs_lapack:
             find_lapack()
@@ -106,11 +142,22 @@ class Executable:
                         self._future = self._started(may_load=False)
         return self._compiled
 
-    def _started(self, may_load: bool) -> Future:
-        folder = store.usable() if jax.process_count() == 1 and keys.settings() == self._settings else None
-        known = self._function.__module__, self._function.__name__, self._shapes, self._settings
+    def _folder(self) -> Path | None:
+        return store.usable() if jax.process_count() == 1 and keys.settings() == self._settings else None
+
+    def _key(self, description: Any) -> str:
+        function = self._function.__module__, self._function.__name__
+        return keys.digest(self._devices, (*function, self._shapes, self._settings), description)
+
+    def _entry(self) -> Entry | None:
+        """Its place in the store, if that is known without a trace."""
+        folder = self._folder()
         described = folder and keys.of_arguments(self._structure)
-        entry = folder and described and Entry(folder, keys.digest(self._devices, known, described))
+        return Entry(folder, self._key(described)) if folder and described else None
+
+    def _started(self, may_load: bool) -> Future:
+        folder, entry = self._folder(), self._entry()
+        described = entry is not None
         if entry and may_load and (found := entry.read()):
             self.returns, self._passed_on = found.results
             return self._loading(found)
@@ -124,7 +171,8 @@ class Executable:
         if folder and not described:
             # A callback is an object of this process. From JAX 0.12, a large constant is not in the text.
             is_whole = "callback" not in text and "jax.const" not in text
-            entry = Entry(folder, keys.digest(self._devices, known, text)) if is_whole else None
+            self.digest = self._key((text, self._passed_on)) if is_whole else None
+            entry = Entry(folder, self.digest) if self.digest else None
             if entry and may_load and (found := entry.read()):
                 return self._loading(found)
 
@@ -137,7 +185,7 @@ class Executable:
         return _in_background(compiled, described and (self.returns, self._passed_on), "@lapack_" in text)
 
     def _loading(self, found: Stored) -> Future:
-        self._needs_lapack = found.uses_lapack
+        self._needs_lapack, self._is_loaded = found.uses_lapack, True
         return _in_background(found.loaded, self._devices)
 
     def _jitted(self, salt: str, keep_unused: bool) -> Any:
@@ -147,12 +195,15 @@ class Executable:
                 lambda leaf: jax.ShapeDtypeStruct(jnp.shape(leaf), jnp.result_type(leaf)), results
             )
             # Each array that a call returns costs Python microseconds, so an unchanged one stays outside.
-            places, results = {id(leaf): i for i, leaf in enumerate(leaves)}, jax.tree.leaves(results)
+            places = {id(leaf): i for i, leaf in enumerate(leaves) if i not in self._donated}
+            results = jax.tree.leaves(results)
             self._passed_on = [(i, places[id(leaf)]) for i, leaf in enumerate(results) if id(leaf) in places]
             return [leaf for leaf in results if id(leaf) not in places]
 
         flat.__name__ = self._function.__name__ + salt
-        return jax.jit(for_the_default_device(flat), keep_unused=keep_unused)
+        return jax.jit(
+            for_the_default_device(flat), keep_unused=keep_unused, donate_argnums=tuple(self._donated)
+        )
 
     def _called(self, leaves: Any) -> Any:
         arguments = self._structure.unflatten(leaves)
@@ -189,6 +240,11 @@ def _make_room() -> None:
             jax.clear_caches()
     while len(_in_memory) >= _MOST_IN_MEMORY:
         _in_memory.popitem(last=False)
+
+
+def _leaves_of_argument(structure: Any, place: int) -> range:
+    counts = [argument.num_leaves for argument in structure.children()]
+    return range(sum(counts[:place]), sum(counts[: place + 1]))
 
 
 def _like(leaf: Any) -> jax.ShapeDtypeStruct:

@@ -48,6 +48,10 @@ def usable() -> Path | None:
     return path
 
 
+def has(path: Path, key: str) -> bool:
+    return os.path.isfile(path / f"{key}.program")
+
+
 def read(path: Path, key: str) -> bytes | None:
     """None if the program is missing or damaged, or if someone else could have written it."""
     name = path / f"{key}.program"

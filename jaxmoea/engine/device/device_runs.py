@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
@@ -14,31 +15,30 @@ from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.engine.device import grouping, pieces
 from jaxmoea.engine.device.layout import SHARED
+from jaxmoea.engine.device.pieces import PartialRounds
+from jaxmoea.engine.device.stretches import Stretch
+from jaxmoea.engine.device.tiers import Arguments, Tiers
 from jaxmoea.engine.generation.rounds import Setting, Underway, mover_of
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.state import learns
 from jaxmoea.engine.plan import Plan
+from jaxmoea.problem import traced
 from jaxmoea.problem.definition import unlabelled
 from jaxmoea.programs.bundle import shapes_in, viewed
 from jaxmoea.programs.program import Executable
-
-# After so many generations Python looks whether a stopping rule has ended all of a group's runs.
-_LOOK_EVERY = 16
+from jaxmoea.programs.tiering import WHEN_IDLE
 
 
 class DeviceRuns:
-    """Python calls the optimiser's programs and the function's in turn, for a whole group each time.
-
-    From the generation that `grouping.fused_from` names, one program holds them all.
-    """
+    """Each call of a program serves a whole group. `Tiers` chooses the programs."""
 
     def __init__(self, plan: Plan) -> None:
+        WHEN_IDLE.hold()
         self._plan, algorithm = plan, plan.algorithm
         devices = grouping.devices(plan.runs)
         self.distributed = len({device.process_index for device in devices}) > 1
         self._layout, members, self._threads = grouping.grouped(plan, devices, self.agreed)
         self._is_used, self._members = members >= 0, members.clip(0)
-        self._fused_from = grouping.fused_from(plan, members.shape[1])
         is_swept = len(plan.variants) > 1
         setting = Setting(
             space=plan.problem.searched,
@@ -58,9 +58,8 @@ class DeviceRuns:
         ]
         self._ends_within_a_round = bool(plan.partial % algorithm.n_children)
         self._groups: list[Underway] = []
-        # The generation that the slowest run has reached, and the programs that go on from there.
+        # The generation that the slowest run has reached.
         self._now = 0
-        self._programs: dict[bool, list[Executable]] = {}
 
     @property
     def calls_in_turn(self) -> int:
@@ -100,7 +99,7 @@ class DeviceRuns:
         """Have all that the first stretch needs compiled, or loaded, in the background."""
         self._opening  # noqa: B018
         if self._plan.last != 0 or self._plan.partial:
-            self._advancing()
+            self._tiers.start(self._now)
 
     def begin(self, farthest: Goal) -> None:
         self.start_compiling()
@@ -124,100 +123,58 @@ class DeviceRuns:
     def prepare(self, now: int) -> None:
         """Wait for the programs that go on from this generation, so that the clock starts afterwards."""
         self._now = now
-        for program in self._advancing():
-            program.ready()
+        self._stretch = self._tiers.ready(now)
 
     def advance(self, goal: Goal, farthest: Goal, seconds: float) -> None:
         """Take every run that has not stopped to the goal, or to where it is fused. After Ctrl-C, not all."""
-        if self._now < self._fused_from:
-            goal = min(goal, Goal(self._fused_from, 0))
+        goal, began = min(goal, self._tiers.limit()), time.perf_counter()
         shared = self._shared._replace(goal=self._layout.placed(Goal(*map(np.int32, goal)), SHARED))
-        work = functools.partial(self._advance_group, goal, jax.tree.leaves(shared), self._advancing())
+        work = functools.partial(self._advance_group, self._stretch, goal, jax.tree.leaves(shared))
         _share_out(work, len(self._members), self._threads)
+        self._tiers.count(goal.generation - self._now, time.perf_counter() - began)
 
     def finish(self) -> None:
         """Nothing is under way between calls of `advance`."""
 
-    close = finish
+    def close(self) -> None:
+        WHEN_IDLE.resume(self._tiers.wanted_when_idle() if "_tiers" in vars(self) else None)
 
     def collect(self, part: Callable[[Run], Any] = lambda run: run) -> Any:
         """A part of every run, as NumPy arrays with a runs axis."""
         parts = [self._layout.fetched(part(viewed(group).run)) for group in self._groups]
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[self._is_used.ravel()], *parts)
 
-    def _evaluating(self, requests: Any, by_rows: bool) -> Executable:
-        evaluating = pieces.Evaluating(
-            problem=self._problem, with_margins=learns(self._plan.algorithm), by_rows=by_rows
+    def _evaluating(self, partial_rounds: PartialRounds) -> pieces.Evaluating:
+        with_margins = learns(self._plan.algorithm)
+        return pieces.Evaluating(
+            problem=self._problem, with_margins=with_margins, partial_rounds=partial_rounds
         )
-        return pieces.evaluate.prepared(self._layout, evaluating, requests)
 
     @functools.cached_property
     def _opening(self) -> list[Executable]:
-        shapes, seeds = self._layout.shapes, self._layout.placed(self._plan.seeds()[self._members[0]])
-        given = self._shared, self._start, self._slots[0], seeds
-        first = pieces.first.prepared(self._layout, *given)
-        evaluate = self._evaluating(requests := shapes(first.returns), by_rows=False)
-        return [
-            first,
-            evaluate,
-            pieces.begin.prepared(self._layout, *given, requests, shapes(evaluate.returns)),
-        ]
+        layout, shapes = self._layout, self._layout.shapes
+        given = self._shared, self._start, self._slots[0], layout.placed(self._plan.seeds()[self._members[0]])
+        first = pieces.first.prepared(layout, *given)
+        requests = shapes(first.returns)
+        evaluate = pieces.evaluate.prepared(layout, self._evaluating(PartialRounds.NEVER), requests)
+        return [first, evaluate, pieces.begin.prepared(layout, *given, requests, shapes(evaluate.returns))]
 
-    def _advancing(self) -> list[Executable]:
-        if (is_fused := self._now >= self._fused_from) not in self._programs:
-            shapes = self._layout.shapes
-            shared, own = self._shared, (self._slots[0], shapes(self._opening[-1].returns))
-            if is_fused:
-                found = [pieces.fused.prepared(self._layout, shared, *own, self._problem)]
-            else:
-                propose = pieces.propose.prepared(self._layout, shared, *own)
-                proposed = shapes(propose.returns)
-                evaluate = self._evaluating(proposed[0], self._ends_within_a_round)
-                found = [
-                    propose,
-                    evaluate,
-                    pieces.absorb.prepared(self._layout, shared, *own, *proposed, shapes(evaluate.returns)),
-                ]
-                if self._plan.algorithm.rounds > 1:
-                    found.append(pieces.finish.prepared(self._layout, shared, *own))
-            self._programs[is_fused] = found
-        return self._programs[is_fused]
-
-    def _advance_group(self, goal: Goal, shared: list[Any], programs: list[Executable], i: int) -> None:
-        group = self._layout.placed(self._groups[i]) if self._takes_turns else self._groups[i]
-        if self._now >= self._fused_from:
-            group = programs[0](shared, self._slots[i], group, self._problem)
+    @functools.cached_property
+    def _tiers(self) -> Tiers:
+        plan, layout = self._plan, self._layout
+        if not self._ends_within_a_round:
+            partial_rounds = PartialRounds.NEVER
+        elif layout.on_accelerator and not traced.calls_back(plan.problem, plan.algorithm.n_children):
+            partial_rounds = PartialRounds.MASKED
         else:
-            group = self._in_pieces(
-                goal, [*shared, *jax.tree.leaves(self._slots[i])], programs, group, self._is_used[i]
-            )
-        self._groups[i] = self._at_rest(group)
+            partial_rounds = PartialRounds.BY_ROWS
+        given = Arguments(layout, self._shared, self._slots[0], layout.shapes(self._opening[-1].returns))
+        requests = self._opening[0].returns
+        return Tiers(plan, given, self._evaluating(partial_rounds), requests, len(self._members))
 
-    def _in_pieces(
-        self, goal: Goal, common: list[Any], programs: list[Executable], group: Underway, is_used: Any
-    ) -> Underway:
-        """On lists of arrays, since taking pytrees apart would cost as much as a small round."""
-        algorithm, stop, is_alone = self._plan.algorithm, self._plan.stop, self._layout.is_alone
-        propose, evaluate, absorb, *finish = (program.on_leaves for program in programs)
-        (state, structure), problem = jax.tree.flatten(group), jax.tree.leaves(self._problem)
-        n_requested = len(jax.tree.leaves(programs[0].returns[0]))
-        place = Goal(self._now, 0)
-        if is_alone:
-            reached = viewed(group).run.state
-            place = Goal(int(reached.generation), int(reached.partial or 0))
-        while place < goal:
-            if stop is not None and (is_alone or place.generation % _LOOK_EVERY == 0):
-                tracker = self._layout.fetched(viewed(jax.tree.unflatten(structure, state)).run.tracker)
-                if np.asarray(stop.reached(tracker))[is_used].all():
-                    break
-            quota = goal.quota(algorithm, place) or algorithm.per_generation
-            for _ in range(place.partial // algorithm.n_children, -(-quota // algorithm.n_children)):
-                proposed = propose(*common, *state)
-                state = absorb(*common, *state, *proposed, *evaluate(*problem, *proposed[:n_requested]))
-            for program in finish:
-                state = program(*common, *state)
-            place = Goal(place.generation + 1, 0)
-        return jax.tree.unflatten(structure, state)
+    def _advance_group(self, stretch: Stretch, goal: Goal, shared: list[Any], i: int) -> None:
+        common = [*shared, *jax.tree.leaves(self._slots[i])]
+        self._groups[i] = self._at_rest(stretch(common, self._groups[i], Goal(self._now, 0), goal))
 
     @property
     def _takes_turns(self) -> bool:

@@ -1,6 +1,5 @@
-"""Which runs share a call, and when the function joins the optimiser in one program. No clock is read."""
+"""Which runs share a call."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,16 +11,12 @@ from jaxmoea.core import machine
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.device.layout import Layout
 from jaxmoea.engine.generation.state import learns
-from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
-from jaxmoea.problem import jaxprs, traced
+from jaxmoea.engine.plan import Plan
+from jaxmoea.problem import traced
 
 # From so many runs on, one call on a CPU serves up to so many, if their populations and memories have at most
 # so many floats. All the slots are copied in each round.
 _MANY_RUNS, _SLOTS, _SMALL_POPULATION, _SMALL_MEMORY = 4, 32, 2**14, 2**19
-# After about so many rounds, Python's calls have cost as much as compiling the fused program.
-_PAYS_FROM = 15_000
-# No default rule stops a run sooner.
-_FEWEST_GENERATIONS = 50
 
 
 def devices(runs: int) -> list[Any]:
@@ -41,7 +36,9 @@ def grouped(
     runs as fit in memory, sharded over the devices.
     """
     own = next(device for device in devices if device.process_index == jax.process_index())
-    room, vectorized = int(agreed(memory.runs_at_once(plan, own))), _vectorizes(own) and _suits_vmap(plan)
+    room, on_accelerator = int(agreed(memory.runs_at_once(plan, own))), is_accelerator(own)
+    # On a CPU, vmap gains nothing on arrays this small, and makes every loop wait for the slowest run.
+    vectorized = on_accelerator and _suits_vmap(plan)
     if len(devices) == 1 and not vectorized:
         threads = min(machine.usable_cores(), room)
         size = _SLOTS if _shares_calls(plan) else 1
@@ -57,21 +54,12 @@ def grouped(
             np.pad(np.arange(plan.runs), (0, -plan.runs % size), constant_values=-1).reshape(-1, size)
         )
     layout = Layout(
-        mesh=Mesh(np.array(devices), ("runs",)), vectorized=vectorized and size > 1, is_alone=size == 1
+        mesh=Mesh(np.array(devices), ("runs",)),
+        vectorized=vectorized,
+        is_alone=size == 1 and not vectorized,
+        on_accelerator=on_accelerator,
     )
     return layout, np.array(members), threads
-
-
-def fused_from(plan: Plan, slots: int) -> int:
-    """The first generation of the fused program. A run that may stop early must first get that far."""
-    algorithm = plan.algorithm
-    if algorithm.rounds > 1 and not algorithm.anytime:
-        # These rounds fuse into one kernel, which is hundreds of times as fast and rounds in its own way.
-        return 0
-    generations = math.ceil(_PAYS_FROM / (algorithm.rounds * math.ceil(plan.runs / slots)))
-    last = MAX_GENERATIONS if plan.last is None else plan.last
-    certain = last if plan.stop is None and plan.seconds == math.inf else min(last, _FEWEST_GENERATIONS)
-    return 0 if certain >= generations else generations
 
 
 def _shares_calls(plan: Plan) -> bool:
@@ -84,14 +72,15 @@ def _shares_calls(plan: Plan) -> bool:
     return plan.runs >= _MANY_RUNS and is_small and is_quick
 
 
-def _vectorizes(device: Any) -> bool:
-    """On a CPU, vmap gains nothing on arrays this small, and makes every loop wait for the slowest run."""
+def is_accelerator(device: Any) -> bool:
     return device.platform != "cpu"
 
 
 def _suits_vmap(plan: Plan) -> bool:
-    """A function of all points that calls back to the host was not written to get several runs' at once."""
-    if plan.runs == 1 or not plan.problem.batched:
-        return plan.runs > 1
-    program = traced.program(plan.problem, plan.algorithm.n_children).jaxpr
-    return not any("callback" in step.primitive.name for step in jaxprs.steps(program))
+    """Even one run gains, since its branches and its stopping rule then need no answer from the host.
+
+    But a function that calls back to the host may count its calls, or expect the points of one run.
+    """
+    if plan.runs > 1 and not plan.problem.batched:
+        return True
+    return not traced.calls_back(plan.problem, plan.algorithm.n_children)

@@ -30,6 +30,7 @@ class Layout(Pytree):
     mesh: Mesh = static()
     vectorized: bool = static()
     is_alone: bool = static()
+    on_accelerator: bool = static()
 
     def each(
         self,
@@ -95,6 +96,16 @@ class Layout(Pytree):
 
         return jax.tree.map(place, tree)
 
+    def copied(self, tree: Any) -> Any:
+        """A group on the devices, in buffers that a program may be given for good."""
+        if _is_on_the_host(tree):
+            # A CPU's array may share NumPy's memory.
+            return self.placed(jax.tree.map(np.array, tree))
+        return jax.device_put(tree, self._sharding(BY_RUN), may_alias=False)
+
+    def on_the_devices(self, tree: Any) -> Any:
+        return self.placed(tree) if _is_on_the_host(tree) else tree
+
     def fetched(self, tree: Any) -> Any:
         """As NumPy arrays with an axis of slots."""
 
@@ -107,6 +118,10 @@ class Layout(Pytree):
 
     def _sharding(self, spec: PartitionSpec) -> Any:
         return _on_one_device(self.mesh.devices[0]) if self.mesh.size == 1 else NamedSharding(self.mesh, spec)
+
+
+def _is_on_the_host(tree: Any) -> bool:
+    return isinstance(jax.tree.leaves(tree)[0], np.ndarray)
 
 
 def _slot(tree: Any, i: Any) -> Any:

@@ -1,10 +1,16 @@
-"""The programs of a group of runs. Only `evaluate` and `fused` depend on the user's function."""
+"""The programs of a group of runs.
 
+The *split* programs `propose`, `absorb` and `finish` never see the user's function, so one compilation serves
+all problems of a shape, and Python calls `evaluate` between them. The *fused* programs hold all four.
+"""
+
+import enum
 import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core.population import Population
@@ -18,7 +24,9 @@ from jaxmoea.problem import traced
 from jaxmoea.problem.definition import Definition, moves_points
 from jaxmoea.problem.evaluation import as_population
 from jaxmoea.problem.traced import Answers
-from jaxmoea.programs.program import Program
+from jaxmoea.programs.program import Program, donating
+from jaxmoea.programs.traced_function import TracedFunction
+from jaxmoea_kernels.xla.tiles import compiled_apart
 
 
 class Shared(NamedTuple):
@@ -50,12 +58,44 @@ class Request(NamedTuple):
         return as_population(self.x if values.x is None else values.x, *values[1:])
 
 
+class PartialRounds(enum.IntEnum):
+    """How a round is evaluated when the budget ends within it."""
+
+    NEVER = 0
+    # The function gets the wanted rows one by one.
+    BY_ROWS = 1
+    # It gets all rows, and the others' values are dropped. An accelerator is no slower for them.
+    MASKED = 2
+
+
 class Evaluating(Pytree):
-    """Only a call that may end within a round compiles the function for single rows too."""
+    """Answers one run's `Request`: without `x`, unless the problem moves points."""
 
     problem: Definition
     with_margins: bool = static()
-    by_rows: bool = static()
+    partial_rounds: PartialRounds = static()
+
+    def __call__(self, request: Request) -> Answers:
+        problem, (x, seed, wanted, _) = self.problem, request
+        of_all = functools.partial(traced.answers, problem, with_margins=self.with_margins)
+        if wanted is None or self.partial_rounds == PartialRounds.NEVER:
+            found = of_all(x, seed)
+        elif self.partial_rounds == PartialRounds.BY_ROWS:
+            found = step.only(wanted, of_all, x, seed, bool(problem.shared_noise))
+        else:
+            found = of_all(x, seed)
+            found = found._replace(f=jnp.where(wanted[:, None], found.f, jnp.nan))
+        return found if moves_points(problem) else found._replace(x=None)
+
+
+class Traced(Pytree):
+    """An `Evaluating` as its jaxpr and its arrays."""
+
+    function: TracedFunction = static()
+    arrays: list[Any]
+
+    def __call__(self, request: Request) -> Answers:
+        return self.function(self.arrays, request)
 
 
 def _chosen(shared: Shared, slot: Slot) -> Any:
@@ -83,18 +123,7 @@ def first(layout: Layout, shared: Shared, start: Start, slots: Slot, seeds: Any)
 
 @Program
 def evaluate(layout: Layout, evaluating: Evaluating, requests: Request) -> Answers:
-    """Without `x`, unless the problem moves points."""
-
-    def one_run(evaluating: Evaluating, request: Request) -> Answers:
-        problem, (x, seed, wanted, _) = evaluating.problem, request
-        of_all = functools.partial(traced.answers, problem, with_margins=evaluating.with_margins)
-        if evaluating.by_rows and wanted is not None:
-            found = step.only(wanted, of_all, x, seed, bool(problem.shared_noise))
-        else:
-            found = of_all(x, seed)
-        return found if moves_points(problem) else found._replace(x=None)
-
-    return layout.each(one_run, lambda _, request: request.is_due, evaluating, requests)
+    return layout.each(Evaluating.__call__, lambda _, request: request.is_due, evaluating, requests)
 
 
 @Program
@@ -106,51 +135,103 @@ def begin(layout: Layout, shared: Shared, start: Start, slots: Slot, seeds: Any,
     return layout.compact(layout.each(one_run, _is_used, (shared, start), slots, seeds, *evaluated))
 
 
+def _proposed(shared: Shared, slot: Slot, underway: Underway) -> tuple[Request, Any]:
+    algorithm, state, wanted = _chosen(shared, slot), underway.run.state, None
+    x, notes, noise_seed = rounds.asked(shared.setting, algorithm, underway)
+    if algorithm.anytime:
+        quota = shared.goal.quota(algorithm, state)
+        wanted = step.due(algorithm, state.partial, underway.round(algorithm), quota)
+    # A note may be an array of the state, whose buffer is about to be donated.
+    return Request(x, noise_seed, wanted, _is_going(shared, slot, underway)), jax.tree.map(jnp.copy, notes)
+
+
+def _absorbed(
+    shared: Shared, slot: Slot, underway: Underway, request: Request, notes: Any, values: Answers
+) -> Underway:
+    algorithm, children = _chosen(shared, slot), request.answered(values)
+    after = rounds.told(shared.setting, algorithm, underway, children, notes, request.wanted)
+    step.check_layout(underway.run.state, after.run.state)
+    return after
+
+
+def _finished(shared: Shared, slot: Slot, underway: Underway) -> Underway:
+    after = rounds.finished(shared.setting, _chosen(shared, slot), underway)
+    step.check_layout(underway.run.state, after.run.state)
+    return after
+
+
+def _after_a_round(shared: Shared, function: Traced, slot: Slot, underway: Underway) -> Underway:
+    """Each part is compiled as its split program is, so that the bits are the same."""
+    request, notes = compiled_apart(_proposed, shared, slot, underway)
+    values = compiled_apart(Traced.__call__, function, request)
+    return _absorbed(shared, slot, underway, request, notes, values)
+
+
 @Program
 def propose(layout: Layout, shared: Shared, slots: Slot, group: Underway) -> tuple[Request, Any]:
     """The requests, and their notes."""
-
-    def one_run(shared: Shared, slot: Slot, underway: Underway) -> tuple[Request, Any]:
-        algorithm, state, wanted = _chosen(shared, slot), underway.run.state, None
-        x, notes, noise_seed = rounds.asked(shared.setting, algorithm, underway)
-        if algorithm.anytime:
-            quota = shared.goal.quota(algorithm, state)
-            wanted = step.due(algorithm, state.partial, underway.round(algorithm), quota)
-        return Request(x, noise_seed, wanted, slot.is_used), notes
-
-    requests, notes = layout.each(one_run, _is_going, shared, slots, group)
+    requests, notes = layout.each(_proposed, _is_going, shared, slots, group)
     return requests, layout.compact(notes)
 
 
-@Program
+@donating("group")
 def absorb(layout: Layout, shared: Shared, slots: Slot, group: Underway, *evaluated: Any) -> Underway:
-    def one_run(
-        shared: Shared, slot: Slot, underway: Underway, request: Request, notes: Any, values: Any
-    ) -> Underway:
-        algorithm, children = _chosen(shared, slot), request.answered(values)
-        return _in_place_of(
-            underway, rounds.told(shared.setting, algorithm, underway, children, notes, request.wanted)
-        )
-
     def is_due(shared: Shared, slot: Slot, underway: Underway, request: Request, *rest: Any) -> Any:
         return request.is_due
 
-    return layout.compact(layout.each(one_run, is_due, shared, slots, group, *evaluated, kept=group))
+    return layout.compact(layout.each(_absorbed, is_due, shared, slots, group, *evaluated, kept=group))
 
 
-@Program
+@donating("group")
 def finish(layout: Layout, shared: Shared, slots: Slot, group: Underway) -> Underway:
-    def one_run(shared: Shared, slot: Slot, underway: Underway) -> Underway:
-        return _in_place_of(underway, rounds.finished(shared.setting, _chosen(shared, slot), underway))
+    def has_played(shared: Shared, slot: Slot, underway: Underway) -> Any:
+        return underway.played > 0
 
-    return layout.compact(
-        layout.each(one_run, lambda _, __, underway: underway.played > 0, shared, slots, group, kept=group)
+    return layout.compact(layout.each(_finished, has_played, shared, slots, group, kept=group))
+
+
+@donating("group")
+def fused_round(
+    layout: Layout, shared: Shared, slots: Slot, group: Underway, function: Traced
+) -> tuple[Any, Underway]:
+    """Which runs were due, and the group after one round. A loop over rounds would make a GPU wait."""
+
+    def one_run(common: tuple[Shared, Traced], slot: Slot, underway: Underway) -> Underway:
+        return _after_a_round(*common, slot, underway)
+
+    def is_due(common: tuple[Shared, Traced], slot: Slot, underway: Underway) -> Any:
+        return _is_going(common[0], slot, underway)
+
+    were_due = layout.each(_is_going, _is_going, shared, slots, group)
+    return were_due, layout.compact(
+        layout.each(one_run, is_due, (shared, function), slots, group, kept=group)
     )
 
 
 @Program
-def fused(layout: Layout, shared: Shared, slots: Slot, group: Underway, problem: Definition) -> Underway:
-    """Every generation up to the goal, with the function inside the loop."""
+def fused(layout: Layout, shared: Shared, slots: Slot, group: Underway, function: Traced) -> Underway:
+    """Every generation up to the goal."""
+
+    def one_run(common: tuple[Shared, Traced], slot: Slot, underway: Underway) -> Underway:
+        shared, algorithm = common[0], _chosen(common[0], slot)
+        is_going = functools.partial(_is_going, shared, slot)
+        one_round = functools.partial(_after_a_round, *common, slot)
+
+        def generation(underway: Underway) -> Underway:
+            if algorithm.rounds == 1:
+                return one_round(underway)
+            return _finished(shared, slot, lax.while_loop(is_going, one_round, underway))
+
+        return lax.while_loop(is_going, generation, underway)
+
+    return layout.compact(layout.each(one_run, _is_used, (shared, function), slots, group, kept=group))
+
+
+@Program
+def steady_state(
+    layout: Layout, shared: Shared, slots: Slot, group: Underway, problem: Definition
+) -> Underway:
+    """Every generation up to the goal, each as one kernel. That is far faster, and rounds in its own way."""
 
     def one_run(common: tuple[Shared, Definition], slot: Slot, underway: Underway) -> Underway:
         (shared, problem), algorithm = common, _chosen(common[0], slot)
@@ -158,8 +239,3 @@ def fused(layout: Layout, shared: Shared, slots: Slot, group: Underway, problem:
         return Underway.of(algorithm, run)
 
     return layout.compact(layout.each(one_run, _is_used, (shared, problem), slots, group, kept=group))
-
-
-def _in_place_of(before: Underway, after: Underway) -> Underway:
-    step.check_layout(before.run.state, after.run.state)
-    return after

@@ -53,6 +53,21 @@ def computed_on_cpu(x: jax.Array) -> jax.Array:
     return by_device(x, cpu=_behind_a_call, default=lambda x: x)
 
 
+def compiled_apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(*arguments)`, which XLA neither fuses with nor simplifies by what surrounds it.
+
+    So on a CPU it rounds as it would in a program of its own.
+    """
+
+    def behind_a_call() -> Any:
+        return set_xla_metadata(jax.jit(function)(*arguments), inlineable="false")
+
+    def between_barriers() -> Any:
+        return lax.optimization_barrier(function(*lax.optimization_barrier(arguments)))
+
+    return by_device(cpu=behind_a_call, default=between_barriers)
+
+
 def stored(x: jax.Array) -> jax.Array:
     """`computed`, and on a CPU in row-major order, so that a transpose really happens."""
     return by_device(x, cpu=_in_row_major_order, default=lax.optimization_barrier)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine.device import device_runs, grouping, memory
+from jaxmoea.engine.device import grouping, memory, stretches
 from jaxmoea.engine.plan import checked_plan
 from tests.samples import BOWL, SMALL, output, python
 
@@ -17,7 +17,7 @@ from jaxmoea.programs import program
 result = jm.minimize(BOWL, SMALL, generations=30, runs=7, checkpoint=sys.argv[1])
 result = jm.minimize(BOWL, SMALL, generations=60, runs=7, checkpoint=sys.argv[1])
 result.save(sys.argv[1] + f".{jax.process_index()}")
-compiled = {key[0].__name__: one.ready() for key, one in program._in_memory.items()}
+compiled = {key[0].__name__: one.ready() for key, one in program._in_memory.items() if one.is_at_hand}
 assert {len(sharding.device_set) for sharding in compiled["absorb"].output_shardings} == {4}
 for one in compiled.values():
     assert "while" in one.as_text()
@@ -58,15 +58,15 @@ def test_two_processes_agree_and_one_writes(tmp_path):
 
 def test_an_accelerators_batch_is_split_to_fit(monkeypatch, tmp_path):
     one_run = memory.working_bytes(checked_plan(BOWL, [SMALL]))
-    sizes, in_pieces = set(), device_runs.DeviceRuns._in_pieces
+    sizes, by_rounds = set(), stretches.ByRounds.__call__
 
-    def recording(runs, goal, common, programs, group, is_used):
+    def recording(stretch, common, group, *places):
         sizes.add(len(group.run.state.seed))
-        return in_pieces(runs, goal, common, programs, group, is_used)
+        return by_rounds(stretch, common, group, *places)
 
     with monkeypatch.context() as patch:
-        patch.setattr(grouping, "_vectorizes", lambda device: True)
-        patch.setattr(device_runs.DeviceRuns, "_in_pieces", recording)
+        patch.setattr(grouping, "is_accelerator", lambda device: True)
+        patch.setattr(stretches.ByRounds, "__call__", recording)
         for generations in (30, 60):
             options = {"runs": 7, "memory": 3.5 * one_run, "checkpoint": tmp_path / "run"}
             result = jm.minimize(BOWL, SMALL, generations=generations, **options)

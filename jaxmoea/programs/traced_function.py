@@ -1,0 +1,34 @@
+"""A user's function as its jaxpr, so that a later program can contain it without running its Python again."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from jaxmoea_kernels.xla.elementary import opened
+from jaxmoea_kernels.xla.forms import for_the_default_device
+
+
+class TracedFunction:
+    """`function`, for arguments shaped like these. A `digest` stands for all that it computes.
+
+    As a static argument it is equal to any other with that digest, in this process or in the store.
+    """
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], digest: str | None) -> None:
+        trace = jax.make_jaxpr(for_the_default_device(function), return_shape=True)
+        self._jaxpr, results = trace(*arguments)
+        self._results: Any = jax.tree.structure(results)
+        self.digest = digest
+
+    def __call__(self, *arguments: Any) -> Any:
+        results = jax.core.eval_jaxpr(opened(self._jaxpr), self._jaxpr.consts, *jax.tree.leaves(arguments))
+        return self._results.unflatten(results)
+
+    def __hash__(self) -> int:
+        return hash(self.digest or id(self))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, TracedFunction) or self.digest is None:
+            return self is other
+        return self.digest == other.digest
