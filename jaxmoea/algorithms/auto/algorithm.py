@@ -26,6 +26,8 @@ from jaxmoea_kernels.xla.marks import total
 
 MAX_BATCH_SIZE, MAX_OPENING = 5_000, 100_000
 _SLOTS, _FIRST_SIZE = 128, 16
+# After a wider round, members are deleted in batches and not one by one.
+_WIDEST_NARROW = 64
 # A run may stall before a gain: it waits so many evaluations, so many a variable, and so many generations.
 _PATIENCE, _PATIENCE_PER_VARIABLE, _LEAST_WINDOW = 5_000, 200, 50
 # With many objectives the population grows so much faster, and the front, which then holds many points that
@@ -38,12 +40,15 @@ def _checked_opening(name: str, value: Any) -> int | None:
 
 
 class Memory(NamedTuple):
-    """`newcomers` are the generation's children so far, which wait to join the `front` at its end."""
+    """`newcomers` are the generation's children so far, which wait to join the `front` at its end.
+
+    After a very wide round, the `searching` population has chosen among them, and stands for them.
+    """
 
     searching: Population
     relaxed: Relaxed | None
     front: Front
-    newcomers: Ring
+    newcomers: Ring | None
     spent: jax.Array
     gain: jax.Array
     thresholds: Thresholds | None = None
@@ -113,6 +118,10 @@ class Auto(Algorithm):
         points = 6 * (3 * _SLOTS + self.batch_size + self.per_generation) * n_var
         return points + self.batch_size**2 + working_floats(self.size + self.per_generation, n_obj)
 
+    @property
+    def _is_wide(self) -> bool:
+        return self.batch_size > _WIDEST_NARROW
+
     def _searching_size(self, spent: jax.Array, slots: int, n_obj: int) -> jax.Array:
         size = _FIRST_SIZE + self._growth * (_FASTER if n_obj >= MANY_OBJECTIVES else 1) * spent ** (2 / 3)
         return jnp.clip(size, self.batch_size // 4, slots).astype(jnp.int32)
@@ -132,9 +141,13 @@ class Auto(Algorithm):
             searching, front = padded(slots)._replace(notes=jnp.zeros(slots)), Front.of(padded(self.size))
         else:
             size = self._searching_size(spent, slots, n_obj)
-            searching = search.selected(padded(slots, False).joined(population), slots, size, 0, thresholds)
-            front, _ = Front.of(padded(self.size, False)).updated(population, searching, thresholds)
-        relaxed, newcomers = None, Ring.of_zeros(population, self.per_generation)
+            candidates = padded(slots, False).joined(population)
+            searching = search.selected(candidates, slots, size, 0, thresholds, self._is_wide)
+            empty = Front.of(padded(self.size, False))
+            front, _ = empty.updated(population, searching, thresholds, self._is_wide)
+        relaxed, newcomers = None, None
+        if self.batch_size // 4 < 2 * self.size:
+            newcomers = Ring.of_zeros(population, self.per_generation)
         if population.violation is not None:
             relaxed = Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
         memory = Memory(searching, relaxed, front, newcomers, spent, zero, thresholds)
@@ -176,18 +189,21 @@ class Auto(Algorithm):
         slots, spent = len(memory.searching.mask), memory.spent + total(evaluated)
         size = self._searching_size(spent, slots, children.f.shape[1])
         thresholds = memory.thresholds and memory.thresholds.scaled_by(children)
+        candidates = memory.searching.joined(children)
         return population, memory._replace(
             thresholds=thresholds,
-            searching=search.selected(memory.searching.joined(children), slots, size, 0, thresholds),
+            searching=search.selected(candidates, slots, size, 0, thresholds, self._is_wide),
             relaxed=memory.relaxed
-            and memory.relaxed.after(children, total(evaluated), size, spent, thresholds),
-            newcomers=memory.newcomers.added(children, evaluated),
+            and memory.relaxed.after(children, total(evaluated), size, spent, thresholds, self._is_wide),
+            newcomers=memory.newcomers and memory.newcomers.added(children, evaluated),
             spent=spent,
         )
 
     def finish(self, population: Population, memory: Memory) -> tuple[Population, Memory]:
-        newcomers = memory.newcomers.rows
-        front, gain = memory.front.updated(newcomers, memory.searching, memory.thresholds)
+        newcomers = memory.searching if memory.newcomers is None else memory.newcomers.rows
+        front, gain = memory.front.updated(newcomers, memory.searching, memory.thresholds, self._is_wide)
+        if memory.newcomers is None:
+            return front.members._replace(notes=None), memory._replace(front=front, gain=gain)
         # Within a generation the memory stays, so that a run which goes on is as if it had not stopped.
         is_whole = memory.newcomers.next == 0
         return front.members._replace(notes=None), memory._replace(

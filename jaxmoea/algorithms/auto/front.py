@@ -14,7 +14,7 @@ from jaxmoea.operators.ring import Ring
 from jaxmoea_kernels.geometry.points import extent, highest, scaled
 from jaxmoea_kernels.hypervolume import box_rays
 from jaxmoea_kernels.hypervolume.pruning import pruning_floats
-from jaxmoea_kernels.ranking import thinning
+from jaxmoea_kernels.ranking import batch_thinning, thinning
 from jaxmoea_kernels.ranking.dominance import dominated_by
 from jaxmoea_kernels.xla.marks import any_marked, total
 from jaxmoea_kernels.xla.ordering import smallest
@@ -39,7 +39,11 @@ class Front(NamedTuple):
         return cls(members._replace(notes=jnp.zeros_like(members.mask)), blank)
 
     def updated(
-        self, newcomers: Population, searching: Population, thresholds: Thresholds | None = None
+        self,
+        newcomers: Population,
+        searching: Population,
+        thresholds: Thresholds | None = None,
+        in_batches: bool = False,
     ) -> tuple["Front", jax.Array]:
         """The next front, and the share by which its hypervolume has grown.
 
@@ -65,7 +69,7 @@ class Front(NamedTuple):
             nadir = jnp.maximum(nadir, extremes.reach_of_dropped(self.dropped, self.members, nadir - ideal))
         f = scaled(candidates.f, candidates.feasible, ideal, nadir - ideal)
         if n_obj == 2:
-            kept, _ = thinning.by_area(f, best, size)
+            kept, _ = (batch_thinning if in_batches else thinning).by_area(f, best, size)
         else:
             # The ends stay, unless they would take most of the places.
             pinned = is_end & (total(is_end) <= size // 2 + 1)
@@ -76,7 +80,8 @@ class Front(NamedTuple):
                 are_met = any_marked(best & (thresholds.excess(candidates.f) == 0))
                 is_binding = are_met & (limits > 0) & (limits < _FARTHEST)
                 reference, pinned = jnp.where(is_binding, limits, reference), pinned & ~is_binding.any()
-            kept = box_rays.pruned(reference - f, best, pinned, size, _n_rays(n_obj))
+            prune = box_rays.pruned_in_batches if in_batches else box_rays.pruned
+            kept = prune(reference - f, best, pinned, size, _n_rays(n_obj))
 
         key = jnp.where(has_best, 0, candidates.infeasibility)
         rows, filled = smallest(key, size, jnp.where(has_best, kept, candidates.mask))

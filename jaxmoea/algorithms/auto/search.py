@@ -10,7 +10,7 @@ from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.core.population import Population
 from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
-from jaxmoea_kernels.ranking import thinning
+from jaxmoea_kernels.ranking import batch_thinning, thinning
 from jaxmoea_kernels.ranking.dominance import peel_fronts
 from jaxmoea_kernels.xla.marks import total
 from jaxmoea_kernels.xla.ordering import smallest, true_first
@@ -28,6 +28,7 @@ def selected(
     size: jax.Array,
     tolerance: jax.Array | float,
     thresholds: Thresholds | None = None,
+    in_batches: bool = False,
 ) -> Population:
     """The best `size` candidates in so many slots. Each one's note is its cost in a tournament.
 
@@ -40,7 +41,8 @@ def selected(
     if thresholds is not None:
         admitted &= (excess := thresholds.excess(f)) == 0
     rank, last = peel_fronts(f, admitted, size)
-    thin = thinning.by_area if f.shape[1] == 2 else thinning.by_shifted_distance
+    method = batch_thinning if in_batches else thinning
+    thin = method.by_area if f.shape[1] == 2 else method.by_shifted_distance
     is_last = rank == last
     kept, room = thin(scaled(f, is_last, *extent(f, is_last)), is_last, size - total(rank < last))
     kept |= rank < last
@@ -85,6 +87,7 @@ class Relaxed(NamedTuple):
         size: jax.Array,
         spent: jax.Array,
         thresholds: Thresholds | None,
+        in_batches: bool,
     ) -> "Relaxed":
         """After `count` children have been evaluated."""
         members, slots = self.members, len(self.members.mask)
@@ -94,7 +97,8 @@ class Relaxed(NamedTuple):
 
         def renewed() -> Population:
             allowed = jnp.where(is_free, jnp.inf, tolerance)
-            return selected(members.joined(children), slots, jnp.minimum(size, slots), allowed, thresholds)
+            candidates = members.joined(children)
+            return selected(candidates, slots, jnp.minimum(size, slots), allowed, thresholds, in_batches)
 
         is_needed = members.mask.any() | (children.feasible != children.mask).any()
         return Relaxed(lax.cond(is_needed, renewed, lambda: members), tolerance)

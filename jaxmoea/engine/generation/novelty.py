@@ -60,9 +60,7 @@ def unvisited(
     """
 
     def repeats(x: jax.Array) -> jax.Array:
-        places, index = _places(kept(x) if kept else x, space), jnp.arange(len(x))
-        same = (places.word[:, None] == places.word) & (places.bits[:, None] == places.bits)
-        return bloom.holds(visited.table, places) | (same & (index < index[:, None])).any(axis=1)
+        return bloom.holds_in_turn(visited.table, _places(kept(x) if kept else x, space))
 
     def walk(carry: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
         x, stale, attempt = carry

@@ -22,7 +22,7 @@ from jaxmoea.problem.evaluation import as_population
 from jaxmoea.problem.traced import Answers
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
-from jaxmoea_kernels.random.fingerprints import fingerprints
+from jaxmoea_kernels.random.fingerprints import places_among
 from jaxmoea_kernels.xla.indexing import get, put
 from jaxmoea_kernels.xla.loops import as_one_kernel, for_each_marked
 from jaxmoea_kernels.xla.marks import any_marked, total
@@ -189,8 +189,7 @@ def end_round(
 
 
 def _is_among(children: Population, members: Population) -> jax.Array:
-    same = fingerprints(children.x)[:, None] == fingerprints(members.x)
-    return children.mask & (same & members.mask).any(axis=1)
+    return children.mask & (places_among(children.x, members.x, members.mask) < len(members.x))
 
 
 def end_generation(space: Space, algorithm: Algorithm, state: State, children: Population | None) -> State:

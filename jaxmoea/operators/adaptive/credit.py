@@ -7,6 +7,8 @@ import jax.numpy as jnp
 
 from jaxmoea.core.population import Population
 from jaxmoea_kernels.geometry.points import extent, scaled
+from jaxmoea_kernels.xla.reductions import greatest
+from jaxmoea_kernels.xla.tiles import stored_on_cpu
 
 # How much of an operator's worth comes from its gains. The rest comes from survival, which also rewards
 # filling the front, but favours timid steps.
@@ -33,10 +35,13 @@ def gains(children: Population, survived: jax.Array, population: Population) -> 
     """
     low, span = extent(population.f, population.mask)
     theirs, ours = (scaled(side.f, side.mask, low, span) for side in (population, children))
-    lead = jnp.minimum(theirs - ours[:, None], 1)
-    violates_no_more = children.infeasibility[:, None] <= population.infeasibility
-    beats = population.mask & (lead >= 0).all(axis=2) & violates_no_more
-    gain = jnp.where(beats, lead.mean(axis=2), 0).max(axis=1)
+    columns = zip(stored_on_cpu(theirs.T), stored_on_cpu(ours.T), strict=True)
+    margins = [member - child[:, None] for member, child in columns]
+    beats = population.mask & (children.infeasibility[:, None] <= population.infeasibility)
+    for margin in margins:
+        beats &= margin >= 0
+    lead = sum(jnp.where(margin < 1, margin, 1) for margin in margins)
+    gain = greatest(jnp.where(beats & (lead > 0), lead, 0)) / len(margins)
     if children.violation is not None:
         least = population.infeasibility.min()
         relief = jnp.maximum(1 - children.violation / least, 0)

@@ -11,11 +11,10 @@ from jaxmoea.variables.space import Space
 from jaxmoea_kernels.geometry.neighbours import random_neighbours
 from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
-from jaxmoea_kernels.random.fingerprints import fingerprints
+from jaxmoea_kernels.random.fingerprints import places_among
 from jaxmoea_kernels.xla.indexing import gathered_points
 from jaxmoea_kernels.xla.marks import total
 from jaxmoea_kernels.xla.ordering import true_first
-from jaxmoea_kernels.xla.reductions import place_of_least
 
 # From here on a child seldom dominates a member, so gains no longer show which operator is best.
 MANY_OBJECTIVES = 4
@@ -57,9 +56,8 @@ class Mates(NamedTuple):
 
 
 def rows_of(parents: jax.Array, population: Population) -> jax.Array:
-    """Where each parent is in the population."""
-    is_parent = (fingerprints(parents)[:, None] == fingerprints(population.x)) & population.mask
-    return place_of_least(jnp.where(is_parent, 0, 1))
+    """Where each parent is in the population, or 0 if it is not."""
+    return places_among(parents, population.x, population.mask) % len(population.x)
 
 
 def neighbours(population: Population, rows: jax.Array, seed: jax.Array) -> jax.Array:

@@ -42,7 +42,8 @@ SCOUTING = 0.15, 0.5
 _EAGER_FITS, _LATE_FITS = 200, 0.35
 # A model worth under a fifth of an average operator is fitted less, down to a tenth as often.
 _FIT_MARGIN, _WORTHLESS_FITS = 5, 0.1
-_MODELLED = 0.8  # the share of a round that its one fit serves
+# The share of a round that its one fit serves. More steps than the model has points would crowd one place.
+_MODELLED, _MOST_MODELLED = 0.8, model.POINTS
 _FROM_CENTRE = 5  # every fifth step starts where the model is truest, and the rest at neighbours
 # The least weights with many objectives. Crossover carries what one member has found to the others, a blend
 # averages out their errors, and mutation finds again an objective that they have given up.
@@ -141,8 +142,11 @@ class Adaptive(LearningVariation):
 
         def with_model_steps() -> tuple[jax.Array, jax.Array]:
             modelled = (operator == _MODEL)[:, None]
-            centre = rows[modelled.argmax()]
-            starts, ends = _model_steps(population, centre, memory, len(x), space, model_seed)
+            centre, count = rows[modelled.argmax()], min(len(x), _MOST_MODELLED)
+            starts, ends = _model_steps(population, centre, memory, count, space, model_seed)
+            if count < len(x):
+                # The modelled children are consecutive, so each gets a step of its own.
+                starts, ends = (steps[np.arange(len(x)) % count] for steps in (starts, ends))
             return jnp.where(modelled, ends, x), jnp.where(modelled, starts, parents)
 
         x, parents = lax.cond((operator == _MODEL).any(), with_model_steps, lambda: (x, parents))
@@ -166,7 +170,8 @@ class Adaptive(LearningVariation):
         scouting *= (memory.scout.trip.size > 0) & allowed[_SCOUT]
         often = jnp.clip(_EAGER_FITS * n_var / memory.spent, _LATE_FITS, 1)
         often *= jnp.clip(_FIT_MARGIN * simple.sum() * worth[_MODEL], _WORTHLESS_FITS, 1)
-        modelling = _MODELLED * (1 - scouting) * ((coin < fitting * often) & allowed[_MODEL])
+        modelling = jnp.minimum(_MODELLED * (1 - scouting), _MOST_MODELLED / count)
+        modelling = jnp.where((coin < fitting * often) & allowed[_MODEL], modelling, 0)
         weights = jnp.cumsum(((worth + least) * simple)[:_MODEL])
         edges = jnp.append(weights / weights[-1] * (1 - scouting - modelling), 1 - scouting)
         # Evenly spaced draws give each operator its share in every round.

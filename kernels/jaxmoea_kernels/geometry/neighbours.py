@@ -8,13 +8,17 @@ from jax import lax
 
 from jaxmoea_kernels.geometry.distance import unit
 from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.bits import infinity, reinterpreted, unsigned
 from jaxmoea_kernels.xla.forms import by_device
 from jaxmoea_kernels.xla.indexing import get, put, rows_of
-from jaxmoea_kernels.xla.loops import with_marked_rows
+from jaxmoea_kernels.xla.loops import Pair, with_marked_rows
 from jaxmoea_kernels.xla.marks import first_marked, total
 from jaxmoea_kernels.xla.reductions import least, place_of_least
-from jaxmoea_kernels.xla.tiles import computed, stored
+from jaxmoea_kernels.xla.tiles import LANES, computed, stored, stored_on_cpu
+
+# For so few, tiles would save a CPU less than they cost to compile.
+_FEW_PAIRS = 2**14
 
 
 class _List(NamedTuple):
@@ -137,9 +141,22 @@ def random_neighbours(
     A row's own copies are left out, unless there is nothing else. `f` is scaled to about [0, 1].
     """
     reach_seed, sieve_seed = draws.split(seed, 2)
-    squared = sum(jnp.square(column - column[rows][:, None]) for column in stored(f.T))
-    k = draws.log_uniform(reach_seed, (len(rows), 1), 1, reach)
-    passes = draws.uniform(sieve_seed, (len(rows), len(f))) * k < 1
-    # If no row passes the sieve, the farthest is taken. Copies come last.
-    cost = jnp.where(squared > 0, jnp.where(passes, squared, 1e3 - squared), 2e3)
-    return place_of_least(jnp.where(mask, cost, jnp.inf))
+    n, k = len(f), draws.log_uniform(reach_seed, (len(rows), 1), 1, reach)
+
+    def costs(pairs: list[Pair], others: jax.Array, is_marked: jax.Array, k: jax.Array) -> jax.Array:
+        squared = sum(jnp.square(theirs - ours) for theirs, ours in pairs)
+        passes = draws.fraction(draws.words_at(sieve_seed, n * rows_of(rows)[:, None] + others)) * k < 1
+        # If no row passes the sieve, the farthest is taken. Copies come last.
+        cost = jnp.where(squared > 0, jnp.where(passes, squared, 1e3 - squared), 2e3)
+        return jnp.where(is_marked, cost, jnp.inf)
+
+    def in_rows() -> jax.Array:
+        pairs = [(column, column[rows][:, None]) for column in stored_on_cpu(f.T)]
+        return place_of_least(costs(pairs, rows_of(f), mask, k))
+
+    def in_tiles() -> jax.Array:
+        table, is_marked = tiles.columns(f), stored(jnp.pad(mask, (0, -n % LANES))).reshape(-1, 1, LANES)
+        pairs, others = tiles.pairs(table, stored(f[rows].T)), rows_of(table.T).reshape(-1, 1, LANES)
+        return tiles.cheapest(costs(pairs, others, is_marked, computed(k)))[0]
+
+    return in_rows() if n * len(rows) <= _FEW_PAIRS else by_device(cpu=in_tiles, default=in_rows)

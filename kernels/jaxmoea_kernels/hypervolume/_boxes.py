@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels.geometry.points import checked
+from jaxmoea_kernels.xla.indexing import get
 from jaxmoea_kernels.xla.loops import Carry
 
 _UNROLL = 8
@@ -78,9 +79,15 @@ def ray_lengths(sides: Array, inverse_rays: Array) -> Array:
 
 
 def fold_boxes(
-    update: Callable[[Carry, Array, Array], Carry], start: Carry, sides: Array, inverse_rays: Array
+    update: Callable[[Carry, Array, Array], Carry],
+    start: Carry,
+    sides: Array,
+    inverse_rays: Array,
+    n_filled: Array | None = None,
 ) -> Carry:
     """Apply `update(carry, index, lengths)` to each box in turn, and to a few empty ones after them.
+
+    Boxes after the first `n_filled` must be empty, and may be left out.
 
     The rays lie along the vector axis and no n × R array is built, which on a CPU is several times as fast
     as reducing that array. XLA computes the lengths anew for each array of the carry, so callers carry two
@@ -94,6 +101,11 @@ def fold_boxes(
             carry = update(carry, first + offset, lengths)
         return carry, None
 
+    if n_filled is not None:
+        n_blocks = (n_filled + _UNROLL - 1) // _UNROLL
+        return lax.fori_loop(
+            jnp.int32(0), n_blocks, lambda i, carry: step(carry, (i * _UNROLL, get(blocks, i)))[0], start
+        )
     return lax.scan(step, start, (jnp.arange(len(blocks), dtype=jnp.int32) * _UNROLL, blocks))[0]
 
 
@@ -103,7 +115,7 @@ def longest(sides: Array, inverse_rays: Array) -> Array:
     return fold_boxes(lambda best, _, lengths: larger(best, lengths), start, sides, inverse_rays)
 
 
-def two_longest(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]:
+def two_longest(sides: Array, inverse_rays: Array, n_filled: Array | None = None) -> tuple[Array, Array, Array]:
     """For each ray: the first box in which it runs farthest, that length, and the runner-up's."""
 
     def update(carry: tuple[Array, Array], index: Array, lengths: Array) -> tuple[Array, Array]:
@@ -113,9 +125,22 @@ def two_longest(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]
 
     zeros = jnp.zeros_like(inverse_rays[0])
     owner, pair = fold_boxes(
-        update, (zeros.astype(jnp.int32), lax.complex(zeros, zeros)), sides, inverse_rays
+        update, (zeros.astype(jnp.int32), lax.complex(zeros, zeros)), sides, inverse_rays, n_filled
     )
     return owner, pair.real, pair.imag
+
+
+def two_longest_at_once(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]:
+    """`two_longest` as one reduction, which is one kernel on an accelerator."""
+
+    def merged(ours: tuple[Array, ...], theirs: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        stays = (ours[1] > theirs[1]) | ((ours[1] == theirs[1]) & (ours[0] < theirs[0]))
+        second = lax.max(lax.min(ours[1], theirs[1]), lax.max(ours[2], theirs[2]))
+        return lax.select(stays, ours[0], theirs[0]), lax.max(ours[1], theirs[1]), second
+
+    lengths = ray_lengths(inverse_rays.T, sides.T)
+    boxes, zero = lax.broadcasted_iota(jnp.int32, lengths.shape, 1), lengths.dtype.type(0)
+    return lax.reduce((boxes, lengths, jnp.zeros_like(lengths)), (jnp.int32(len(sides)), zero, zero), merged, [1])
 
 
 def credited(found: tuple[Array, Array, Array], n_obj: int) -> tuple[Array, Array, Array]:

@@ -9,8 +9,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea_kernels.hypervolume._boxes import longest, reciprocal
-from jaxmoea_kernels.hypervolume.pruning import prune_boxes
+from jaxmoea_kernels.hypervolume._boxes import (
+    credited,
+    longest,
+    ray_lengths,
+    reciprocal,
+    two_longest,
+    two_longest_at_once,
+)
+from jaxmoea_kernels.hypervolume.pruning import near_one, prune_boxes
+from jaxmoea_kernels.ranking.batch_thinning import Measured, in_batches, nearest_by_shift
+from jaxmoea_kernels.ranking.niches import niche_sums
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import gathered
+from jaxmoea_kernels.xla.marks import total
+from jaxmoea_kernels.xla.ordering import true_first
 
 _COARSE = 512
 
@@ -43,10 +56,35 @@ def volume(sides: jax.Array, mask: jax.Array) -> jax.Array:
     0.75
     """
     rays = jnp.asarray(_rays(sides.shape[1], _COARSE), sides.dtype)
-    return (longest(_present(sides, mask), reciprocal(rays).T) ** sides.shape[1]).mean()
+    boxes = _present(sides, mask), reciprocal(rays).T
+    lengths = by_device(*boxes, cpu=longest, default=lambda *given: ray_lengths(*given).max(axis=0))
+    return (lengths ** sides.shape[1]).mean()
 
 
 def pruned(sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_rays: int) -> jax.Array:
     """Drops the least contributor among the marked boxes until `keep` are left. The `pinned` stay."""
     rays = jnp.asarray(_rays(sides.shape[1], n_rays), sides.dtype)
     return prune_boxes(_present(sides, mask), mask & ~pinned, rays, keep - pinned.sum()) | pinned
+
+
+def pruned_in_batches(sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_rays: int) -> jax.Array:
+    """Like `pruned`, by `batch_thinning`. A box's rival is the one that comes nearest to containing it."""
+    n, n_obj = sides.shape
+    boxes = near_one(_present(sides, mask))
+    inverse_rays = reciprocal(jnp.asarray(_rays(n_obj, n_rays), sides.dtype)).T
+
+    def of_those_left(alive: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        order = true_first(alive)
+        left = gathered(jnp.where(alive[:, None], boxes, 0), order)
+        owner, best, second = two_longest(left, inverse_rays, total(alive))
+        return gathered(order, owner), best, second
+
+    def of_all(alive: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        return two_longest_at_once(jnp.where(alive[:, None], boxes, 0), inverse_rays)
+
+    def measure(alive: jax.Array, known: Measured) -> Measured:
+        owner, _, gain = credited(by_device(alive, cpu=of_those_left, default=of_all), n_obj)
+        contribution = jnp.where(pinned, jnp.inf, niche_sums(gain, owner, n))
+        return Measured(contribution, nearest_by_shift(-sides, alive, known).rival)
+
+    return in_batches(mask, keep, measure, sides.dtype)[0]

@@ -66,11 +66,15 @@ def pruning_floats(n: int, n_rays: int, n_obj: int) -> int:
     return n_rays * (4 * n_obj + 6) + 2 * AT_ONCE * n
 
 
+def near_one(sides: Array) -> Array:
+    """Scaling by a power of two rounds nothing, and keeps the M-th powers in range."""
+    return jnp.ldexp(sides, -jnp.frexp(sides.max())[1])
+
+
 @jax.jit
 def prune_boxes(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
     """`polar_prune`, unchecked. A box that is not `alive` still covers its volume, but is never removed."""
-    # Scaling by a power of two rounds nothing, and keeps the M-th powers in range.
-    sides = jnp.ldexp(sides, -jnp.frexp(sides.max())[1])
+    sides = near_one(sides)
     # Padding rays have length 0 in every box.
     inverse_rays = jnp.pad(reciprocal(rays).T, ((0, 0), (0, -len(rays) % WORD)))
     removals = jnp.clip(alive.sum() - keep, 0, alive.sum()).astype(jnp.int32)

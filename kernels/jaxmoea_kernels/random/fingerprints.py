@@ -7,7 +7,15 @@ from jax import lax
 
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.bits import unsigned
+from jaxmoea_kernels.xla.indexing import rows_of
+from jaxmoea_kernels.xla.reductions import least
 from jaxmoea_kernels.xla.tiles import computed
+
+
+def places_among(x: jax.Array, others: jax.Array, mask: jax.Array) -> jax.Array:
+    """For each row of `x`, the first marked row of `others` that equals it; their number if there is none."""
+    is_copy = (fingerprints(x)[:, None] == fingerprints(others)) & mask
+    return least(jnp.where(is_copy, rows_of(others), len(others)))
 
 
 def fingerprints(x: jax.Array) -> jax.Array:

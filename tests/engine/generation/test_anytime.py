@@ -45,8 +45,8 @@ def test_the_filter_never_misses_and_seldom_errs():
     table = jax.lax.scan(
         lambda t, row: (bloom.added(t, bloom.hashed(row), row == row), None), bloom.empty(), keys[1:]
     )[0]
-    assert bloom.holds(table, bloom.hashed(keys[1:].ravel())).all()
-    assert bloom.holds(table, bloom.hashed(keys[0])).mean() < 0.08
+    assert bloom.holds_in_turn(table, bloom.hashed(keys[1:].ravel())).all()
+    assert bloom.holds_in_turn(table, bloom.hashed(keys[0])).mean() < 0.08
 
 
 @pytest.mark.parametrize(
