@@ -84,6 +84,8 @@ class Algorithm(Pytree):
     takes_units_as_given: ClassVar[bool] = False
     # The floats that a generation holds for each pair of candidates, for estimating memory.
     floats_per_pair: ClassVar[float] = 1 / 8
+    # Whether a round is hundreds of small operations, which a CPU compiles far sooner as a few kernels.
+    _has_many_operations: ClassVar[bool] = False
     # Raise it when a change alters the results, so that a study does not reuse its stored cells.
     revision: ClassVar[int] = 1
 

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxmoea_kernels.xla.loops import with_rows_from
+from jaxmoea_kernels.xla.marks import total
+
 
 class Ring(NamedTuple):
     """`rows` is a pytree of arrays of one length, and `next` is the place of the oldest row."""
@@ -19,10 +22,8 @@ class Ring(NamedTuple):
 
     def added(self, rows: Any, mask: jax.Array) -> "Ring":
         """With the marked rows in place of the oldest; if they are too many, the last of them."""
-        size, count = len(jax.tree.leaves(self.rows)[0]), jnp.cumsum(mask, dtype=jnp.int32)
-        places = jnp.where(mask & (count > count[-1] - size), (self.next + count - 1) % size, size)
-        rows = jax.tree.map(lambda old, new: old.at[places].set(new, mode="drop"), self.rows, rows)
-        return Ring(rows, (self.next + count[-1]) % size)
+        size = len(jax.tree.leaves(self.rows)[0])
+        return Ring(with_rows_from(self.next, mask, rows, self.rows), (self.next + total(mask)) % size)
 
     def latest(self, count: int) -> Any:
         """So many rows, the newest first."""

@@ -11,9 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core.pytree import Pytree, static
+from jaxmoea_kernels.xla.partition import in_few_kernels
 
 # Copying a leaf with more entries would cost more than an array of its own.
 _MOST_COPIED = 2048
+_MANY_LEAVES = 32
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -68,6 +70,12 @@ class Bundle(Pytree):
             for (name, part), (_, shape) in places
         )
         return self.packing.structure.unflatten(leaves)
+
+    def opened_in_a_program(self) -> Any:
+        """Many slices are one kernel. The large leaves stay outside it, so that they are not copied."""
+        if len(self.packing.leaves) < _MANY_LEAVES:
+            return self.opened()
+        return in_few_kernels(Bundle.opened, self)
 
 
 def viewed(value: Any) -> Any:

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.algorithms.auto import search
@@ -83,6 +84,7 @@ class Auto(Algorithm):
 
     anytime = True
     max_pop_size = 5_000
+    _has_many_operations = True
     # The population has 16 + growth·evaluations^(2/3) members.
     _growth: ClassVar[float] = 0.07
     # The shares of the parents from the relaxed population; and of the rest, from the front and its ends.
@@ -122,6 +124,11 @@ class Auto(Algorithm):
     def _is_wide(self) -> bool:
         return self.batch_size > _WIDEST_NARROW
 
+    @property
+    def _keeps_newcomers(self) -> bool:
+        """False if the searching population is always twice the front's size, and so gives it choice enough."""
+        return self.batch_size // 4 < 2 * self.size
+
     def _searching_size(self, spent: jax.Array, slots: int, n_obj: int) -> jax.Array:
         size = _FIRST_SIZE + self._growth * (_FASTER if n_obj >= MANY_OBJECTIVES else 1) * spent ** (2 / 3)
         return jnp.clip(size, self.batch_size // 4, slots).astype(jnp.int32)
@@ -143,14 +150,16 @@ class Auto(Algorithm):
             size = self._searching_size(spent, slots, n_obj)
             candidates = padded(slots, False).joined(population)
             searching = search.selected(candidates, slots, size, 0, thresholds, self._is_wide)
-            empty = Front.of(padded(self.size, False))
-            front, _ = empty.updated(population, searching, thresholds, self._is_wide)
-        relaxed, newcomers = None, None
-        if self.batch_size // 4 < 2 * self.size:
-            newcomers = Ring.of_zeros(population, self.per_generation)
+            # Or XLA would take seconds to compare the points with an empty front while it compiles.
+            empty = lax.optimization_barrier(Front.of(padded(self.size, False)))
+            newcomers = population if self._keeps_newcomers else searching
+            front, _ = empty.updated(newcomers, searching, thresholds, self._is_wide)
+        relaxed, waiting = None, None
+        if self._keeps_newcomers:
+            waiting = Ring.of_zeros(population, self.per_generation)
         if population.violation is not None:
             relaxed = Relaxed(searching.take(jnp.arange(_SLOTS), False), zero)
-        memory = Memory(searching, relaxed, front, newcomers, spent, zero, thresholds)
+        memory = Memory(searching, relaxed, front, waiting, spent, zero, thresholds)
         return front.members._replace(notes=None), memory
 
     def breeders(self, population: Population, memory: Memory) -> Population:

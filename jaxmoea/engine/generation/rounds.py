@@ -4,7 +4,9 @@ A round is `asked`, then the evaluation, then `told`. After a generation's last 
 do what `step.next_state` does, to the bit.
 """
 
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +24,9 @@ from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem.definition import Definition, moves_points, unlabelled
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.xla.indexing import put
+from jaxmoea_kernels.xla.partition import in_few_kernels
+
+Piece = TypeVar("Piece", bound=Callable[..., Any])
 
 
 class Setting(Pytree):
@@ -74,12 +79,24 @@ class Underway(NamedTuple):
         return self.played if algorithm.rounds > 1 else np.int32(0)
 
 
+def _compiled_soon(piece: Piece) -> Piece:
+    @functools.wraps(piece)
+    def chosen(setting: Setting, algorithm: Algorithm, *others: Any) -> Any:
+        if algorithm._has_many_operations:
+            return in_few_kernels(piece, setting, algorithm, *others)
+        return piece(setting, algorithm, *others)
+
+    return cast(Piece, chosen)
+
+
+@_compiled_soon
 def first_points(
     setting: Setting, algorithm: Algorithm, seed: Any, start: Start
 ) -> tuple[jax.Array, jax.Array]:
     return states.first_points(setting.space, algorithm, seed, start, setting.kept)
 
 
+@_compiled_soon
 def begun(setting: Setting, algorithm: Algorithm, seed: Any, start: Start, evaluated: Population) -> Underway:
     state = states.begin(algorithm, seed, start, evaluated, setting.space, setting.capacity)
     return _settled(setting, algorithm, Underway.of(algorithm, Run.of(state, setting.stop)), evaluated)
@@ -102,6 +119,7 @@ def _settled(setting: Setting, algorithm: Algorithm, underway: Underway, first: 
     )
 
 
+@_compiled_soon
 def asked(
     setting: Setting, algorithm: Algorithm, underway: Underway, pending: Pending | None = None
 ) -> step.Proposal:
@@ -110,6 +128,7 @@ def asked(
     )
 
 
+@_compiled_soon
 def told(
     setting: Setting,
     algorithm: Algorithm,
@@ -133,6 +152,7 @@ def told(
     return Underway(run._replace(state=state), underway.played + 1, underway.before, offspring)
 
 
+@_compiled_soon
 def finished(setting: Setting, algorithm: Algorithm, underway: Underway) -> Underway:
     (state, tracker), _, before, offspring = underway
     state = step.end_generation(setting.space, algorithm, state, step.in_one_population(offspring))

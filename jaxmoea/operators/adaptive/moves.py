@@ -65,14 +65,27 @@ def neighbours(population: Population, rows: jax.Array, seed: jax.Array) -> jax.
     return random_neighbours(f, population.mask, rows, REACH, seed)
 
 
+class MateRows(NamedTuple):
+    """`Mates` by their `rows` (2, 2, n) in the population."""
+
+    rows: jax.Array
+    consensus: Consensus | None
+
+    @classmethod
+    def drawn(cls, population: Population, parents_rows: jax.Array, seed: jax.Array) -> "MateRows":
+        far_seed, near_seed = draws.split(seed, 2)
+        picks = draws.distinct(far_seed, 2, len(parents_rows), total(population.mask))
+        near = neighbours(population, jnp.tile(parents_rows, 2), near_seed).reshape(2, -1)
+        consensus = Consensus.of(population) if population.f.shape[1] >= MANY_OBJECTIVES else None
+        return cls(jnp.stack([true_first(population.mask)[picks], near]), consensus)
+
+    def points(self, population: Population) -> Mates:
+        anywhere, nearby = gathered_points(population.x, self.rows)
+        return Mates(anywhere, nearby, self.consensus)
+
+
 def mates(population: Population, rows: jax.Array, seed: jax.Array) -> Mates:
-    far_seed, near_seed = draws.split(seed, 2)
-    far = true_first(population.mask)[draws.distinct(far_seed, 2, len(rows), total(population.mask))]
-    near = neighbours(population, jnp.tile(rows, 2), near_seed).reshape(2, -1)
-    anywhere, nearby = gathered_points(population.x, jnp.stack([far, near]))
-    return Mates(
-        anywhere, nearby, Consensus.of(population) if population.f.shape[1] >= MANY_OBJECTIVES else None
-    )
+    return MateRows.drawn(population, rows, seed).points(population)
 
 
 def some_variables(shape: tuple[int, ...], rate: jax.Array, seed: jax.Array) -> jax.Array:

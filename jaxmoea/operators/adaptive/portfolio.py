@@ -1,5 +1,7 @@
 """`Adaptive`: draws each child's operator by how well that operator has lately done."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -18,6 +20,8 @@ from jaxmoea.variables.space import Space
 from jaxmoea_kernels.geometry.points import FAR
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.random.fingerprints import fingerprints
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import gathered
 
 # Each operator's least weight, and how much it is tried when nothing gains.
 OPERATORS = {
@@ -36,6 +40,8 @@ _SPARSE, _MUTATION, _MODEL, _SCOUT = map(
 )
 _MOVES = moves.genetic, moves.sparse_difference, moves.near_difference, moves.far_difference, moves.blend
 _HISTORY = 512
+# On a CPU, a wide round's children are made so many at a time.
+_BLOCK = 128
 # The scout's share of the children without any gain, and at most.
 SCOUTING = 0.15, 0.5
 # A fit is costly. Any round may have one for so many evaluations a variable, and later only this share.
@@ -126,15 +132,8 @@ class Adaptive(LearningVariation):
         choice_seed, mates_seed, model_seed, rounding_seed, *seeds = draws.split(seed, 3 + len(OPERATORS))
         operator = self._operators(memory, len(parents), len(space.lower), population.f.shape[1], choice_seed)
         rows = moves.rows_of(parents, population)
-        mates = moves.mates(population, rows, mates_seed)
-        x = lax.select_n(
-            jnp.broadcast_to(operator[:, None], parents.shape),
-            *(move(parents, mates, space, seeds.pop()) for move in _MOVES),
-            mutation.mutated(parents, memory.lengths, space, seeds.pop()),
-            mutation.transplanted(parents, memory.changes.rows, seeds.pop()),
-            parents,
-            memory.scout.trip.strategy.sample(len(parents), seeds.pop()) * space.unit,
-        )
+        mates = moves.MateRows.drawn(population, rows, mates_seed)
+        x = _varied(parents, operator, mates, population, memory, space, seeds)
         if space.discrete is not None:
             # At random, so that a short step still moves a whole variable now and then.
             rounded = parents + jnp.floor(x - parents + draws.uniform(rounding_seed, x.shape))
@@ -204,6 +203,49 @@ class Adaptive(LearningVariation):
             spent=spent,
             has_violated=memory.has_violated | (children.feasible != children.mask).any(),
         )
+
+
+def _varied(
+    parents: jax.Array,
+    operator: jax.Array,
+    mates: moves.MateRows,
+    population: Population,
+    memory: Memory,
+    space: Space,
+    seeds: list[jax.Array],
+) -> jax.Array:
+    """Each parent's child by its operator. One that is to take a model step is left as it is."""
+
+    def by_each_operator(x: jax.Array, mates: moves.Mates, seeds: list[jax.Array]) -> list[Callable[[], Any]]:
+        *for_moves, for_mutation, for_transplant, for_scout = reversed(seeds)
+        pairs = zip(_MOVES, for_moves, strict=True)
+        return [
+            *(functools.partial(move, x, mates, space, seed) for move, seed in pairs),
+            lambda: mutation.mutated(x, memory.lengths, space, for_mutation),
+            lambda: mutation.transplanted(x, memory.changes.rows, for_transplant),
+            lambda: x,
+            lambda: memory.scout.trip.strategy.sample(len(x), for_scout) * space.unit,
+        ]
+
+    def all_at_once() -> jax.Array:
+        children = [child() for child in by_each_operator(parents, mates.points(population), seeds)]
+        return lax.select_n(jnp.broadcast_to(operator[:, None], parents.shape), *children)
+
+    def of_a_block(number: jax.Array) -> jax.Array:
+        places = _BLOCK * number + jnp.arange(_BLOCK)
+        x, own_mates = gathered(parents, places), mates._replace(rows=gathered(mates.rows.T, places).T)
+        own_seeds, children = [draws.fold_in(seed, number) for seed in seeds], x
+        for i, child in enumerate(by_each_operator(x, own_mates.points(population), own_seeds)):
+            is_its = gathered(operator, places)[:, None] == i
+            children = jnp.where(is_its, lax.cond(is_its.any(), child, lambda: x), children)
+        return children
+
+    def in_blocks() -> jax.Array:
+        """The children are in the order of their operators, so most blocks need only one."""
+        blocks = lax.map(of_a_block, jnp.arange(-(-len(parents) // _BLOCK), dtype=jnp.int32))
+        return blocks.reshape(-1, parents.shape[1])[: len(parents)]
+
+    return all_at_once() if len(parents) <= 2 * _BLOCK else by_device(cpu=in_blocks, default=all_at_once)
 
 
 def _record(points: Population, space: Space) -> tuple[jax.Array, jax.Array, jax.Array]:

@@ -15,6 +15,7 @@ from jaxmoea.operators.adaptive.cma import Strategy
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.loops import with_rows_from
 from jaxmoea_kernels.xla.sorting import order_by
 
 MOST_SAMPLES = 128
@@ -71,9 +72,9 @@ class Scout(NamedTuple):
         seed: jax.Array,
     ) -> "Scout":
         """After a round, of whose children those marked as its `own` were its samples."""
-        places = jnp.where(own, self.held + jnp.cumsum(own) - 1, MOST_SAMPLES)
-        points = self.points.at[places].set(children.x / space.unit, mode="drop")
-        costs = self.costs.at[places].set(_costs(self.trip, children), mode="drop")
+        samples = children.x / space.unit, _costs(self.trip, children)
+        has_room = own & (self.held + jnp.cumsum(own) <= MOST_SAMPLES)
+        points, costs = with_rows_from(self.held % MOST_SAMPLES, has_room, samples, (self.points, self.costs))
         count = jnp.minimum(self.held + own.sum(dtype=jnp.int32), MOST_SAMPLES)
 
         def advanced() -> tuple[Trip, jax.Array]:

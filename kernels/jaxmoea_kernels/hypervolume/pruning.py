@@ -9,7 +9,7 @@ from jaxmoea_kernels.hypervolume._boxes import box_sides, check_traced_count, co
 from jaxmoea_kernels.hypervolume._eager_pruning import AT_ONCE, WORD, eagerly_pruned
 from jaxmoea_kernels.hypervolume._lazy_pruning import lazily_pruned
 from jaxmoea_kernels.xla.digits import keeping_digits
-from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.forms import by_single_writes_on_cpu
 
 __all__ = ["polar_prune", "polar_rays"]
 
@@ -78,4 +78,4 @@ def prune_boxes(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
     # Padding rays have length 0 in every box.
     inverse_rays = jnp.pad(reciprocal(rays).T, ((0, 0), (0, -len(rays) % WORD)))
     removals = jnp.clip(alive.sum() - keep, 0, alive.sum()).astype(jnp.int32)
-    return by_device(sides, alive, inverse_rays, removals, cpu=lazily_pruned, default=eagerly_pruned)
+    return by_single_writes_on_cpu(sides, alive, inverse_rays, removals, cpu=lazily_pruned, default=eagerly_pruned)

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.forms import by_single_writes_on_cpu
 from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.loops import as_one_kernel
 from jaxmoea_kernels.xla.marks import first_marked
+from jaxmoea_kernels.xla.reductions import union
 from jaxmoea_kernels.xla.tiles import computed
 
 _WORD_BITS = 15
@@ -48,7 +49,7 @@ def added(table: jax.Array, places: Places, mask: jax.Array) -> jax.Array:
         words = gathered(table, places.word) | _bits_in_the_same_word(places, mask)
         return table.at[places.word].set(words, mode="promise_in_bounds")
 
-    return by_device(cpu=lambda: _one_by_one(table, places, mask)[0], default=at_once)
+    return by_single_writes_on_cpu(cpu=lambda: _one_by_one(table, places, mask)[0], default=at_once)
 
 
 def holds_in_turn(table: jax.Array, places: Places) -> jax.Array:
@@ -61,13 +62,13 @@ def holds_in_turn(table: jax.Array, places: Places) -> jax.Array:
     def in_turn() -> jax.Array:
         return _one_by_one(table, places, rows >= 0)[1]
 
-    words = at_once() if len(rows) <= _FEW else by_device(cpu=in_turn, default=at_once)
+    words = at_once() if len(rows) <= _FEW else by_single_writes_on_cpu(cpu=in_turn, default=at_once)
     return words & places.bits == places.bits
 
 
 def _bits_in_the_same_word(places: Places, mask: jax.Array) -> jax.Array:
     shared = jnp.where((places.word[:, None] == places.word) & mask, places.bits, np.uint32(0))
-    return lax.reduce(shared, np.uint32(0), lax.bitwise_or, (1,))
+    return union(shared)
 
 
 def _one_by_one(table: jax.Array, places: Places, mask: jax.Array) -> tuple[jax.Array, jax.Array]:

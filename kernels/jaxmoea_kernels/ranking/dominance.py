@@ -18,7 +18,7 @@ from jaxmoea_kernels.ranking.swept_ranks import swept_ranks
 from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.bits import as_integer
 from jaxmoea_kernels.xla.digits import keeping_digits
-from jaxmoea_kernels.xla.forms import Answer, by_all_pairs_if_few, by_device
+from jaxmoea_kernels.xla.forms import Answer, by_all_pairs_if_few, by_single_writes_on_cpu
 from jaxmoea_kernels.xla.indexing import gathered, get, put
 from jaxmoea_kernels.xla.loops import for_each_row
 from jaxmoea_kernels.xla.marks import total
@@ -114,7 +114,7 @@ def _by_size(
 
     if len(f) <= _LONG or f.shape[1] not in (2, 3):
         return by_pairs()
-    return by_device(cpu=lambda: of_ranks(swept_ranks(f, mask)), default=by_pairs)
+    return by_single_writes_on_cpu(cpu=lambda: of_ranks(swept_ranks(f, mask)), default=by_pairs)
 
 
 def _ranks_in_blocks(f: jax.Array, mask: jax.Array, size: int = tiles.BLOCK) -> jax.Array:

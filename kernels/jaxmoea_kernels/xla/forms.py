@@ -9,6 +9,8 @@ import jax
 from jax import lax
 
 FEW_PAIRS = 2**20
+# In this version alone, a CPU copies the whole array for each write within a kernel (JAX's issue 40101).
+WRITES_IN_PLACE = jax.__version_info__ != (0, 11, 1)
 
 Answer = TypeVar("Answer")
 Arguments = ParamSpec("Arguments")
@@ -21,9 +23,18 @@ def by_device(
     *operands: Any, cpu: Callable[..., Answer], default: Callable[..., Answer], **others: Any
 ) -> Answer:
     """`lax.platform_dependent`, which traces every form, unless the program is known to be for a CPU."""
-    if _FOR_CPU is not None and _FOR_CPU.value:
+    if is_known_to_be_for_a_cpu():
         return cpu(*operands)
     return lax.platform_dependent(*operands, cpu=cpu, default=default, **others)
+
+
+def by_single_writes_on_cpu(*operands: Any, cpu: Callable[..., Answer], default: Callable[..., Answer]) -> Answer:
+    """`by_device`, where the CPU's form is a loop that writes single entries of a long array."""
+    return by_device(*operands, cpu=cpu, default=default) if WRITES_IN_PLACE else default(*operands)
+
+
+def is_known_to_be_for_a_cpu() -> bool:
+    return _FOR_CPU is not None and _FOR_CPU.value
 
 
 def by_all_pairs_if_few(

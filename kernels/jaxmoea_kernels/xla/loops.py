@@ -11,8 +11,8 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxmoea_kernels.xla.elementary import is_elementary, opened
-from jaxmoea_kernels.xla.forms import by_device
-from jaxmoea_kernels.xla.indexing import put, rows_of
+from jaxmoea_kernels.xla.forms import WRITES_IN_PLACE, by_device
+from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.marks import first_marked
 from jaxmoea_kernels.xla.tiles import LANES, ONE_KERNEL
 
@@ -88,3 +88,38 @@ def with_marked_rows(mask: jax.Array, compute: Callable[[jax.Array], Any], table
         return jax.tree.map(merged, tables, jax.vmap(compute)(rows_of(mask)))
 
     return by_device(cpu=lambda: for_each_marked(mask, visit, tables), default=at_once)
+
+
+def with_rows_from(first: jax.Array, mask: jax.Array, new: Any, tables: Carry) -> Carry:
+    """`tables` with the marked rows of `new` written in order from the row `first`, and on from 0 at the end."""
+    size = len(jax.tree.leaves(tables)[0])
+
+    def in_place() -> Carry:
+        def write(row: jax.Array, carry: tuple[jax.Array, Carry]) -> tuple[jax.Array, Carry]:
+            place, tables = carry
+
+            def written(table: jax.Array, rows: jax.Array) -> jax.Array:
+                return put(table, place, jnp.where(get(mask, row), get(rows, row), get(table, place)))
+
+            return (place + get(mask, row)) % size, jax.tree.map(written, tables, new)
+
+        return as_one_kernel(lambda: for_each_row(len(mask), write, (first, tables))[1])
+
+    def by_scattering() -> Carry:
+        counts = jnp.cumsum(mask, dtype=jnp.int32)
+        places = jnp.where(mask & (counts > counts[-1] - size), (first + counts - 1) % size, size)
+        return jax.tree.map(lambda table, rows: table.at[places].set(rows, mode="drop"), tables, new)
+
+    def by_gathering() -> Carry:
+        # Unlike a scatter, this fuses with what reads the tables.
+        rows = rows_of(mask)
+        counts = (mask & (rows <= rows[:, None])).sum(axis=1, dtype=jnp.int32)
+        later = (first + counts[-1] - 1 - lax.iota(jnp.int32, size)) % size
+        source = (counts < (counts[-1] - later)[:, None]).sum(axis=1, dtype=jnp.int32)
+
+        def written(table: jax.Array, rows: jax.Array) -> jax.Array:
+            return jnp.where(later < counts[-1], gathered(rows, source).astype(table.dtype).T, table.T).T
+
+        return jax.tree.map(written, tables, new)
+
+    return by_device(cpu=in_place if WRITES_IN_PLACE else by_scattering, default=by_gathering)

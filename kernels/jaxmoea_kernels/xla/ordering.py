@@ -14,7 +14,7 @@ from jax import lax
 from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.bits import sortable
 from jaxmoea_kernels.xla.counting_sort import digits, order_by_digits
-from jaxmoea_kernels.xla.forms import by_all_pairs_if_few, by_device
+from jaxmoea_kernels.xla.forms import by_all_pairs_if_few, by_device, by_single_writes_on_cpu
 from jaxmoea_kernels.xla.indexing import rows_of
 from jaxmoea_kernels.xla.loops import Carry
 from jaxmoea_kernels.xla.marks import total
@@ -41,7 +41,7 @@ def counted_if_many(
     n: int, by_counting: Callable[[], jax.Array], by_comparing: Callable[[], jax.Array]
 ) -> jax.Array:
     """The result of whichever sort suits n rows on this device."""
-    return by_comparing() if n <= _FEW else by_device(cpu=by_counting, default=by_comparing)
+    return by_comparing() if n <= _FEW else by_single_writes_on_cpu(cpu=by_counting, default=by_comparing)
 
 
 def true_first(mask: jax.Array) -> jax.Array:

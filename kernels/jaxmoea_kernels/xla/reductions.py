@@ -31,6 +31,17 @@ def greatest(values: Array) -> Array:
     return reinterpreted(~least(~unsigned(values)), values.dtype)
 
 
+def union(words: Array) -> Array:
+    """The bitwise or over the last axis, of unsigned integers; see `least`."""
+    zero, last = words.dtype.type(0), [words.ndim - 1]
+
+    def in_one_pass() -> Array:
+        both = lax.reduce((words, words), (zero, zero), lambda a, b: (a[0] | b[0], a[1] | b[1]), last)
+        return both[0] | both[1]
+
+    return by_device(cpu=in_one_pass, default=lambda: lax.reduce(words, zero, lax.bitwise_or, last))
+
+
 def lesser_tagged(ours: tuple[Array, ...], theirs: tuple[Array, ...]) -> tuple[Array, Array]:
     """Of two pairs of a value and a tag, the one of lesser value, or else of lesser tag."""
     stays = (ours[0] < theirs[0]) | ((ours[0] == theirs[0]) & (ours[1] < theirs[1]))
