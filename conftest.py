@@ -9,7 +9,7 @@ import pytest
 from jax._src import compiler, monitoring
 
 from jaxmoea.core.precision import enable_x64
-from jaxmoea.programs import program, tiering
+from jaxmoea.programs import notice, program, tiering
 from tests.accelerator import as_an_accelerator
 
 QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
@@ -125,9 +125,13 @@ def _no_opening(request, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def _no_tiers(monkeypatch):
-    """Tests share their functions, whose fused programs would be compiled beside some later test."""
+def _no_clocks(monkeypatch):
+    """Tests share their functions, whose fused programs would be compiled beside some later test.
+
+    And what a test prints must not depend on how long it compiles.
+    """
     monkeypatch.setattr(tiering, "_IDLE_SECONDS", 10**6)
+    monkeypatch.setattr(notice, "_LONG_WAIT_SECONDS", 10**6)
     monkeypatch.setattr(tiering, "_usage", weakref.WeakKeyDictionary())
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
+from jaxmoea.engine.batch_size import sized_plan
 from jaxmoea.engine.host.host_runs import MAX_WORKERS
 from jaxmoea.engine.loop import Callback, Loop
-from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.record.log import checked_log_path
 from jaxmoea.engine.thresholds import unmet
 from jaxmoea.operators.stability import Stabilized
@@ -92,8 +92,8 @@ def minimize(
     rules |= {"stop": stop, "runs": runs, "seed": seed, "history": history, "archive": archive}
     rules |= {"start": start, "start_values": start_values, "memory": memory, "thresholds": thresholds}
     problem = given_problem(problem) if workers is None else from_pymoo.for_workers(given_problem(problem))
-    plan = checked_plan(problem, [given(algorithm)], **rules)
     path = None if checkpoint is None else storage.check_writable("checkpoint", checkpoint)
+    plan = sized_plan(problem, [given(algorithm)], path, **rules)
     for name, value in (("workers", workers), ("log", log), ("retry_failed", retry_failed or None)):
         if value is not None and plan.problem.traceable:
             raise ValueError(

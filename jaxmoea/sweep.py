@@ -13,8 +13,9 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks
 from jaxmoea.core.pytree import Pytree
+from jaxmoea.engine.batch_size import sized_plan
 from jaxmoea.engine.loop import Loop
-from jaxmoea.engine.plan import checked_plan, resolved
+from jaxmoea.engine.plan import resolved
 from jaxmoea.minimize import warn_of_trouble
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem.problem import Problem
@@ -114,7 +115,7 @@ def sweep(
         programs.setdefault((structure, *map(np.shape, leaves)), []).append(i)
     rules: dict[str, Any] = {"generations": generations, "evaluations": evaluations, "stop": stop}
     rules |= {"runs": runs, "seed": seed, "history": history, "archive": archive, "memory": memory}
-    loops = [Loop(checked_plan(problem, [variants[i] for i in rows], **rules)) for rows in programs.values()]
+    loops = [Loop(sized_plan(problem, [variants[i] for i in rows], **rules)) for rows in programs.values()]
 
     swept.results.extend([None] * len(variants))
     for rows in programs.values():

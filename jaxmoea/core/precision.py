@@ -32,6 +32,21 @@ def as_in_this_thread() -> Context:
     return in_context
 
 
+def host_device() -> Any:
+    """The CPU, unless JAX was started without it."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return jax.local_devices()[0]
+
+
+@contextlib.contextmanager
+def on_the_host() -> Iterator[None]:
+    """x64 mode on the CPU, for this thread. A card is left to the user's simulator."""
+    with enable_x64(True), jax.default_device(host_device()):
+        yield
+
+
 def unshared(tree: Any) -> Any:
     """With copies of its NumPy arrays.
 

@@ -12,6 +12,7 @@ from typing import Any
 import moocore
 
 from jaxmoea.engine.plan import Plan
+from jaxmoea.programs import notice
 from jaxmoea.programs.program import seconds_compiling
 from jaxmoea.results import storage
 
@@ -65,6 +66,7 @@ class RunBar:
         self._bar = bar(shown, total=total, desc=title, bar_format=_ENDLESS if total is None else _BOUNDED)
         self._runs, self._refreshed = runs, -math.inf
         self._exits = contextlib.ExitStack()
+        self._exits.enter_context(notice.wanted(shown is None and self._bar.disable))
         self._exits.enter_context(saying_when_it_compiles(self._exits.enter_context(self._bar)))
 
     def refresh(self, at_once: bool = False) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import machine
+from jaxmoea.engine.batch_size import sized_plan
 from jaxmoea.engine.loop import Loop
-from jaxmoea.engine.plan import checked_plan
 from jaxmoea.minimize import warn_of_trouble
 from jaxmoea.problem.definition import for_a_run
 from jaxmoea.results.result import Result
@@ -42,4 +42,4 @@ class Launcher:
 
 def _loop(cell: Cell) -> Loop:
     rules = dict(cell.settings)
-    return Loop(checked_plan(cell.problem, [rules.pop("algorithm")], **rules))
+    return Loop(sized_plan(cell.problem, [rules.pop("algorithm")], **rules))

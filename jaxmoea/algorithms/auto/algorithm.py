@@ -1,6 +1,6 @@
 """Auto: a population that grows, a variation that learns, and a front kept by hypervolume."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -34,6 +34,14 @@ _PATIENCE, _PATIENCE_PER_VARIABLE, _LEAST_WINDOW = 5_000, 200, 50
 # With many objectives the population grows so much faster, and the front, which then holds many points that
 # have not converged, and its ends supply so much less of the parents.
 _FASTER, _LESS_FROM_FRONT, _LESS_FROM_ENDS = 1.7, 0.55, 0.8
+
+
+class DefaultBatchSize(int):
+    """A size that the user did not choose, so that the engine may suit it to the device."""
+
+
+def _checked_batch_size(name: str, value: Any) -> int:
+    return value if isinstance(value, DefaultBatchSize) else checks.integer(name, value, 1, MAX_BATCH_SIZE)
 
 
 def _checked_opening(name: str, value: Any) -> int | None:
@@ -75,7 +83,8 @@ class Auto(Algorithm):
     Args:
         pop_size: the most solutions that it returns; 100 by default. A generation has as many children.
         batch_size: how many points it evaluates at once. Small rounds learn the most from each evaluation.
-            Raise it to some hundreds for a cheap function on a GPU. `workers` needs no wider rounds.
+            If it is not given, `minimize` raises it for a traced function on a GPU or TPU, to about a 128th
+            of the budget and at most 4,096. `workers` needs no wider rounds.
         opening: how many of the first evaluations `Bayes` chooses; 0 for none, as suits a cheap function.
 
     >>> Auto(batch_size=50).resolve(n_obj=3).rounds
@@ -93,9 +102,12 @@ class Auto(Algorithm):
     _from_ends: ClassVar[float] = 0.15
 
     variation: Variation = Adaptive()
-    batch_size: int = setting(10, checks.integer, 1, MAX_BATCH_SIZE, is_static=True)
+    batch_size: int = setting(DefaultBatchSize(10), _checked_batch_size, is_static=True)
     opening: int | None = optional(is_static=True, check=_checked_opening)
     _thresholds: Any = optional()
+
+    def resolve(self, n_obj: int, generations: int | None = None) -> Self:
+        return super().resolve(n_obj, generations)._replace(batch_size=int(self.batch_size))
 
     @property
     def n_initial(self) -> int:

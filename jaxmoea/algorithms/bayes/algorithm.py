@@ -30,8 +30,8 @@ from jaxmoea_kernels.xla.marks import total
 from jaxmoea_kernels.xla.ordering import smallest
 
 MAX_VARIABLES, MAX_OBJECTIVES = 100, 20
-# So many points are chosen blindly, and more until the models have so many values.
-_BLIND, _FEWEST_KNOWN = 6, 3
+# So many points are chosen without a model, and more until the models have so many values.
+INITIAL_DESIGN, _FEWEST_KNOWN = 6, 3
 # The middle is missed by up to this share of each range, since a symmetric box may be singular there.
 _OFF_CENTRE = 0.02
 # The kernels are fitted again whenever the evaluations have grown by this factor.
@@ -138,7 +138,7 @@ class Bayes(ModelBased):
         thresholds = memory.thresholds
         if thresholds is not None:
             rows = observations.rows
-            thresholds = thresholds.scaled_by(rows._replace(mask=rows.mask & (rows.mask.sum() >= _BLIND)))
+            thresholds = thresholds.scaled_by(rows._replace(mask=rows.mask & (rows.mask.sum() >= INITIAL_DESIGN)))
         return memory._replace(
             thresholds=thresholds, observations=observations, spent=memory.spent + total(evaluated)
         )
@@ -159,8 +159,8 @@ class Bayes(ModelBased):
             (x, pending), seed = carry, draws.fold_in(turn.seed, row)
             table = Table.of(memory.observations, pending, space)
             point = lax.cond(
-                (table.n_present < _BLIND) | (table.n_sound < _FEWEST_KNOWN),
-                lambda: _blind(table.n_present == self.n_initial, space, seed),
+                (table.n_present < INITIAL_DESIGN) | (table.n_sound < _FEWEST_KNOWN),
+                lambda: self._initial_point(table.n_present, space, seed),
                 lambda: search.best_point(
                     Surrogate.of(table, memory.kernels, space, draws.fold_in(seed, jnp.int32(0))),
                     self.variation,
@@ -175,6 +175,14 @@ class Bayes(ModelBased):
         start = jnp.zeros((self.batch_size, len(space.lower))), turn.pending or Pending.none(space)
         return for_each_row(self.batch_size, propose_one, start)[0]
 
+    def _initial_point(self, number: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
+        """The point after so many others: a random one, but after the first round one near the middle."""
+        point, middle = space.sample(seed, 1), (space.lower + space.upper) / 2
+        is_centred = number == self.n_initial
+        if space.unordered is not None:
+            is_centred &= ~space.unordered
+        return space.legal(jnp.where(is_centred, middle + _OFF_CENTRE * (point - middle), point))[0]
+
     def survive(
         self, population: Population, children: Population, memory: Memory, turn: Turn
     ) -> tuple[Population, Memory]:
@@ -185,12 +193,6 @@ class Bayes(ModelBased):
             sides.reshape(2, self.size, -1), both.feasible.reshape(2, -1)
         )
         return kept, memory._replace(gain=(after - before) / jnp.maximum(after, jnp.finfo(after.dtype).tiny))
-
-
-def _blind(is_centred: jax.Array, space: Space, seed: jax.Array) -> jax.Array:
-    point, middle = space.sample(seed, 1), (space.lower + space.upper) / 2
-    is_centred &= True if space.unordered is None else ~space.unordered
-    return space.legal(jnp.where(is_centred, middle + _OFF_CENTRE * (point - middle), point))[0]
 
 
 def _kept(members: Population, newcomers: Population, thresholds: Thresholds | None) -> Population:

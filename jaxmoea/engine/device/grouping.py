@@ -27,6 +27,11 @@ def devices(runs: int) -> list[Any]:
     return found if jax.process_count() > 1 else found[:runs]
 
 
+def own_device(runs: int) -> Any:
+    """The first of the `devices` that belongs to this process."""
+    return next(device for device in devices(runs) if device.process_index == jax.process_index())
+
+
 def grouped(
     plan: Plan, devices: list[Any], agreed: Callable[[float], float]
 ) -> tuple[Layout, np.ndarray, int]:
@@ -35,7 +40,7 @@ def grouped(
     One CPU has a thread for each core, since XLA barely uses a second itself. Otherwise a group is as many
     runs as fit in memory, sharded over the devices.
     """
-    own = next(device for device in devices if device.process_index == jax.process_index())
+    own = own_device(plan.runs)
     room, on_accelerator = int(agreed(memory.runs_at_once(plan, own))), is_accelerator(own)
     # On a CPU, vmap gains nothing on arrays this small, and makes every loop wait for the slowest run.
     vectorized = on_accelerator and _suits_vmap(plan)

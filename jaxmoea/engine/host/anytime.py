@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxmoea.algorithms.base import MOST_PENDING, ModelBased
 from jaxmoea.algorithms.bayes import Bayes
+from jaxmoea.algorithms.bayes.algorithm import INITIAL_DESIGN
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.start import Start, is_legal
 from jaxmoea.engine.host import compiled_steps
@@ -80,7 +81,7 @@ class Stream(Stepper):
             return super().compile_ahead(has_rounds)
         # One after the other, since a thread that traces slows down any other.
         opener = self._opener
-        opener._programs.prepared(compiled_steps.first_points, opener._seed, opener._plan.start)
+        opener._programs.prepared(compiled_steps.initial_point, opener._seed, np.int32(0))
         meanwhile(lambda: (opener.start_compiling(), self.start_compiling(has_rounds)))
 
     def _is_within_a_round(self, n_given: int) -> bool:
@@ -195,7 +196,7 @@ class Stream(Stepper):
 
     def _proposed(self, attempt: int) -> list[Point]:
         if self._opener is not None and self._is_opening and attempt < _OPENING_ATTEMPTS:
-            return self._opened(self._opener)
+            return self._opened(self._opener, attempt)
         if self.run is None or attempt >= _BRED_ATTEMPTS:
             return self._sampled()
         # Adopted points count too, or a resumed run would use its seeds again.
@@ -209,7 +210,7 @@ class Stream(Stepper):
         self._n_proposed += len(points)
         return points
 
-    def _opened(self, opener: "Stream") -> list[Point]:
+    def _opened(self, opener: "Stream", attempt: int) -> list[Point]:
         """First the user's own start points, if there are any."""
         if not self._n_sampled:
             self._n_sampled = 1
@@ -218,12 +219,18 @@ class Stream(Stepper):
                 return self._first_round(self._seed, start)[: len(given)]
             if self._backlog and self._plan.runs == 1:
                 return []
-        if opener.run is None and not opener._n_first:
-            opener._absorb()
-        for trial in self.told.trials[opener.n_told :]:
-            opener.adopt(trial)
-        opener._waiting = {~number: point for number, point in self._waiting.items()}
-        (point,) = opener._proposed(0)
+        n_known = self._plan.start.n_evaluated + len(self.told.trials)
+        if (number := n_known + len(self._waiting)) < INITIAL_DESIGN or not n_known:
+            seed = np.random.SeedSequence([*opener._seed.tolist(), number, attempt]).generate_state(2)
+            kept, noise_seed = opener._programs.call(compiled_steps.initial_point, seed, np.int32(number))
+            (point,) = opener._points(kept, None, noise_seed)
+        else:
+            if opener.run is None and not opener._n_first:
+                opener._absorb()
+            for trial in self.told.trials[opener.n_told :]:
+                opener.adopt(trial)
+            opener._waiting = {~number: point for number, point in self._waiting.items()}
+            (point,) = opener._proposed(0)
         self._n_made += 1
         return [dataclasses.replace(point, number=self._n_made - 1, notes=None)]
 

@@ -1,4 +1,4 @@
-"""The programs of a run whose points are evaluated outside JAX. They work in float64.
+"""The programs of a run whose points are evaluated outside JAX. They work in float64, on the CPU.
 
 `rows` hold each point followed by its minimised objectives, violation and margins.
 """
@@ -10,41 +10,53 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.algorithms.base import Algorithm, Pending
+from jaxmoea.algorithms.bayes import Bayes
 from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.engine.generation import rounds
 from jaxmoea.engine.generation.rounds import Setting, Underway
 from jaxmoea.engine.generation.start import Start
 from jaxmoea.problem.evaluation import MARGINS, as_population
+from jaxmoea.programs import notice
 from jaxmoea.programs.bundle import Bundle
 from jaxmoea.programs.program import Executable, Program
 from jaxmoea.variables.polytope import Polytope
+from jaxmoea_kernels.random import draws
 
 
 class Prepared:
     """One run's programs, found faster than by `Program`. All take the `shared` arguments first."""
 
     def __init__(self, shared: tuple[Setting, Algorithm]) -> None:
-        with precision.float64():
+        with precision.on_the_host():
             self._shared = jax.device_put(precision.unshared(shared))
         self._leaves = jax.tree.leaves(self._shared)
         self._latest: dict[Program, Executable] = {}
 
-    @precision.float64()
+    @precision.on_the_host()
     def prepared(self, program: Program, *arguments: Any) -> Executable:
         return program.prepared(*self._shared, *arguments)
 
-    @precision.float64()
+    @precision.on_the_host()
     def call(self, program: Program, *arguments: Any) -> Any:
         if program in self._latest:
             # Within a run, arguments seldom change their form: a memory may widen, or a start be left out.
             with contextlib.suppress(TypeError):
                 return self._latest[program](self._leaves, *arguments)
-        self._latest[program] = self.prepared(program, *arguments)
+        with notice.if_it_takes_long():
+            self._latest[program] = self.prepared(program, *arguments)
+            self._latest[program].ready()
         return self._latest[program](self._leaves, *arguments)
 
 
 first_points = Program(rounds.first_points)
+
+
+@Program
+def initial_point(setting: Setting, algorithm: Bayes, seed: Any, number: Any) -> tuple[jax.Array, jax.Array]:
+    """A point (1, D) that needs no model, and so no wait for the models' programs; and a seed for its noise."""
+    own_seed, noise_seed = draws.split(seed, 2)
+    return algorithm._initial_point(number, setting.space, own_seed)[None], noise_seed
 
 
 @Program

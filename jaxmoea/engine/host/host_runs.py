@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.generation.run import Goal
@@ -35,7 +36,7 @@ class HostRuns:
     distributed = False
 
     def __init__(self, plan: Plan, workers: int | None, files: Files, retry_failed: bool) -> None:
-        memory.runs_at_once(plan, jax.local_devices()[0])
+        memory.runs_at_once(plan, precision.host_device())
         self._plan, self._workers = plan, workers
         self.campaign = Campaign(plan, files, retry_failed=retry_failed)
         self._evaluator = Evaluator(plan, self.campaign.record, (workers or 1) > 1, is_stored=any(files))
