@@ -58,5 +58,7 @@ def _affordable(plan: Plan, counts_generations: bool) -> Iterator[int]:
     sizes: Sequence[int] = _SIZES
     if counts_generations:
         divisors = range(min(algorithm.per_generation, _SIZES[0]), algorithm.n_children, -1)
-        sizes = [size for size in divisors if size * math.ceil(algorithm.size / size) == algorithm.per_generation]
+        sizes = [
+            size for size in divisors if size * math.ceil(algorithm.size / size) == algorithm.per_generation
+        ]
     return (size for size in sizes if size * FEWEST_ROUNDS <= budget)

@@ -207,7 +207,9 @@ class Executable:
 
     def _called(self, leaves: Any) -> Any:
         arguments = self._structure.unflatten(leaves)
-        return self._function(*(one.opened_in_a_program() if isinstance(one, Bundle) else one for one in arguments))
+        return self._function(
+            *(one.opened_in_a_program() if isinstance(one, Bundle) else one for one in arguments)
+        )
 
 
 def seconds_compiling() -> float:

@@ -138,7 +138,9 @@ class Bayes(ModelBased):
         thresholds = memory.thresholds
         if thresholds is not None:
             rows = observations.rows
-            thresholds = thresholds.scaled_by(rows._replace(mask=rows.mask & (rows.mask.sum() >= INITIAL_DESIGN)))
+            thresholds = thresholds.scaled_by(
+                rows._replace(mask=rows.mask & (rows.mask.sum() >= INITIAL_DESIGN))
+            )
         return memory._replace(
             thresholds=thresholds, observations=observations, spent=memory.spent + total(evaluated)
         )

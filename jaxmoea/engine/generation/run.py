@@ -48,10 +48,10 @@ def is_unfinished(stop: Stabilized | None, run: Run, goal: Goal) -> jax.Array:
 
 
 def advance(problem: Definition, algorithm: Algorithm, stop: Stabilized | None, run: Run, goal: Goal) -> Run:
-    """Go on until the rule stops the run, or to the goal, which is traced."""
+    """Whole generations, until the rule stops the run, or to the goal, which is traced."""
 
     def generation(run: Run) -> Run:
-        state = next_state(problem, algorithm, run.state, goal.quota(algorithm, run.state))
+        state = next_state(problem, algorithm, run.state)
         return tracked(algorithm, stop, run.tracker, run.state.population, state)
 
     return lax.while_loop(lambda run: is_unfinished(stop, run, goal), generation, run)

@@ -18,7 +18,6 @@ from jaxmoea.operators import archive
 from jaxmoea.operators.variation import LearningVariation
 from jaxmoea.problem import traced
 from jaxmoea.problem.definition import Definition
-from jaxmoea.problem.evaluation import as_population
 from jaxmoea.problem.traced import Answers
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
@@ -37,32 +36,18 @@ class Proposal(NamedTuple):
 
 
 @jax.jit
-def next_state(problem: Definition, algorithm: Algorithm, state: State, quota: Any = None) -> State:
-    """The state after the next generation; for an anytime algorithm, after its first `quota` children."""
-    if algorithm.anytime:
-        return _up_to(problem, algorithm, state, algorithm.per_generation if quota is None else quota)
+def next_state(problem: Definition, algorithm: Algorithm, state: State) -> State:
+    """Returns the state after the next whole generation."""
     play = functools.partial(one_round, problem, algorithm)
     if algorithm.rounds == 1:
         return end_generation(problem.searched, algorithm, *play(state, jnp.int32(0)))
+
+    def all_rounds() -> tuple[State, Population | None]:
+        return lax.scan(play, state, jnp.arange(algorithm.rounds, dtype=jnp.int32))
+
     # Dispatching a round's operations one by one would cost more than the arithmetic for its one child.
-    state, offspring = as_one_kernel(
-        lambda: lax.scan(play, state, jnp.arange(algorithm.rounds, dtype=jnp.int32))
-    )
-    return end_generation(problem.searched, algorithm, state, in_one_population(offspring))
-
-
-def _up_to(problem: Definition, algorithm: Algorithm, state: State, quota: Any) -> State:
-    def play(number: jax.Array, carry: tuple[State, Any]) -> tuple[State, Any]:
-        state, children = one_round(problem, algorithm, carry[0], number, quota)
-        return state, jax.tree.map(lambda rounds, new: put(rounds, number, new), carry[1], children)
-
-    size, offspring = algorithm.n_children, None
-    if state.archive is not None:
-        offspring = state.archive.take(jnp.zeros((algorithm.rounds, size), jnp.int32), False)
-    assert state.partial is not None
-    rounds = state.partial // size, jnp.asarray((quota + size - 1) // size, jnp.int32)
-    state, offspring = lax.fori_loop(*rounds, play, (state, offspring))
-    return end_generation(problem.searched, algorithm, state, in_one_population(offspring))
+    after, offspring = all_rounds() if algorithm.anytime else as_one_kernel(all_rounds)
+    return end_generation(problem.searched, algorithm, after, in_one_population(offspring))
 
 
 def in_one_population(rounds: Population | None) -> Population | None:
@@ -70,17 +55,12 @@ def in_one_population(rounds: Population | None) -> Population | None:
 
 
 def one_round(
-    problem: Definition, algorithm: Algorithm, state: State, number: jax.Array, quota: Any = None
+    problem: Definition, algorithm: Algorithm, state: State, number: jax.Array
 ) -> tuple[State, Population | None]:
     """The state after a round, and its children if an archive needs them."""
     x, notes, noise_seed = proposal(problem.searched, algorithm, state, number, kept_by(problem))
-    evaluate = functools.partial(traced.answers, problem, with_margins=learns(algorithm))
-    if state.partial is None:
-        wanted, answers = None, evaluate(x, noise_seed)
-    else:
-        wanted = due(algorithm, state.partial, number, quota)
-        answers = only(wanted, evaluate, x, noise_seed, bool(problem.shared_noise))
-    children = as_population(*answers)
+    children = traced.population(problem, x, noise_seed, learns(algorithm))
+    wanted = jnp.ones(len(x), bool) if algorithm.anytime else None
     after = end_round(problem.searched, algorithm, state, number, children, notes, wanted)
     return after, None if state.archive is None else children._replace(margins=None)
 
@@ -88,7 +68,7 @@ def one_round(
 def due(algorithm: Algorithm, partial: Any, number: Any, quota: Any) -> Any:
     """Marks the children of a round that are not yet evaluated, and within the generation's quota."""
     place = number * algorithm.n_children + np.arange(algorithm.n_children, dtype=np.int32)
-    return (place >= partial) & (place < (algorithm.per_generation if quota is None else quota))
+    return (place >= partial) & (place < quota)
 
 
 def only(

@@ -12,6 +12,7 @@ import numpy as np
 from jaxmoea.algorithms.base import MOST_PENDING, ModelBased
 from jaxmoea.algorithms.bayes import Bayes
 from jaxmoea.algorithms.bayes.algorithm import INITIAL_DESIGN
+from jaxmoea.core import machine
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.start import Start, is_legal
 from jaxmoea.engine.host import compiled_steps
@@ -29,6 +30,7 @@ from jaxmoea.tables.log_table import CUT_SHORT, Trial, key_of
 _OPENING_ATTEMPTS, _BRED_ATTEMPTS, _ATTEMPTS = 4, 10, 100
 # A longer backlog is taken in as it is, which is faster than proposing its points again.
 _REPLAYED = 20_000
+_CORES_FOR_BOTH = 4
 
 
 class Stream(Stepper):
@@ -79,10 +81,17 @@ class Stream(Stepper):
     def compile_ahead(self, has_rounds: bool = True) -> None:
         if self._opener is None:
             return super().compile_ahead(has_rounds)
-        # One after the other, since a thread that traces slows down any other.
         opener = self._opener
+
+        def one_after_the_other() -> None:
+            """A thread that traces slows down any other. With few cores, so does one that compiles."""
+            for program in opener.start_compiling():
+                if machine.usable_cores() < _CORES_FOR_BOTH:
+                    program.ready()
+            self.start_compiling(has_rounds)
+
         opener._programs.prepared(compiled_steps.initial_point, opener._seed, np.int32(0))
-        meanwhile(lambda: (opener.start_compiling(), self.start_compiling(has_rounds)))
+        meanwhile(one_after_the_other)
 
     def _is_within_a_round(self, n_given: int) -> bool:
         # An opening makes its points one by one, so the last of its rounds may run on into the next.

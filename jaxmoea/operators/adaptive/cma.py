@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
-from jaxmoea.core.precision import dot
 from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.reductions import small_product as dot
 
 # With more variables, only the diagonal of the covariance is learnt.
 _FULL_UP_TO = 64

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_solve
 
-from jaxmoea.core.precision import dot
 from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.loops import repeated
 from jaxmoea_kernels.xla.ordering import smallest
+from jaxmoea_kernels.xla.reductions import small_product as dot
 
 POINTS = 128
 # With more variables, so few points cannot show the shape of their own cloud.
@@ -109,7 +110,7 @@ def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.
     weights = dot(mix / mix.sum(axis=1, keepdims=True), model.weights[:, :n_obj].T)
     radius = draws.log_uniform(radius_seed, (len(starts), 1), *_TRUST)
 
-    def descend(_: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def descend(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         z, direction, last_slope = carry
         gradient, steepest, free = model.downhill(z, weights, box)
         slope = -_inner(steepest, gradient)
@@ -124,19 +125,19 @@ def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.
         return starts + shrink * step, direction * (has_minimum & (shrink == 1)), slope + 1e-30
 
     start = starts, jnp.zeros_like(starts), jnp.ones_like(radius)
-    return lax.fori_loop(0, _DESCENT_STEPS, descend, start)[0]
+    return repeated(_DESCENT_STEPS, descend, start)[0]
 
 
 def repaired(model: Quadratic, z: jax.Array, n_obj: int, box: Box) -> jax.Array:
     """Newton steps onto the most violated of the constraints, whose outputs follow the objectives."""
 
-    def project(_: jax.Array, z: jax.Array) -> jax.Array:
+    def project(z: jax.Array) -> jax.Array:
         g = jnp.where(model.spread > 0, model.predicted(z), -1)[:, n_obj:]
         gradient, direction, _ = model.downhill(z, model.weights.T[n_obj + g.argmax(axis=1)], box)
         excess = _OVERSHOOT * jnp.maximum(g.max(axis=1, keepdims=True), 0)
         return jnp.clip(z + excess / (1e-30 - _inner(direction, gradient)) * direction, *box)
 
-    return lax.fori_loop(0, _NEWTON_STEPS, project, z)
+    return repeated(_NEWTON_STEPS, project, z)
 
 
 def _inner(a: jax.Array, b: jax.Array) -> jax.Array:

@@ -11,7 +11,7 @@ from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.bits import infinity, reinterpreted, unsigned
 from jaxmoea_kernels.xla.forms import by_device
-from jaxmoea_kernels.xla.indexing import get, put, rows_of
+from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.loops import Pair, with_marked_rows
 from jaxmoea_kernels.xla.marks import first_marked, total
 from jaxmoea_kernels.xla.reductions import least, place_of_least
@@ -151,12 +151,15 @@ def random_neighbours(
         return jnp.where(is_marked, cost, jnp.inf)
 
     def in_rows() -> jax.Array:
-        pairs = [(column, column[rows][:, None]) for column in stored_on_cpu(f.T)]
+        pairs = list(zip(stored_on_cpu(f.T), gathered(f, rows).T[:, :, None], strict=True))
         return place_of_least(costs(pairs, rows_of(f), mask, k))
 
     def in_tiles() -> jax.Array:
         table, is_marked = tiles.columns(f), stored(jnp.pad(mask, (0, -n % LANES))).reshape(-1, 1, LANES)
-        pairs, others = tiles.pairs(table, stored(f[rows].T)), rows_of(table.T).reshape(-1, 1, LANES)
+        pairs, others = (
+            tiles.pairs(table, stored(gathered(f, rows).T)),
+            rows_of(table.T).reshape(-1, 1, LANES),
+        )
         return tiles.cheapest(costs(pairs, others, is_marked, computed(k)))[0]
 
     return in_rows() if n * len(rows) <= _FEW_PAIRS else by_device(cpu=in_tiles, default=in_rows)

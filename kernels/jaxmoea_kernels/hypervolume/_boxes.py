@@ -11,8 +11,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels.geometry.points import checked
-from jaxmoea_kernels.xla.indexing import get
+from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.indexing import get, rows_of
 from jaxmoea_kernels.xla.loops import Carry
+from jaxmoea_kernels.xla.reductions import greatest, least
+from jaxmoea_kernels.xla.tiles import computed, stored
 
 _UNROLL = 8
 
@@ -115,7 +118,9 @@ def longest(sides: Array, inverse_rays: Array) -> Array:
     return fold_boxes(lambda best, _, lengths: larger(best, lengths), start, sides, inverse_rays)
 
 
-def two_longest(sides: Array, inverse_rays: Array, n_filled: Array | None = None) -> tuple[Array, Array, Array]:
+def two_longest(
+    sides: Array, inverse_rays: Array, n_filled: Array | None = None
+) -> tuple[Array, Array, Array]:
     """For each ray: the first box in which it runs farthest, that length, and the runner-up's."""
 
     def update(carry: tuple[Array, Array], index: Array, lengths: Array) -> tuple[Array, Array]:
@@ -131,16 +136,26 @@ def two_longest(sides: Array, inverse_rays: Array, n_filled: Array | None = None
 
 
 def two_longest_at_once(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]:
-    """`two_longest` as one reduction, which is one kernel on an accelerator."""
+    """`two_longest` with the boxes along the vector axis: no loop, and on an accelerator one kernel."""
+
+    def in_three_passes() -> tuple[Array, Array, Array]:
+        lengths, boxes = computed(ray_lengths(inverse_rays.T, stored(sides.T))), rows_of(sides)
+        best = greatest(lengths)
+        owner = least(jnp.where(lengths == best[:, None], boxes, len(sides)))
+        return owner, best, greatest(jnp.where(boxes == owner[:, None], 0, lengths))
 
     def merged(ours: tuple[Array, ...], theirs: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         stays = (ours[1] > theirs[1]) | ((ours[1] == theirs[1]) & (ours[0] < theirs[0]))
         second = lax.max(lax.min(ours[1], theirs[1]), lax.max(ours[2], theirs[2]))
         return lax.select(stays, ours[0], theirs[0]), lax.max(ours[1], theirs[1]), second
 
-    lengths = ray_lengths(inverse_rays.T, sides.T)
-    boxes, zero = lax.broadcasted_iota(jnp.int32, lengths.shape, 1), lengths.dtype.type(0)
-    return lax.reduce((boxes, lengths, jnp.zeros_like(lengths)), (jnp.int32(len(sides)), zero, zero), merged, [1])
+    def in_one_reduction() -> tuple[Array, Array, Array]:
+        lengths = ray_lengths(inverse_rays.T, sides.T)
+        boxes, zero = lax.broadcasted_iota(jnp.int32, lengths.shape, 1), lengths.dtype.type(0)
+        nobody = jnp.int32(len(sides)), zero, zero
+        return tuple(lax.reduce((boxes, lengths, jnp.zeros_like(lengths)), nobody, merged, [1]))
+
+    return by_device(cpu=in_three_passes, default=in_one_reduction)
 
 
 def credited(found: tuple[Array, Array, Array], n_obj: int) -> tuple[Array, Array, Array]:

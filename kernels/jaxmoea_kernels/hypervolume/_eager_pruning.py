@@ -6,12 +6,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea_kernels.hypervolume._boxes import credited, ray_lengths
+from jaxmoea_kernels.hypervolume._boxes import credited, ray_lengths, two_longest_at_once
 from jaxmoea_kernels.ranking.niches import niche_sums
-from jaxmoea_kernels.xla.reductions import greatest, least
-from jaxmoea_kernels.xla.tiles import computed, stored
+from jaxmoea_kernels.xla.indexing import rows_of
+from jaxmoea_kernels.xla.reductions import tagged_minimum
 
 WORD, AT_ONCE = 32, 512
+# Points times rays times objectives.
+_SMALL = 2**22
 
 
 class _Tally(NamedTuple):
@@ -24,6 +26,28 @@ class _Tally(NamedTuple):
 
 
 def eagerly_pruned(sides: Array, alive: Array, inverse_rays: Array, removals: Array) -> Array:
+    """Marks the survivors. Finding the stale rays takes 40 launches, which only a large problem repays."""
+    prune = _measuring_all if len(sides) * inverse_rays.size <= _SMALL else measuring_the_stale
+    return prune(sides, alive, inverse_rays, removals)
+
+
+def _measuring_all(sides: Array, alive: Array, inverse_rays: Array, removals: Array) -> Array:
+    n, n_obj = sides.shape
+
+    def remove_least(_: Array, removed: Array) -> Array:
+        owner, _, gain = credited(
+            two_longest_at_once(jnp.where(removed[:, None], 0, sides), inverse_rays), n_obj
+        )
+        is_candidate, contribution = alive & ~removed, jnp.nan_to_num(niche_sums(gain, owner, n))
+        rows = jnp.where(is_candidate, rows_of(sides), n)
+        return removed | (
+            rows_of(sides) == tagged_minimum(jnp.where(is_candidate, contribution, jnp.inf), rows)[1]
+        )
+
+    return alive & ~lax.fori_loop(jnp.int32(0), removals, remove_least, jnp.zeros(n, bool))
+
+
+def measuring_the_stale(sides: Array, alive: Array, inverse_rays: Array, removals: Array) -> Array:
     """After each removal, the rays on which that point was best or runner-up are measured again together."""
     n = len(sides)
 
@@ -42,15 +66,6 @@ def eagerly_pruned(sides: Array, alive: Array, inverse_rays: Array, removals: Ar
     return lax.fori_loop(jnp.int32(0), removals, remove_least, (alive, sides, tally))[0]
 
 
-def _two_longest_at_once(sides: Array, inverse_rays: Array) -> tuple[Array, Array, Array]:
-    """`two_longest` with the boxes along the vector axis: no loop, and faster for a few rays."""
-    lengths = computed(ray_lengths(inverse_rays.T, stored(sides.T)))
-    boxes = jnp.arange(len(sides), dtype=jnp.int32)
-    best = greatest(lengths)
-    owner = least(jnp.where(lengths == best[:, None], boxes, len(sides)))
-    return owner, best, greatest(jnp.where(boxes == owner[:, None], 0, lengths))
-
-
 def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: Array) -> _Tally:
     """Bring the stale rays up to date, a fixed number at a time."""
     # Listing the stale rays with jnp.nonzero would cost more than measuring them, so they are packed in
@@ -65,7 +80,7 @@ def _measure_again(tally: _Tally, is_stale: Array, sides: Array, inverse_rays: A
         bit = _set_bit_from_top(words[word], ends[word] - 1 - wanted)
         is_used = wanted < ends[-1]
         ray = jnp.where(is_used, bit * len(words) + word, len(is_stale))
-        owner, second, gain = credited(_two_longest_at_once(sides, inverse_rays[:, ray]), sides.shape[1])
+        owner, second, gain = credited(two_longest_at_once(sides, inverse_rays[:, ray]), sides.shape[1])
         # A ray changes owner only when the owner is removed, so a survivor's sum only ever grows.
         growth = jnp.where(is_used, gain - jnp.where(owner == tally.owner[ray], tally.gain[ray], 0), 0)
         return _Tally(

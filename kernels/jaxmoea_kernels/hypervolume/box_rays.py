@@ -67,7 +67,9 @@ def pruned(sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_ra
     return prune_boxes(_present(sides, mask), mask & ~pinned, rays, keep - pinned.sum()) | pinned
 
 
-def pruned_in_batches(sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_rays: int) -> jax.Array:
+def pruned_in_batches(
+    sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_rays: int
+) -> jax.Array:
     """Like `pruned`, by `batch_thinning`. A box's rival is the one that comes nearest to containing it."""
     n, n_obj = sides.shape
     boxes = near_one(_present(sides, mask))

@@ -6,10 +6,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxmoea_kernels.hypervolume._boxes import box_sides, check_traced_count, count, reciprocal
-from jaxmoea_kernels.hypervolume._eager_pruning import AT_ONCE, WORD, eagerly_pruned
+from jaxmoea_kernels.hypervolume._eager_pruning import AT_ONCE, WORD, eagerly_pruned, measuring_the_stale
 from jaxmoea_kernels.hypervolume._lazy_pruning import lazily_pruned
 from jaxmoea_kernels.xla.digits import keeping_digits
-from jaxmoea_kernels.xla.forms import by_single_writes_on_cpu
+from jaxmoea_kernels.xla.forms import WRITES_IN_PLACE, by_device
 
 __all__ = ["polar_prune", "polar_rays"]
 
@@ -78,4 +78,5 @@ def prune_boxes(sides: Array, alive: Array, rays: Array, keep: Array) -> Array:
     # Padding rays have length 0 in every box.
     inverse_rays = jnp.pad(reciprocal(rays).T, ((0, 0), (0, -len(rays) % WORD)))
     removals = jnp.clip(alive.sum() - keep, 0, alive.sum()).astype(jnp.int32)
-    return by_single_writes_on_cpu(sides, alive, inverse_rays, removals, cpu=lazily_pruned, default=eagerly_pruned)
+    on_cpu = lazily_pruned if WRITES_IN_PLACE else measuring_the_stale
+    return by_device(sides, alive, inverse_rays, removals, cpu=on_cpu, default=eagerly_pruned)

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxmoea_kernels.xla.forms import by_device
-from jaxmoea_kernels.xla.ordering import sort_rows
+from jaxmoea_kernels.xla.ordering import prefix_sums, sort_rows
 from jaxmoea_kernels.xla.tiles import stored_on_cpu
 
 
@@ -66,7 +66,7 @@ def log_uniform(seed: jax.Array, shape: tuple[int, ...], low: Any, high: Any) ->
 
 def weighted(seed: jax.Array, count: int, weights: jax.Array) -> jax.Array:
     """`count` places, each with a chance in proportion to its weight; 0 if all weights are 0."""
-    edges = jnp.cumsum(weights)
+    edges = prefix_sums(weights)
     return (uniform(seed, (count, 1)) * edges[-1] > edges[:-1]).sum(axis=1, dtype=jnp.int32)
 
 

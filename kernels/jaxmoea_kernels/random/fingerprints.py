@@ -7,6 +7,7 @@ from jax import lax
 
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.bits import unsigned
+from jaxmoea_kernels.xla.forms import by_all_pairs_if_few
 from jaxmoea_kernels.xla.indexing import rows_of
 from jaxmoea_kernels.xla.reductions import least
 from jaxmoea_kernels.xla.tiles import computed
@@ -14,8 +15,12 @@ from jaxmoea_kernels.xla.tiles import computed
 
 def places_among(x: jax.Array, others: jax.Array, mask: jax.Array) -> jax.Array:
     """For each row of `x`, the first marked row of `others` that equals it; their number if there is none."""
-    is_copy = (fingerprints(x)[:, None] == fingerprints(others)) & mask
-    return least(jnp.where(is_copy, rows_of(others), len(others)))
+    is_copy = by_all_pairs_if_few(
+        len(x) * others.size,
+        lambda: (x[:, None] == others).all(axis=2),
+        lambda: fingerprints(x)[:, None] == fingerprints(others),
+    )
+    return least(jnp.where(is_copy & mask, rows_of(others), len(others)))
 
 
 def fingerprints(x: jax.Array) -> jax.Array:

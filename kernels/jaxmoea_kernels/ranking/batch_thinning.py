@@ -33,7 +33,10 @@ class Measured(NamedTuple):
 
 
 def in_batches(
-    front: jax.Array, keep: jax.Array | int, measure: Callable[[jax.Array, Measured], Measured], dtype: jnp.dtype
+    front: jax.Array,
+    keep: jax.Array | int,
+    measure: Callable[[jax.Array, Measured], Measured],
+    dtype: jnp.dtype,
 ) -> tuple[jax.Array, jax.Array]:
     """Marks the `keep` survivors of the marked rows, and gives each one's usefulness before the last turn.
 

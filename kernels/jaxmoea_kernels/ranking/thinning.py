@@ -6,12 +6,14 @@ from jax import lax
 
 from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.bits import infinity, reinterpreted, unsigned
-from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.forms import by_all_pairs_if_few, by_device
 from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.loops import as_one_kernel
 from jaxmoea_kernels.xla.marks import first_marked, least_marked, total
-from jaxmoea_kernels.xla.reductions import least, lesser_tagged, minima
+from jaxmoea_kernels.xla.reductions import least, lesser_tagged, minima, tagged_minimum
 from jaxmoea_kernels.xla.sorting import order_by
+
+_DELETIONS_A_TURN = 4
 
 
 def by_area(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.Array, jax.Array]:
@@ -44,10 +46,36 @@ def by_area(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.
 
 
 def by_shifted_distance(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.Array, jax.Array]:
-    """The `keep` survivors of a front, where the x of least min ‖(y − x)₊‖² goes; and bounds on that gap.
+    """The `keep` survivors of a front, where the x of least min ‖(y − x)₊‖² goes; and bounds on that gap."""
+    return by_all_pairs_if_few(
+        len(f) ** 2, lambda: _measuring_all(f, front, keep), lambda: _measuring_the_least(f, front, keep)
+    )
 
-    A deletion only widens the others' gaps, so the least is measured again, and goes only if it still is.
-    """
+
+def _measuring_all(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.Array, jax.Array]:
+    """A deletion is two kernels, and a turn of the loop makes several."""
+    rows = rows_of(f)
+    shifts = sum(jnp.square(jnp.where(m > m[:, None], m - m[:, None], 0)) for m in f.T)
+    shifts = tiles.computed(jnp.where(rows == rows[:, None], jnp.inf, shifts))
+
+    def delete(state: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
+        alive, gaps, excess = state
+        for done in range(_DELETIONS_A_TURN):
+            gaps = jnp.where(alive, shifts, jnp.inf).min(axis=1)
+            _, row = tagged_minimum(jnp.where(alive, gaps, jnp.inf), jnp.where(alive, rows, len(f)))
+            alive &= (rows != row) | (done >= excess)
+        return alive, gaps, excess - _DELETIONS_A_TURN
+
+    # One turn at least, for the gaps.
+    excess = jnp.asarray(total(front) - keep, jnp.int32)
+    start = front, jnp.zeros_like(f[:, 0]), excess
+    return lax.while_loop(lambda state: (state[2] > 0) | (state[2] == excess), delete, start)[:2]
+
+
+def _measuring_the_least(
+    f: jax.Array, front: jax.Array, keep: jax.Array | int
+) -> tuple[jax.Array, jax.Array]:
+    """A deletion only widens the others' gaps, so the least is measured again, and goes only if it still is."""
     place, columns = jnp.arange(len(f), dtype=jnp.int32), tiles.stored(f.T)
 
     def shifts(point: jax.Array, others: jax.Array) -> jax.Array:

@@ -28,7 +28,9 @@ def by_device(
     return lax.platform_dependent(*operands, cpu=cpu, default=default, **others)
 
 
-def by_single_writes_on_cpu(*operands: Any, cpu: Callable[..., Answer], default: Callable[..., Answer]) -> Answer:
+def by_single_writes_on_cpu(
+    *operands: Any, cpu: Callable[..., Answer], default: Callable[..., Answer]
+) -> Answer:
     """`by_device`, where the CPU's form is a loop that writes single entries of a long array."""
     return by_device(*operands, cpu=cpu, default=default) if WRITES_IN_PLACE else default(*operands)
 

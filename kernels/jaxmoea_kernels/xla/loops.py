@@ -123,3 +123,12 @@ def with_rows_from(first: jax.Array, mask: jax.Array, new: Any, tables: Carry) -
         return jax.tree.map(written, tables, new)
 
     return by_device(cpu=in_place if WRITES_IN_PLACE else by_scattering, default=by_gathering)
+
+
+def repeated(count: int, step: Callable[[Carry], Carry], carry: Carry) -> Carry:
+    """`step`, a few times over. An accelerator has them unrolled, so that one's end fuses with the next."""
+
+    def loop(carry: Carry, unroll: bool) -> Carry:
+        return lax.scan(lambda carry, _: (step(carry), None), carry, length=count, unroll=unroll)[0]
+
+    return by_device(carry, cpu=lambda carry: loop(carry, False), default=lambda carry: loop(carry, True))

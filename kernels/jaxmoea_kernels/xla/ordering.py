@@ -49,6 +49,16 @@ def true_first(mask: jax.Array) -> jax.Array:
     return sort_rows(~mask, 2)
 
 
+def prefix_sums(values: jax.Array) -> jax.Array:
+    """`jnp.cumsum` of a vector that has no negative entry. On an accelerator, a short one is one kernel."""
+    rows = rows_of(values)
+
+    def by_all_pairs() -> jax.Array:
+        return jnp.where(rows <= rows[:, None], values, 0).sum(axis=1)
+
+    return by_all_pairs_if_few(len(values) ** 2, by_all_pairs, lambda: jnp.cumsum(values))
+
+
 def inverse(order: jax.Array) -> jax.Array:
     """Each row's place in a permutation."""
     places = lax.iota(order.dtype, len(order))

@@ -80,7 +80,9 @@ def _evaluated(traced: Any, *arguments: Any) -> list[Any]:
     return [_read(values, result) for result in results]
 
 
-def _listed(traced: Any, given: Sequence[_Value], values: Values, operations: list[_Operation]) -> list[_Value]:
+def _listed(
+    traced: Any, given: Sequence[_Value], values: Values, operations: list[_Operation]
+) -> list[_Value]:
     """The results. It adds the constants to `values`, and each operation with its earliest stage."""
     jaxpr = opened(traced)
     known = dict(zip(jaxpr.invars, given, strict=True))

@@ -42,6 +42,20 @@ def union(words: Array) -> Array:
     return by_device(cpu=in_one_pass, default=lambda: lax.reduce(words, zero, lax.bitwise_or, last))
 
 
+def small_product(a: Array, b: Array) -> Array:
+    """`jnp.dot` with all its digits, of vectors and small matrices.
+
+    On an accelerator it is a sum, which fuses with its operands. A library's product is a launch of its own.
+    """
+
+    def as_a_sum() -> Array:
+        if jnp.ndim(a) == 0 or jnp.ndim(b) == 0:
+            return a * b
+        return (a * b).sum(axis=-1) if b.ndim == 1 else (a[..., None, :] * b.T).sum(axis=-1)
+
+    return by_device(cpu=lambda: jnp.dot(a, b, precision="highest"), default=as_a_sum)
+
+
 def lesser_tagged(ours: tuple[Array, ...], theirs: tuple[Array, ...]) -> tuple[Array, Array]:
     """Of two pairs of a value and a tag, the one of lesser value, or else of lesser tag."""
     stays = (ours[0] < theirs[0]) | ((ours[0] == theirs[0]) & (ours[1] < theirs[1]))

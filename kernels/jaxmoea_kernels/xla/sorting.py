@@ -7,6 +7,7 @@ from jax import lax
 
 from jaxmoea_kernels.xla.bits import reinterpreted, sortable
 from jaxmoea_kernels.xla.counting_sort import digits, order_by_digits
+from jaxmoea_kernels.xla.forms import by_device
 from jaxmoea_kernels.xla.ordering import counted_if_many
 
 
@@ -23,7 +24,16 @@ def order_by(values: jax.Array, group: jax.Array | None = None, n_groups: int = 
         orders = lax.map(lambda one: order_by_digits([*digits(one), *last]), values.reshape(-1, n))
         return orders.reshape(values.shape)
 
-    return counted_if_many(n, by_counting, lambda: _by_words(values, group, n_groups))
+    def on_cpu() -> jax.Array:
+        return counted_if_many(n, by_counting, lambda: _by_words(values, group, n_groups))
+
+    def in_one_sort() -> jax.Array:
+        keys = [sortable(values), lax.broadcasted_iota(jnp.int32, values.shape, values.ndim - 1)]
+        if group is not None:
+            keys.insert(0, jnp.broadcast_to(group, values.shape))
+        return lax.sort(keys, is_stable=False, num_keys=len(keys))[-1]
+
+    return by_device(cpu=on_cpu, default=in_one_sort)
 
 
 def _by_words(values: jax.Array, group: jax.Array | None, n_groups: int) -> jax.Array:
