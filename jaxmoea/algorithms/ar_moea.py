@@ -16,6 +16,7 @@ from jaxmoea_kernels.geometry.distance import unit
 from jaxmoea_kernels.geometry.neighbours import separations
 from jaxmoea_kernels.geometry.points import highest, lowest, scaled
 from jaxmoea_kernels.ranking.dominance import peel_fronts
+from jaxmoea_kernels.ranking.niches import niche_sums
 from jaxmoea_kernels.xla import tiles
 from jaxmoea_kernels.xla.indexing import gathered, get, rows_of
 from jaxmoea_kernels.xla.loops import with_marked_rows
@@ -181,5 +182,5 @@ class _Nearest(NamedTuple):
         pair = self.first * (n + 1) + self.second
         is_repeat = ((pair[:, None] == pair) & (own < own[:, None])).any(axis=1)
         relief = jnp.where(is_repeat | contributes[self.second], 0, gathered(least, self.second))
-        losses = jnp.zeros(n + 1, self.step.dtype).at[self.first].add(self.step - relief)
+        losses = niche_sums(self.step - relief, self.first, n + 1)
         return jnp.where(contributes[:n], losses[:n], -least)

@@ -1,6 +1,8 @@
 """What must hold on a GPU or TPU, as far as a CPU can show it."""
 
+import re
 import types
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+import jaxmoea_kernels
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.plan import checked_plan
 from jaxmoea.problem import jaxprs
@@ -44,10 +47,26 @@ def adds_floats_in_any_order(function, *arguments):
     return any(one.primitive.name == "scatter-add" and one.outvars[0].aval.dtype.kind == "f" for one in steps)
 
 
+def functions_that_add_by_a_scatter():
+    found = set()
+    for package in (jm, jaxmoea_kernels):
+        for file in Path(package.__file__).parent.rglob("*.py"):
+            source = file.read_text(encoding="utf-8")
+            for scatter in re.finditer(
+                r"\]\s*\.(add|subtract)\(|segment_sum|scatter_add|jnp\.bincount", source
+            ):
+                function = re.findall(r"^(?:def|class) (\w+)", source[: scatter.start()], re.MULTILINE)[-1]
+                found.add(f"{file.stem}.{function}")
+    return found
+
+
 @as_an_accelerator()
-def test_no_float_is_summed_by_a_scatter():
+def test_no_float_is_summed_by_a_scatter(request):
+    """Tracing every algorithm is slow, so only `--exhaustive` does. The source shows any new scatter."""
+    assert functions_that_add_by_a_scatter() == {"dominance.peel_fronts", "niches.niche_sums"}
     assert adds_floats_in_any_order(lambda x: x.at[jnp.zeros(2, int)].add(x), jnp.ones(2))
-    for name in ("nsga2", "hfidea", "moea-lapco"):
+    is_exhaustive = request.config.getoption("--exhaustive")
+    for name in jm.algorithms.names() if is_exhaustive else ("nsga2", "hfidea", "moea-lapco", "ar-moea"):
         algorithm = jm.algorithms.get(name, pop_size=8)
         state = jax.eval_shape(lambda one=algorithm: jm.init(BOWL, one, jax.random.key(0)))
         assert not adds_floats_in_any_order(jm.step, BOWL, algorithm, state), name
