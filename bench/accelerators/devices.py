@@ -1,8 +1,10 @@
 """Devices that exist only as descriptions, and compiling for them."""
 
+import contextlib
 import functools
 import types
 from collections.abc import Callable
+from importlib import metadata
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -32,6 +34,13 @@ CARDS = {
     "t4": Card("Tesla T4", (7, 5), 40, 1024, 64, 64, 4, 15, 320, 1.59),
 }
 NAMES = (*CARDS, "v5e")
+
+
+def installed() -> list[str]:
+    """The devices whose compiler is installed."""
+    packages = {(one.name or "").lower().replace("_", "-") for one in metadata.distributions()}
+    names = list(CARDS) if packages & {"jax-cuda12-pjrt", "jax-cuda13-pjrt"} else []
+    return [*names, "v5e"] if "libtpu" in packages else names
 
 
 def _target_config(card: Card) -> str:
@@ -70,19 +79,32 @@ def described(name: str) -> Any:
     return topologies.get_topology_desc(platform="cuda", **options).devices[0]
 
 
+def _as_pallas_sees(card: Card | None) -> contextlib.AbstractContextManager[Any]:
+    """From JAX 0.11, Triton lowers only for a card that is present or that the mesh names."""
+    if card is None or jax.__version_info__ < (0, 11):
+        return contextlib.nullcontext()
+    device = jax.sharding.AbstractDevice(device_kind=card.name, num_cores=None, platform="cuda")
+    return jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), (), abstract_device=device))
+
+
 def lowered(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """`function` for arguments of these shapes, as a process with that one device would lower it."""
-    there = jax.sharding.SingleDeviceSharding(described(name))
+    # JAX 0.12 deprecates the class.
+    on_one = getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+    there = on_one(described(name))
     shapes = jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=there), arguments
     )
     seen: Any = described(name)
     if card := CARDS.get(name):
         seen = types.SimpleNamespace(
-            device_kind=card.name, compute_capability="{}.{}".format(*card.capability)
+            platform="gpu",
+            client=types.SimpleNamespace(platform_version="cuda"),
+            device_kind=card.name,
+            compute_capability="{}.{}".format(*card.capability),
         )
-        seen.platform = "gpu"
     with (
+        _as_pallas_sees(card),
         mock.patch.object(block_trial, "_devices", return_value=[seen]),
         mock.patch.object(solver, "_blocks_work", return_value=True),
     ):

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 from importlib import metadata
@@ -11,6 +12,7 @@ import jax
 import jaxmoea
 from jaxmoea_kernels.assignment import block_trial
 from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla.cuda_graphs import is_cuda
 
 _PLUGINS = ("jax-cuda12-plugin", "jax-cuda13-plugin")
 _PACKAGES = ("jax", "jaxlib", *_PLUGINS, "libtpu", "numpy", "ml_dtypes")
@@ -34,7 +36,7 @@ def slow_paths() -> list[str]:
     device, found = jax.devices()[0], []
     if device.platform == "cpu" and "xla_cpu_small_call" not in tiles.ONE_KERNEL:
         found.append(f"Off: small loops as one kernel, which has not been tried with JAX {jax.__version__}.")
-    if device.device_kind.startswith("NVIDIA") and (reason := block_trial.obstacle(device)):
+    if is_cuda(device) and (reason := block_trial.obstacle(device)):
         found.append(f"Off: the assignment solver as one kernel; {reason}.")
     return found
 
@@ -46,21 +48,30 @@ def _version(package: str) -> str | None:
         return None
 
 
-def _cards() -> list[str]:
+def _cards(field: str = "name") -> list[str]:
     if (program := shutil.which("nvidia-smi")) is None:
         return []
     try:
-        query = [program, "--query-gpu=name", "--format=csv,noheader"]
+        query = [program, f"--query-gpu={field}", "--format=csv,noheader"]
         return subprocess.check_output(query, text=True, timeout=20).strip().splitlines()
     except (OSError, subprocess.SubprocessError):
         return []
+
+
+def _cuda_extra() -> str:
+    """CUDA 13 needs a driver of 580 and a compute capability of 7.5. CUDA 12 serves older ones."""
+    for card in _cards("driver_version,compute_cap"):
+        found = re.fullmatch(r"(\d+)[\d.]*, *(\d+\.\d+)", card.strip())
+        if found and int(found[1]) >= 580 and float(found[2]) >= 7.5:
+            return "cuda13"
+    return "cuda12"
 
 
 def _reason() -> str:
     plugins = {name: version for name in _PLUGINS if (version := _version(name))}
     allowed, visible = os.environ.get("JAX_PLATFORMS"), os.environ.get("CUDA_VISIBLE_DEVICES")
     if not plugins:
-        return f'its CUDA plugin is not installed. Run: pip install "jax[cuda12]=={jax.__version__}"'
+        return f'its CUDA plugin is not installed. Run: pip install "jax[{_cuda_extra()}]=={jax.__version__}"'
     for name, version in plugins.items():
         if version != _version("jaxlib"):
             command = f'pip install "jax[{name.split("-")[1]}]=={jax.__version__}"'

@@ -1,3 +1,4 @@
+import sys
 import types
 
 import jax
@@ -65,6 +66,27 @@ def test_it_names_a_fast_path_that_is_off(monkeypatch):
     assert _installation.slow_paths() == []
     monkeypatch.delitem(tiles.ONE_KERNEL, "xla_cpu_small_call")
     assert "small loops as one kernel" in _installation.slow_paths()[0]
-    old_card = types.SimpleNamespace(platform="gpu", device_kind="NVIDIA T4", compute_capability="7.5")
-    monkeypatch.setattr(jax, "devices", lambda: [old_card])
-    assert "the assignment solver as one kernel" in _installation.slow_paths()[0]
+    cuda = types.SimpleNamespace(platform_version="PJRT C API\ncuda 13000")
+    card = types.SimpleNamespace(
+        platform="gpu", client=cuda, device_kind="Tesla T4", compute_capability="7.5"
+    )
+    monkeypatch.setattr(jax, "devices", lambda: [card])
+    assert "the assignment solver as one kernel; Triton needs" in _installation.slow_paths()[0]
+    card.compute_capability = "8.0"
+    monkeypatch.setitem(sys.modules, "jax.experimental.pallas.triton", None)
+    assert "has no Triton back end" in _installation.slow_paths()[0]
+
+
+@pytest.mark.parametrize(
+    ("lines", "extra"),
+    [
+        (["580.82.07, 7.5"], "cuda13"),
+        (["550.54.15, 8.0"], "cuda12"),
+        (["580.82, 7.0"], "cuda12"),
+        ([], "cuda12"),
+    ],
+)
+def test_it_advises_the_newest_cuda_that_driver_and_card_can_run(lines, extra, monkeypatch):
+    monkeypatch.setattr(_installation, "_cards", lambda field: lines)
+    monkeypatch.setattr(_installation, "_version", lambda package: None)
+    assert f'pip install "jax[{extra}]==' in _installation._reason()

@@ -4,7 +4,10 @@ It keeps the invariant of `_matching`. All it holds are vectors with an entry fo
 one row of costs at a time, so neither compiler meets a scatter or a gather.
 """
 
+import contextlib
 import functools
+import re
+import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -12,8 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.experimental import pallas
+from jax.extend.core import Primitive
+from jax.interpreters import batching, mlir
 
 from jaxmoea_kernels.assignment.matching import FREE, Matching
+from jaxmoea_kernels.xla.digits import enable_x64
 
 _SETTLED = np.int32(2**31 - 1)
 
@@ -89,6 +95,51 @@ def _kernel(cost: Any, waiting: Any, owners: Any, steps: Any) -> None:
     owners[...], steps[...] = owner, jnp.full_like(owner, scans)
 
 
+def _launch(cost: Array, waiting: Array, **options: Any) -> tuple[Array, Array]:
+    vector = jax.eval_shape(lambda: waiting)
+    return pallas.pallas_call(_kernel, (vector, vector), **options)(cost, waiting)
+
+
+def _launch_by_triton(cost: Array, waiting: Array) -> tuple[Array, Array]:
+    """With any leading axes."""
+    from jax.experimental.pallas import triton
+
+    if cost.ndim > 2:
+        return jax.vmap(_launch_by_triton)(cost, waiting)
+    # Within one warp, a reduction needs no shared memory and no barrier.
+    warps = max(cost.shape[1] // 512, 1)
+    return _launch(cost, waiting, compiler_params=triton.CompilerParams(num_warps=warps))
+
+
+def _lowered_quietly(context: Any, *operands: Any) -> Any:
+    """It adds one filter and takes it out. `catch_warnings` would undo what other threads do meanwhile."""
+    ignored = "ignore", re.compile("The Pallas Triton backend is deprecated"), DeprecationWarning, None, 0
+    filters: Any = warnings.filters
+    filters.insert(0, ignored)
+    try:
+        with enable_x64(False):  # as in the trace, whatever the mode is by now
+            return mlir.lower_fun(_launch_by_triton, multiple_results=True)(context, *operands)
+    finally:
+        with contextlib.suppress(ValueError):  # another thread has reset the filters
+            filters.remove(ignored)
+
+
+def _batched(operands: Any, axes: Any) -> Any:
+    size = next(one.shape[axis] for one, axis in zip(operands, axes, strict=True) if axis is not None)
+    leading = (batching.bdim_at_front(one, axis, size) for one, axis in zip(operands, axes, strict=True))
+    return _by_triton.bind(*leading), (0, 0)
+
+
+# From 0.11, JAX warns that Triton is deprecated when it lowers the call, long after the trace. A primitive of
+# our own is present then, and so can silence the warning for this kernel alone.
+_by_triton = Primitive("assignment_by_triton")
+_by_triton.multiple_results = True
+_by_triton.def_impl(_launch_by_triton)
+_by_triton.def_abstract_eval(lambda cost, waiting: (waiting, waiting))
+batching.primitive_batchers[_by_triton] = _batched
+mlir.register_lowering(_by_triton, _lowered_quietly)
+
+
 @functools.partial(jax.jit, static_argnums=2)
 def augment_in_blocks(cost: Array, empty: Matching, platform: str) -> Matching:
     """`augment` from an empty matching, in float32. `platform` is "cuda", "tpu" or "interpret"."""
@@ -96,14 +147,10 @@ def augment_in_blocks(cost: Array, empty: Matching, platform: str) -> Matching:
     width, rows = max(pallas.next_power_of_2(m), 128), jnp.arange(n, dtype=jnp.int32)
     padded = jnp.pad(cost, ((0, -n % 8), (0, width - m)), constant_values=jnp.inf)
     waiting = jnp.pad(jnp.where(empty.column == FREE, rows, width), (0, width - n), constant_values=width)
-    options: dict[str, Any] = {"interpret": platform == "interpret"}
     if platform == "cuda":
-        from jax.experimental.pallas import triton
-
-        # Within one warp, a reduction needs no shared memory and no barrier.
-        options["compiler_params"] = triton.CompilerParams(num_warps=max(width // 512, 1))
-    vector = jax.eval_shape(lambda: waiting[None])
-    owner, steps = pallas.pallas_call(_kernel, (vector, vector), **options)(padded, waiting[None])
+        owner, steps = _by_triton.bind(padded, waiting[None])
+    else:
+        owner, steps = _launch(padded, waiting[None], interpret=platform == "interpret")
     owner = owner[0, :m]
     held = jnp.where(owner == rows[:, None], jnp.arange(m, dtype=jnp.int32), FREE).max(axis=1)
     return empty._replace(column=jnp.maximum(held, empty.column), owner=owner, steps=steps[0, 0])

@@ -1,6 +1,7 @@
 """Whether `_block_paths` may be used. It has never run on hardware, so it must prove itself first."""
 
 import contextlib
+import importlib
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+from jaxmoea_kernels.xla.cuda_graphs import is_cuda
 
 # Its vectors must fit in a GPU's registers, and its matrix in a TPU's on-chip memory.
 _WIDEST, _MOST_ENTRIES = 2048, 2**19
@@ -24,16 +27,27 @@ def platform_for(cost: jax.Array) -> str | None:
     # Outside `shard_map`, XLA may have to split the program over the devices, and cannot split a kernel.
     if len(devices) > 1 and not jax.sharding.get_abstract_mesh().manual_axes:
         return None
-    if devices[0].device_kind.startswith("NVIDIA"):
+    if is_cuda(devices[0]):
         return None if obstacle(devices[0]) else "cuda"
     return "tpu" if devices[0].platform == "tpu" else None
 
 
 def obstacle(device: Any) -> str | None:
     """Why an NVIDIA card cannot use the kernel, which Triton compiles for it."""
-    if jax.__version_info__ >= (0, 11):
-        return "JAX has deprecated Triton since 0.11"
-    return "Triton needs a compute capability of 8" if float(device.compute_capability) < 8 else None
+    if float(device.compute_capability) < 8:
+        return "Triton needs a compute capability of 8"
+    try:
+        triton = importlib.import_module("jax.experimental.pallas.triton")
+    except ImportError:
+        triton = None
+    if triton is None or not hasattr(triton, "CompilerParams"):
+        return f"JAX {jax.__version__} has no Triton back end for Pallas"
+    if hasattr(triton, "get_gpu_info"):
+        try:
+            triton.get_gpu_info()
+        except ValueError:  # JAX 0.11 has a list of cards
+            return f"the Triton back end of JAX {jax.__version__} does not know the {device.device_kind}"
+    return None
 
 
 def _devices() -> list[Any]:
