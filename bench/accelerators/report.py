@@ -1,6 +1,7 @@
-"""Compiles a step of 30 runs on DTLZ2 (M = 3) for an A100, a T4 and a TPU v5e. It needs jax[cuda12,tpu].
+"""Compiles a step of 30 runs on DTLZ2 (M = 3) for an A100, a T4 and a TPU v5e.
 
-It uses no network. On Linux, `unshare -rn python -m bench accelerators` makes sure of that.
+It needs jax[cuda13,tpu], or one of the two for its devices alone. It uses no network. On Linux,
+`unshare -rn python -m bench accelerators` makes sure of that.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import jax
 
 import jaxmoea as jm
 from bench.accelerators import devices, turns
-from bench.accelerators.kernels import Kernel, kernels, launches
+from bench.accelerators.kernels import kernels, launches, waits
 from bench.harness import header, row
 from jaxmoea.core.precision import enable_x64
 from jaxmoea.engine.device import memory
@@ -24,7 +25,7 @@ IN_FLOAT64 = ("nsga3", "hs-moea", "hde")
 
 
 class Compiled(NamedTuple):
-    kernels: list[Kernel]
+    text: str
     seconds: float
     megabytes: float
     over_estimate: float
@@ -48,7 +49,7 @@ def compiled(algorithm: Any, device: str) -> Compiled:
     seconds, used = time.perf_counter() - began, program.memory_analysis()
     size = used.argument_size_in_bytes + used.output_size_in_bytes + used.temp_size_in_bytes
     estimate = RUNS * memory.working_bytes(checked_plan(problem, [algorithm]), is_accelerator=True)
-    return Compiled(kernels(program.as_text()), seconds, size / 1e6, size / estimate)
+    return Compiled(program.as_text(), seconds, size / 1e6, size / estimate)
 
 
 def mean_turns(algorithm: Any) -> Mapping[str, float]:
@@ -68,10 +69,12 @@ def mean_turns(algorithm: Any) -> Mapping[str, float]:
 def _cells(algorithm: Any, chosen: list[str]) -> list[str]:
     measured, cells = functools.cache(lambda: mean_turns(algorithm)), []
     for device in chosen:
-        found, seconds, megabytes, ratio = compiled(algorithm, device)
+        text, seconds, megabytes, ratio = compiled(algorithm, device)
+        found = kernels(text)
         cells.append(str(len(found)))
         if device in devices.CARDS:
-            cells.append(f"{launches(found, measured() if any(one.loops for one in found) else {}):,.0f}")
+            turned = measured() if any(one.loops for one in found) else {}
+            cells += [f"{launches(found, turned):,.0f}", f"{waits(text, turned):,.0f}"]
         cells += [f"{seconds:.1f}", f"{megabytes:,.1f} ({ratio:.2f})"]
     return cells
 
@@ -80,8 +83,9 @@ def programs(names: list[str], chosen: list[str]) -> None:
     columns = [
         f"{device}: {column}"
         for device in chosen
-        for column in ("kernels", "launches", "compiling, s", "MB (over the estimate)")
-        if column != "launches" or device in devices.CARDS  # a TPU runs a whole program in one launch
+        for column in ("kernels", "launches", "waits", "compiling, s", "MB (over the estimate)")
+        # A TPU runs a whole program in one launch.
+        if device in devices.CARDS or column not in ("launches", "waits")
     ]
     header("Algorithm", *columns)
     for name in names:
@@ -99,10 +103,12 @@ def larger(names: list[str], chosen: list[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="ALGORITHM")
-    parser.add_argument("--devices", nargs="+", choices=devices.NAMES, default=list(devices.NAMES))
+    parser.add_argument("--devices", nargs="+", choices=devices.NAMES, default=devices.installed())
     parts = ["float32", "float64", "larger"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
+    if not options.devices:
+        parser.error('no compiler for a GPU or TPU is installed. Run: pip install "jax[cuda13,tpu]"')
     names = options.names or list(jm.algorithms.names())
     print(f"jax {jax.__version__}; loops turn as they do in the first {GENERATIONS} generations.")
     if "float32" in options.parts:
