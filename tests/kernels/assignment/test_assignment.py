@@ -1,4 +1,3 @@
-import itertools
 import math
 from functools import cache, partial
 
@@ -22,7 +21,7 @@ from tests.oracles import hde
 
 INF, NAN = np.inf, np.nan
 FORMS = {"cpu": solve_on_cpu, "accelerator": solve_on_accelerator, "blocks": solver_in_blocks("interpret")}
-PLAIN_FORMS = ["cpu", "accelerator"]
+PLAIN_FORMS, FLOATS = ["cpu", "accelerator"], [np.float32, np.float64]
 BATCHED = {name: jax.jit(jax.vmap(partial(assign_with, solve))) for name, solve in FORMS.items()}
 # Compiling takes most of the time, so small cases are masked into batches of one shape.
 BATCH, ROWS, COLUMNS = 50, 24, 32
@@ -98,7 +97,13 @@ def random_matrices(family, count):
 
 
 @pytest.mark.parametrize(
-    ("form", "dtype"), [*itertools.product(PLAIN_FORMS, [np.float32, np.float64]), ("blocks", np.float32)]
+    ("form", "dtype"),
+    [
+        *(("cpu", dtype) for dtype in FLOATS),
+        # Its exponentials would take longer than optimising does.
+        *(pytest.param("accelerator", dtype, marks=pytest.mark.optimized) for dtype in FLOATS),
+        ("blocks", np.float32),
+    ],
 )
 @pytest.mark.parametrize("family", FAMILIES)
 def test_random_matrices_match_scipy(family, dtype, form):
@@ -245,6 +250,14 @@ def test_an_accelerator_takes_fewer_sequential_steps():
     matrices = hde_matrices(3).astype(np.float32)[::10]
     steps = {form: sum(int(assign_with(FORMS[form], cost).steps) for cost in matrices) for form in FORMS}
     assert steps["accelerator"] < 0.9 * steps["cpu"]
+
+
+def test_estimated_prices_spare_an_accelerator_most_phases():
+    """Integers get no estimate. Products of two vectors are the worst case for augmenting paths."""
+    cost = np.outer(np.arange(1, 121), np.arange(1, 241))
+    floats, integers = (assign_with(solve_on_accelerator, cost.astype(one)) for one in (np.float32, np.int32))
+    assert floats.columns.tolist() == integers.columns.tolist() == list(range(119, -1, -1))
+    assert floats.steps < integers.steps / 2
 
 
 @pytest.mark.parametrize(
