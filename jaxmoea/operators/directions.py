@@ -1,22 +1,46 @@
-"""Reference directions: float64 NumPy rows on the unit simplex (non-negative, summing to 1)."""
+"""Reference directions: float64 NumPy rows on the unit simplex (non-negative, summing to 1).
 
-import functools
+They have the same bits on every machine, so that a log opens anywhere without a new evaluation.
+"""
+
 import itertools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks
-from jaxmoea.core.precision import enable_x64
+from jaxmoea.core import arithmetic, checks
+from jaxmoea.operators import riesz_energy
 
 _MAX_DIRECTIONS = 1_000_000
 MAX_ENERGY_DIRECTIONS = 20_000
 # Above a problem's limit, since directions also serve the indicators of any set of points.
 _MAX_OBJECTIVES = 100
 _LEAST_SHARE = 1e-4
+
+
+class Numerics(NamedTuple):
+    """The two computations whose results were different up to release 0.3.0."""
+
+    root: Callable[[np.ndarray, int], np.ndarray] = arithmetic.root
+    minimized_energy: Callable[[int, int], np.ndarray] = riesz_energy.minimized
+
+
+class Recipe(NamedTuple):
+    """A function of this module and its checked arguments, of which `n` is the number of rows."""
+
+    function: Callable[..., np.ndarray]
+    n_obj: int
+    n: int
+    others: tuple[Any, ...] = ()
+
+    def directions(self, numerics: Numerics) -> np.ndarray:
+        return self.function(numerics, self.n_obj, self.n, *self.others)
+
+
+# All that this process has made. By them `compat` knows what an earlier release gave for the same call.
+recipes: dict[Recipe, None] = {}
 
 
 def das_dennis(n_obj: int, divisions: int, inner: int = 0) -> np.ndarray:
@@ -62,41 +86,28 @@ def hammersley(n_obj: int, n: int) -> np.ndarray:
     """
     n_obj = checks.integer("n_obj", n_obj, 1, _MAX_OBJECTIVES)
     n = checks.integer("n", n, 1, _MAX_DIRECTIONS)
-    index = np.arange(1, n + 1)
-    primes = (p for p in itertools.count(2) if all(p % q for q in range(2, p)))
-    directions, remaining = np.empty((n, n_obj)), np.ones(n)
-    for i in range(n_obj - 1):
-        u = _radical_inverse(index, next(primes)) if i else (index - 0.5) / n
-        share = u ** (1 / (n_obj - 1 - i))
-        directions[:, i] = remaining * (1 - share)
-        remaining = remaining * share
-    directions[:, -1] = remaining
-    return directions
+    return _made(Recipe(_hammersley, n_obj, n))
 
 
 def energy(n_obj: int, n: int) -> np.ndarray:
-    """Any number `n` of well-spaced directions, at a local minimum of the Riesz energy Σ ‖w_i − w_j‖^(−s).
+    """Return any number `n` of well-spaced directions, with a low Riesz energy Σ ‖w_i − w_j‖^(−s).
 
     The idea is from Blank, Deb, Dhebar, Bandaru and Seada, "Generating well-spaced points on a unit simplex
-    for evolutionary many-objective optimization" (2021). Here s = 2M, the first M rows are the exact axes,
-    and the others follow projected gradient descent with momentum from a farthest-point sample.
-    The work is bounded, so thousands of directions are less converged than hundreds; more than 20,000 are
-    refused. Two objectives get equal steps. With n < M the objectives are dealt into n groups, and each
-    direction is the centre of one, so that no objective goes without weight.
+    for evolutionary many-objective optimization" (2021). Here s = 2M, and the first M rows are the exact
+    axes. The others follow projected gradient descent with momentum, from a lattice or a farthest-point
+    sample. The work is bounded, so thousands of directions are less converged than hundreds. More than 8,000
+    are a part of a lattice, and more than 20,000 are refused. Two objectives get equal steps. With n < M the
+    objectives are dealt into n groups, and each direction is the centre of one, so that no objective goes
+    without weight.
 
-    The result is deterministic and cached, and is a concrete array even inside `jax.jit`.
+    The result is cached, has the same bits on every machine, and is a concrete array even inside `jax.jit`.
 
     >>> energy(3, 4).round(2).tolist()
     [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.33, 0.33, 0.33]]
     """
     n_obj = checks.integer("n_obj", n_obj, 2, _MAX_OBJECTIVES)
     n = checks.integer("n", n, 1, MAX_ENERGY_DIRECTIONS)
-    if n <= n_obj:
-        groups = np.arange(n_obj) % n == np.arange(n)[:, None]
-        return groups / groups.sum(axis=1, keepdims=True)
-    if n_obj == 2:
-        return np.concatenate([np.eye(2), das_dennis(2, n - 1)[1:-1]])
-    return _minimize_energy(n_obj, n).copy()
+    return _made(Recipe(_energy, n_obj, n))
 
 
 class Targets(np.ndarray):
@@ -128,13 +139,44 @@ def around(point: Any, n_obj: int, count: int, spread: float = 0.2) -> np.ndarra
         )
     count = checks.integer("count", count, n_obj + len(points), MAX_ENERGY_DIRECTIONS)
     spread = checks.number("spread", spread, 0, 1, above=True)
-    points = points / points.max(axis=1, keepdims=True)
+    return _made(Recipe(_around, n_obj, count, (tuple(map(tuple, points.tolist())), spread)))
+
+
+def _made(recipe: Recipe) -> np.ndarray:
+    recipes[recipe] = None
+    return recipe.directions(Numerics())
+
+
+def _hammersley(numerics: Numerics, n_obj: int, n: int) -> np.ndarray:
+    index = np.arange(1, n + 1)
+    primes = (p for p in itertools.count(2) if all(p % q for q in range(2, p)))
+    directions, remaining = np.empty((n, n_obj)), np.ones(n)
+    for i in range(n_obj - 1):
+        u = _radical_inverse(index, next(primes)) if i else (index - 0.5) / n
+        share = numerics.root(u, n_obj - 1 - i)
+        directions[:, i] = remaining * (1 - share)
+        remaining = remaining * share
+    directions[:, -1] = remaining
+    return directions
+
+
+def _energy(numerics: Numerics, n_obj: int, n: int) -> np.ndarray:
+    if n <= n_obj:
+        groups = np.arange(n_obj) % n == np.arange(n)[:, None]
+        return groups / groups.sum(axis=1, keepdims=True)
+    if n_obj == 2:
+        return np.concatenate([np.eye(2), das_dennis(2, n - 1)[1:-1]])
+    return numerics.minimized_energy(n_obj, n).copy()
+
+
+def _around(numerics: Numerics, n_obj: int, count: int, points: Any, spread: float) -> np.ndarray:
+    points = np.divide(points, np.max(points, axis=1, keepdims=True))
     gathered = [np.eye(n_obj)]
     for centre, rows in zip(points, np.array_split(range(count - n_obj), len(points)), strict=True):
         centre = centre / centre.sum()
         # An axis that the shrinking leaves in its place is among the first rows already.
         is_fixed = (centre == 1) | (spread == 1)
-        own = energy(n_obj, len(rows) + is_fixed.sum())
+        own = _energy(numerics, n_obj, len(rows) + int(is_fixed.sum()))
         own = own[~(own[:, is_fixed] == 1).any(axis=1)][: len(rows)]
         gathered.append(
             centre[None] if len(rows) == 1 and not is_fixed.any() else centre + spread * (own - centre)
@@ -160,58 +202,3 @@ def _radical_inverse(index: np.ndarray, base: int) -> np.ndarray:
         place /= base
         value += digit * place
     return value
-
-
-@functools.lru_cache(maxsize=64)
-def _minimize_energy(n_obj: int, n: int) -> np.ndarray:
-    points = _scattered(n_obj, n)
-    steps = int(np.clip(1e9 // (n * n * (1 + n_obj / 10)), 2, 1000))
-    # A program compiled ahead of time runs at once, even while a caller's function is being traced.
-    with enable_x64(False), jax.disable_jit(False):
-        points = np.asarray(jax.jit(_descend, static_argnums=1).lower(points, steps).compile()(points))
-    directions = points.astype(np.float64)
-    return directions / directions.sum(axis=1, keepdims=True)
-
-
-def _scattered(n_obj: int, n: int) -> np.ndarray:
-    """The axes, then each time the random candidate that lies farthest from all points so far."""
-    size = int(np.clip(5e8 // (n * n_obj), 2 * n, 20 * n + 200))
-    pool = np.random.default_rng(0).dirichlet(np.ones(n_obj), size)
-    pool = np.concatenate([np.eye(n_obj), pool]).astype(np.float32)
-    centred = np.ascontiguousarray(pool.T) - np.float32(1 / n_obj)
-    half_norm = (centred**2).sum(axis=0) / 2
-    gap, chosen = np.full(len(pool), np.inf, np.float32), np.arange(n)
-    for i in range(n):
-        pick = chosen[i] = i if i < n_obj else gap.argmax()
-        np.minimum(gap, half_norm - centred[:, pick] @ centred + half_norm[pick], out=gap)
-        gap[pick] = -1
-    return pool[chosen]
-
-
-def _descend(points: jax.Array, steps: int) -> jax.Array:
-    import optax
-
-    n, n_obj = points.shape
-    optimizer = optax.sgd(optax.cosine_decay_schedule(3 / n_obj, steps, 0.01), momentum=0.8)
-    index = jnp.arange(n)
-
-    def step(_: int, carry: tuple[jax.Array, optax.OptState]) -> tuple[jax.Array, optax.OptState]:
-        current, state = carry
-        norm = (current**2).sum(axis=1)
-
-        def repulsion(i: jax.Array) -> tuple[jax.Array, jax.Array]:
-            squared = norm + norm[i] - 2 * jnp.dot(current, current[i], precision="highest")
-            squared = jnp.where(index == i, jnp.inf, jnp.maximum(squared, 1e-7))
-            # Each point's gradient is scaled to its own spacing: the same fixed points, and no overflow.
-            push = (squared.min() / squared) ** (n_obj + 1)
-            return jnp.dot(push, current, precision="highest") / push.sum() - current[i], squared.min()
-
-        gradient, nearest = jax.lax.map(repulsion, index, batch_size=block)
-        update, state = optimizer.update(gradient, state)
-        # No point moves more than a fifth of the way to its neighbour, so two never meet.
-        update *= jnp.minimum(1, 0.2 * jnp.sqrt(nearest / (update**2).sum(axis=1)))[:, None]
-        moved = jax.vmap(optax.projections.projection_simplex)(current + update)
-        return jnp.where(index[:, None] < n_obj, current, moved), state
-
-    block = min(n, 2**19 // n)
-    return jax.lax.fori_loop(0, steps, step, (points, optimizer.init(points)))[0]

@@ -1,3 +1,5 @@
+import hashlib
+
 import jax
 import numpy as np
 import pytest
@@ -6,7 +8,9 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 import jaxmoea as jm
-from jaxmoea.directions import das_dennis, energy, hammersley
+from jaxmoea.compat import old_numerics
+from jaxmoea.directions import around, das_dennis, energy, hammersley
+from jaxmoea.operators.directions import Numerics, Recipe, _hammersley
 
 
 def assert_distinct_on_simplex(w, n, n_obj):
@@ -62,6 +66,31 @@ def test_energy_is_concrete_inside_jit_and_as_low_as_pymoos():
     ours, theirs = pdist(found[0]), pdist(get_reference_directions("energy", 4, 30, seed=1))
     assert (ours**-8).sum() < 1.1 * (theirs**-8).sum()
     assert ours.min() > 0.9 * theirs.min()
+
+
+@pytest.mark.parametrize(
+    ("make", "arguments", "digest"),
+    [
+        (energy, (3, 100), "9db84e8eddec"),
+        (energy, (5, 50), "137cde6d0285"),
+        (energy, (10, 170), "6b25e54b8b02"),
+        (energy, (10, 9000), "244cae0c9807"),
+        (hammersley, (10, 266), "039820c58de7"),
+        (around, ([1, 2, 3, 4, 5, 6, 7, 8, 9, 10], 10, 180), "206d47fe4352"),
+    ],
+)
+def test_directions_have_the_same_bits_everywhere(make, arguments, digest):
+    """Users' logs rest on these. Scaling a user's rows to a sum of 1 is part of it."""
+    rows = make(*arguments)
+    both = np.array([rows, jm.algorithms.NSGA3(directions=rows).directions], "<f8")
+    assert hashlib.sha256(both.tobytes()).hexdigest()[:12] == digest
+
+
+@pytest.mark.parametrize(("n_obj", "n"), [(3, 117), (5, 205), (7, 203), (8, 148), (10, 266), (50, 1000)])
+def test_hammersley_is_in_float32_what_a_power_gives(n_obj, n):
+    by_power = Recipe(_hammersley, n_obj, n).directions(Numerics(root=old_numerics.root))
+    np.testing.assert_allclose(hammersley(n_obj, n), by_power, rtol=0, atol=1e-15)
+    np.testing.assert_array_equal(hammersley(n_obj, n).astype(np.float32), by_power.astype(np.float32))
 
 
 def test_changing_a_result_does_not_change_the_cache():
