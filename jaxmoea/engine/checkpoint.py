@@ -1,13 +1,16 @@
 """A result together with all that its runs need to go on."""
 
+import dataclasses
 import json
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxmoea.compat import old_directions
 from jaxmoea.core import precision
 from jaxmoea.engine import identity
 from jaxmoea.engine.generation.run import Run
@@ -53,6 +56,7 @@ def contents(plan: Plan, runs: Run, result: Result) -> tuple[dict[str, Any], dic
     description, arrays = result._stored()
     arrays |= {_name(place): leaf for place, leaf in jax.tree.leaves_with_path(runs)}
     description |= {"job": _job(plan), "stop": identity.described(plan.stop)}
+    description["directions"] = old_directions.mark(plan.algorithm)
     description["form"] = {"kinds": sorted(plan.form.kinds), "source": plan.form.source}
     return description, arrays
 
@@ -65,6 +69,19 @@ def write(path: Path, description: dict[str, Any], arrays: dict[str, np.ndarray]
         cause = getattr(error, "strerror", None) or error
         message = f"checkpoint {path} could not be written ({cause}); keep the result with result.save(...)"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+def continued(plan: Plan, path: Path | None) -> Plan:
+    """Return the plan with the directions that this checkpoint was made with, if it exists."""
+    if path is None or not path.exists():
+        return plan
+    return with_stored_directions(plan, [storage.read(path)[0].get("directions")])
+
+
+def with_stored_directions(plan: Plan, marks: Collection[str | None]) -> Plan:
+    """Return the plan with the directions of files that have these marks. Only a sweep has more variants."""
+    chosen, algorithm = old_directions.as_stored(plan.chosen, plan.algorithm, marks)
+    return dataclasses.replace(plan, chosen=chosen, variants=(algorithm, *plan.variants[1:]))
 
 
 def restore(path: Path, plan: Plan, template: Run, read: Any = None) -> Saved:

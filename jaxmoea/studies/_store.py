@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jax.experimental.multihost_utils import process_allgather
 
+from jaxmoea.compat.old_directions import as_released
 from jaxmoea.indicators import HypervolumeEstimate, hypervolume_estimate
 from jaxmoea.problem import float32_check
 from jaxmoea.results import storage
@@ -35,11 +36,7 @@ class Store:
             problem: problem_digest(problem) for problem in dict.fromkeys(cell.problem for cell in cells)
         }
         for cell in cells:
-            labels = cell.problem_label, cell.algorithm_label
-            mended = mends(cell.problem, cell.settings["algorithm"])
-            key = cell_digest(labels, problems[cell.problem], cell.settings, *mended)
-            problem, algorithm = (re.sub(r"[^A-Za-z0-9-]+", "-", label)[:40].strip("-") for label in labels)
-            self.paths[cell] = directory / f"{problem}_m{cell.problem.n_obj}_{algorithm}_{key}.npz"
+            self.paths[cell] = _path(directory, cell, problems[cell.problem])
         if self._writes:
             try:
                 directory.mkdir(parents=True, exist_ok=True)
@@ -90,3 +87,19 @@ class Store:
             return found
 
         return remembered
+
+
+def _path(directory: Path, cell: Cell, digest_of_problem: str) -> Path:
+    """Where the cell is or will be. An earlier release may have named it by its own directions."""
+    labels, algorithm = (cell.problem_label, cell.algorithm_label), cell.settings["algorithm"]
+    names = (re.sub(r"[^A-Za-z0-9-]+", "-", label)[:40].strip("-") for label in labels)
+    stem, mended = f"_m{cell.problem.n_obj}_".join(names), mends(cell.problem, algorithm)
+
+    def named_by(settings: dict[str, Any]) -> Path:
+        return directory / f"{stem}_{cell_digest(labels, digest_of_problem, settings, *mended)}.npz"
+
+    path = named_by(cell.settings)
+    if path.exists() or not any(directory.glob(f"{stem}_*.npz")):
+        return path
+    old = named_by(cell.settings | {"algorithm": as_released(algorithm, algorithm)})
+    return old if old.exists() else path

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea.compat import old_directions
 from jaxmoea.core.collector import collector_paused
 from jaxmoea.engine import checkpoint
 from jaxmoea.engine.generation.run import Run
@@ -23,7 +24,7 @@ from jaxmoea.engine.record import log as logs
 from jaxmoea.engine.record import trials as outcomes
 from jaxmoea.engine.record.lock import Lock
 from jaxmoea.engine.record.record import Record
-from jaxmoea.engine.record.stamps import Stamps
+from jaxmoea.engine.record.stamps import Stamps, marks_of_directions
 from jaxmoea.results import storage
 from jaxmoea.results.result import Result
 from jaxmoea.tables.log_table import CUT_SHORT, Columns, Trial
@@ -60,19 +61,25 @@ class Campaign:
                 if path is not None:
                     exits.callback(Lock(argument, path, is_running=not is_told).release)
             self._log = None if files.log is None else logs.Log(files.log, plan.form)
-            self._stamps = Stamps(plan.problem) if any(files) else None
+            if files.checkpoint is not None and files.checkpoint.exists():
+                stored = storage.read(files.checkpoint)
+            with collector_paused():
+                logged = [] if self._log is None else self._log.read()
+            marks = marks_of_directions(logged)
+            if stored is not None:
+                marks.add(stored[0].get("directions"))
+            self.plan = plan = checkpoint.with_stored_directions(plan, marks)
+            self._stamps = Stamps(plan.problem, old_directions.mark(plan.algorithm)) if any(files) else None
             self.record = Record(plan, self._log, self._stamps, is_told)
             # Whether the record has all that the states rest on.
             self._is_whole = self.record.keeps_all
             self.rewind([None] * plan.runs)
-            if files.checkpoint is not None and files.checkpoint.exists():
-                stored = storage.read(files.checkpoint)
             self.is_resumed = stored is not None
             with collector_paused():
                 if stored is not None:
-                    self._open_checkpoint(stored, retry_failed)
+                    self._open_checkpoint(stored, logged, retry_failed)
                 elif self._log is not None:
-                    self._load(self._log.name, self._log.read(), retry_failed)
+                    self._load(self._log.name, logged, retry_failed)
                     self.rewind([None] * plan.runs)
             if self._log is not None:
                 exits.callback(self._log.close)
@@ -154,8 +161,7 @@ class Campaign:
         self._lines = columns, lines
         return content
 
-    def _open_checkpoint(self, stored: Stored, retry_failed: bool) -> None:
-        trials = self._log.read() if self._log else []
+    def _open_checkpoint(self, stored: Stored, trials: list[Trial], retry_failed: bool) -> None:
         has_log = self._log is not None and self._log.has_begun
         (description, arrays), path = stored, self.files.checkpoint or Path("of this Optimizer")
         name, about = f"checkpoint {path}", description.get("record")

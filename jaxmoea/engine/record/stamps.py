@@ -1,9 +1,9 @@
 """Each trial's stamp, which says whether its values hold for today's problem.
 
 A stamp is words of a letter and a digest: n for the name, s for the sizes, i for the data, p for a pymoo
-problem's settings, g and h for the functions of constraints and equalities, f for the function's code, a for
-the id of a failure that it makes good, and x for its point. Format 1 had n, v for the variables and d for the
-data. A row that a user has added has none.
+problem's settings, g and h for the functions of constraints and equalities, f for the function's code, w for
+the algorithm's directions, a for the id of a failure that it makes good, and x for its point. Format 1 had n,
+v for the variables and d for the data. A row that a user has added has none.
 """
 
 import contextlib
@@ -41,6 +41,11 @@ def of_problem(trial: Trial) -> str:
     return trial.stamp.partition(" x")[0].partition(" a")[0]
 
 
+def marks_of_directions(trials: Sequence[Trial]) -> set[str | None]:
+    """Return the words w of their stamps, and None if a stamp lacks it."""
+    return {words(stamp).get("w") for stamp in set(map(of_problem, trials)) if stamp}
+
+
 def recomputed(stamp: str, kinds: list[str]) -> str:
     """For values of these kinds that the function in the stamp did not give. No function matches it."""
     letters = [LETTERS[kind] for kind in kinds]
@@ -50,8 +55,8 @@ def recomputed(stamp: str, kinds: list[str]) -> str:
 
 
 class Stamps:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, describer = problem, Describer()
+    def __init__(self, problem: Problem, directions: str) -> None:
+        self._problem, self._directions, describer = problem, directions, Describer()
         self._at_first = self._described(describer)
         self._opaque = [part for part in describer.opaque if part.startswith(("data", "problem"))]
         # The problems that any trial has spelt out, and their descriptions by their words.
@@ -62,7 +67,7 @@ class Stamps:
     def mark(self, trial: Trial, again: str | None = None) -> None:
         """A call's first finished trial spells the problem out. So does each that is kept beside the log."""
         shared, spelt_out = self._ours
-        trial.stamp = f"{shared}{f' a{again}' if again else ''} x{point_digest(trial.x)}"
+        trial.stamp = f"{shared} w{self._directions}{f' a{again}' if again else ''} x{point_digest(trial.x)}"
         trial.problem = spelt_out * (trial.is_open or not self._is_spelt_out)
         self._is_spelt_out |= not (trial.is_open or trial.is_refused)
         self.spelt_out.update(filter(None, [spelt_out]))
