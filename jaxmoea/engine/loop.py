@@ -40,6 +40,7 @@ class Loop:
         callback: Callback | None = None,
     ) -> None:
         memory.check_result_fits(plan, plan.last)
+        plan = checkpoint.continued(plan, path) if plan.problem.traceable else plan
         self._plan, self._path, self._save_interval, self._callback = plan, path, save_interval, callback
         self._goal = Goal(MAX_GENERATIONS if plan.last is None else plan.last, plan.partial)
         self._runs = (
