@@ -6,6 +6,7 @@ The folders beside this file were made so, and never change.
 import ast
 import csv
 import gzip
+import hashlib
 import importlib
 import inspect
 import json
@@ -24,6 +25,7 @@ import numpy as np
 import jaxmoea as jm
 import jaxmoea_kernels
 from jaxmoea.cli._arguments import parser
+from jaxmoea.core import machine
 
 PUBLIC = ("", ".algorithms", ".cli", ".directions", ".indicators", ".kernels", ".plot", ".problems", ".stats")
 PUBLIC += (".studies", ".variation", ".operators", ".testing", ".integrations.optuna")
@@ -218,6 +220,7 @@ def record(folder):
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
     record_campaigns(folder)
     record_designs(folder / "designs")
+    record_directions(folder / "directions")
 
 
 def rows_of(log):
@@ -295,6 +298,47 @@ def record_designs(folder):
         "directions": jm.directions.around([1, 3], 2, 5),
     }
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+
+
+def three(x):
+    return x[0], x[1], 2 - x[0] * x[0] - x[1] + x[2]
+
+
+def with_directions():
+    """Ways in which a user's algorithm comes to hold what `energy` returns."""
+    energy, around, get = jm.directions.energy, jm.directions.around, jm.algorithms.get
+    return {
+        "default": small("nsga3"),
+        "energy": get("nsga3", directions=energy(3, 8)),
+        "float32": get("nsga3", directions=jnp.asarray(energy(3, 8))),
+        "stacked": get("nsga3", directions=np.vstack([[1, 2, 3], energy(3, 8)])),
+        "around": get("nsga3", directions=around([1, 1, 4], 3, 11)),
+        "weights": get("moead", directions=around([1, 1, 4], 3, 11), scalarizer="tch"),
+        "pairs": get("esw", pop_size=8, pairs=[("aasf", energy(3, 8))]),
+    }
+
+
+def numerics():
+    """What the bits of a compiled program depend on."""
+    return f"{jax.__version__} {np.__version__} {hashlib.sha256(machine.processor().encode()).hexdigest()}"
+
+
+def record_directions(folder):
+    """Runs of three objectives and a size that no lattice has, and how the release went on with them."""
+    folder.mkdir()
+    outside, traced = jm.Problem(three, [0, 0, 0], 1, traceable=False), jm.problems.get("dtlz2", n_obj=3)
+    given, later = with_directions(), {"directions": jm.directions.energy(3, 8), "numerics": numerics()}
+    jm.minimize(outside, given["default"], generations=4, log=folder / "log.csv")
+    for label, problem in (("outside", outside), ("traced", traced)):
+        for name in ("default", "energy"):
+            jm.minimize(problem, given[name], generations=4, checkpoint=folder / f"{label}-{name}.npz")
+            later[f"{label}-{name}"] = jm.minimize(problem, given[name], generations=8).x
+    optimizer = jm.Optimizer(outside, given["default"])
+    for _ in range(5):
+        optimizer.tell([three(x) for x in optimizer.ask()])
+    (folder / "optimizer.pickle").write_bytes(pickle.dumps(optimizer))
+    np.savez_compressed(folder / "later.npz", **later)
+    jm.study(traced, given, directory=folder / "study", runs=1, generations=0, indicators="igd")
 
 
 if __name__ == "__main__":
