@@ -1,5 +1,6 @@
 """One call of an outside function, where it runs: its id, its time limit, and what came of it."""
 
+import contextlib
 import contextvars
 import dataclasses
 import os
@@ -12,7 +13,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jaxmoea.workers import time_limit
+from jaxmoea.workers import forks, time_limit
 from jaxmoea.workers.time_limit import Ticket
 
 
@@ -80,16 +81,17 @@ def attempt(call: Callable[[], Any], timeout: float | None, ticket: Ticket | Non
     def outcome(value: Any, failure: Failure | None = None) -> Outcome:
         return Outcome(value, failure, time.perf_counter() - began, name)
 
-    token = _CURRENT.set(Call(name))
+    token, was_sent = _CURRENT.set(Call(name)), ticket is not None and ticket.was_sent
     try:
-        value = time_limit.within(timeout, call, ticket, lambda: outcome(None, TIMED_OUT))
+        with forks.guarded() if was_sent else contextlib.nullcontext():
+            value = time_limit.within(timeout, call, ticket, lambda: outcome(None, TIMED_OUT))
     except time_limit.Overran:
         return outcome(None, TIMED_OUT)
     except Exception as error:
         return outcome(None, raised(error))
     finally:
         _CURRENT.reset(token)
-    return outcome(*_sendable(value)) if ticket is not None and ticket.was_sent else outcome(value)
+    return outcome(*_sendable(value)) if was_sent else outcome(value)
 
 
 def raised(error: BaseException) -> Failure:

@@ -12,6 +12,7 @@ from typing import Any
 
 from jaxmoea.workers import clusters
 from jaxmoea.workers.attempt import DIED, STOPPED, Outcome, attempt
+from jaxmoea.workers.forks import UnusableFork
 from jaxmoea.workers.process_pool import SeparateProcesses, WorkerDied
 from jaxmoea.workers.thread_pool import replace_thread
 from jaxmoea.workers.time_limit import Ticket, in_thread
@@ -178,6 +179,12 @@ def _outcome(future: Any, job: _Job) -> Outcome:
         ) from error
     except BrokenExecutor:
         raise
+    except UnusableFork as error:
+        raise ExecutorError(
+            f"the function uses {error}, which cannot work in a process that was forked after JAX had "
+            "started, so no design counts as failed. Spawn the processes instead: "
+            'ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))'
+        ) from error
     except WorkerDied as error:
         job.losses += _MOST_LOSSES * error.was_overdue
         return Outcome(None, DIED)
