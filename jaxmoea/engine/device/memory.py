@@ -1,6 +1,7 @@
 """How much memory a plan needs, and how much there is."""
 
 import math
+import warnings
 from typing import Any
 
 import jax
@@ -17,16 +18,24 @@ from jaxmoea_kernels.xla.forms import FEW_PAIRS
 _COPIES = 6
 # The bytes assumed for an accelerator that does not state its own.
 _SMALL_DEVICE = 4e9
+# Of what JAX's allocator may take. On a GPU, compiled programs took up to 1.38 times the estimate
+# (docs/accelerators.md), and this leaves room for 1.43.
+_SHARE_OF_ALLOCATOR = 0.7
 
 _repaired_and_evaluated = jax.jit(traced.population)
 
 
 def budget(plan: Plan, device: Any) -> float:
-    """The bytes that runs in progress may take on one device: the user's figure, or half of its memory."""
+    """Return the bytes that runs in progress may take on one device.
+
+    That is the user's figure, or most of the allocator's limit, or else half of the memory. What is in use
+    does not count, since the budget groups the runs, and another grouping may round differently.
+    """
     if plan.memory is not None:
         return plan.memory
-    unstated = host_bytes() if device.platform == "cpu" else min(host_bytes(), _SMALL_DEVICE)
-    return (device.memory_stats() or {}).get("bytes_limit", unstated) / 2
+    if limit := (device.memory_stats() or {}).get("bytes_limit"):
+        return _SHARE_OF_ALLOCATOR * limit
+    return (host_bytes() if device.platform == "cpu" else min(host_bytes(), _SMALL_DEVICE)) / 2
 
 
 def working_bytes(plan: Plan, is_accelerator: bool = False) -> float:
@@ -52,7 +61,22 @@ def runs_at_once(plan: Plan, device: Any) -> int:
             f"one run with pop_size={plan.algorithm.size:,} and {plan.problem.n_var:,} variables needs about "
             f"{readable(needed)}, but the budget is {readable(available)}; lower pop_size, or raise memory="
         )
-    return int(min(available / needed, plan.runs))
+    count = int(min(available / needed, plan.runs))
+    if plan.memory is None:
+        _warn_if_in_use(device, count * needed)
+    return count
+
+
+def _warn_if_in_use(device: Any, needed: float) -> None:
+    stats = device.memory_stats() or {}
+    free = (stats.get("bytes_limit") or math.inf) - stats.get("bytes_in_use", 0)
+    if needed > free:
+        warnings.warn(
+            f"the runs may need {readable(needed)} at once, but other arrays leave only {readable(free)} of "
+            f"the device; delete those, or give memory={_SHARE_OF_ALLOCATOR * free:.2g} for smaller groups",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
 
 def check_result_fits(plan: Plan, generations: int | None) -> None:

@@ -92,6 +92,19 @@ def test_a_device_that_does_not_state_its_memory_is_taken_to_be_small():
     assert memory.budget(checked_plan(BOWL, [SMALL]), device) <= 2e9
 
 
+def test_runs_take_most_of_an_accelerator_and_are_grouped_alike_whatever_is_in_use():
+    plan = checked_plan(BOWL, [SMALL], runs=1000)
+    limit = 101 * memory.working_bytes(plan, is_accelerator=True)
+
+    def at_once(in_use):
+        stats = {"bytes_limit": limit, "bytes_in_use": in_use * limit}
+        return memory.runs_at_once(plan, types.SimpleNamespace(platform="gpu", memory_stats=lambda: stats))
+
+    assert at_once(0) == at_once(0.25) == 70
+    with pytest.warns(RuntimeWarning, match="other arrays leave only .* give memory="):
+        assert at_once(0.5) == 70
+
+
 @pytest.mark.skipif(not hasattr(jax, "make_user_context"), reason="this JAX always traces both forms")
 def test_a_run_on_a_cpu_traces_no_accelerators_form():
     traced = []
