@@ -72,7 +72,8 @@ def minimize(
         archive: keep up to so many of the non-dominated points seen in `result.archive`.
         checkpoint: a file that is written every `checkpoint_seconds` and at the end. If it exists, the
             runs go on from it, and the stopping rules count what they did before.
-        memory: the bytes that runs in progress may take on each device; by default half of what it has.
+        memory: the bytes that runs in progress may take on each device; by default half of the host's,
+            or 70 % of what JAX may take of an accelerator.
         progress: show a progress bar; by default, in a terminal or a notebook.
         workers: keep so many calls of an untraceable function under way, in the problem's executor or else in
             threads. "auto" takes their values as they come; another algorithm fills them from its other runs.
