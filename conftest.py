@@ -23,7 +23,9 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    """The workers and their processes share one store, which is not the user's."""
+    """The workers and their processes share one store, which is not the user's, and any GPU."""
+    # Or the first process to start JAX would take three quarters of the card.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if not hasattr(config, "workerinput"):
         home = tempfile.TemporaryDirectory(prefix="jaxmoea-tests-", ignore_cleanup_errors=True)
         config.add_cleanup(home.cleanup)
