@@ -35,7 +35,10 @@ def test_it_runs_at_small_sizes(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("url", "source"),
-    [("file:///checkout", "jaxmoea[plot,study] @ git+file:///checkout"), ("", "./uploaded.whl[plot,study]")],
+    [
+        ("file:///checkout", "jaxmoea[plot,explore,study] @ git+file:///checkout"),
+        ("", "./uploaded.whl[plot,explore,study]"),
+    ],
 )
 def test_it_installs_from_a_url_or_a_wheel_and_never_by_name(monkeypatch, url, source):
     colab = types.SimpleNamespace(files=types.SimpleNamespace(upload=lambda: {"uploaded.whl": b""}))
