@@ -73,11 +73,12 @@ def test_comes_close_to_the_front(name):
     [name for name in NAMES if hasattr(jm.algorithms.get(name), "directions") and name != "moea-lapco"],
 )
 def test_gathers_round_a_preferred_trade_off(name):
-    """An even spread has a median of 33°."""
+    """An even spread has a median of 33°. RVEA's averages 12°, but in three runs it can pass 20°."""
     preferred = np.array([1, 2, 5])
     algorithm = small(name, directions=jm.directions.around(preferred, 3, SIZE))
-    result = _rules.solve(algorithm, jm.problems.get("dtlz2", k=3), generations=_rules.PATIENCE)
-    f = result.f[result.mask]
+    problem, seeds = jm.problems.get("dtlz2", k=3), range(3 if name == "rvea" else 1)
+    results = [_rules.solve(algorithm, problem, generations=_rules.PATIENCE, seed=seed) for seed in seeds]
+    f = np.vstack([result.f[result.mask] for result in results])
     cosines = f @ preferred / np.linalg.norm(f, axis=1) / np.linalg.norm(preferred)
     assert np.median(np.degrees(np.arccos(cosines.clip(0, 1)))) < 20
 
