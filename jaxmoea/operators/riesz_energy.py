@@ -1,8 +1,8 @@
 """Points on the unit simplex with a low Riesz s-energy, for s = 2M, with the same bits on every machine.
 
-Coordinates are integers, so every sum is exact in any order. All else is +, −, ×, / and √ on single entries,
-which IEEE 754 rounds correctly. Any change to a result needs a reader in `compat/`, since logs rest on it.
-A set of points is an array (M, n), with the axes first.
+Coordinates are integers, so every sum is exact in any order, and no tie is left to a sort. All else is +, −,
+×, / and √ on single entries, which IEEE 754 rounds correctly. Any change to a result needs a reader in
+`compat/`, since logs rest on it. A set of points is an array (M, n), with the axes first.
 """
 
 import functools
@@ -27,7 +27,7 @@ _WORK_PER_POINT, _LEAST_WORK, _MOST_WORK = 100_000, 30_000_000, 120_000_000
 _SAMPLING_WORK, _CANDIDATES_PER_POINT = 1_000_000_000, 50
 # Small sets descend quickly, and their local minima differ most.
 _RESTARTS, _FEW_COORDINATES = 3, 500
-# With more points, a random start always lost to the lattice; and finding the neighbours would take seconds.
+# Above the first count a random start lost to the lattice. Above the second, finding neighbours is too slow.
 _MOST_FROM_RANDOM, _MOST_DESCENDED = 500, 8_000
 
 
