@@ -11,7 +11,7 @@ import jax
 
 import jaxmoea
 from jaxmoea_kernels.assignment import block_trial
-from jaxmoea_kernels.xla import tiles
+from jaxmoea_kernels.xla import forms, tiles
 from jaxmoea_kernels.xla.cuda_graphs import is_cuda
 
 _PLUGINS = ("jax-cuda12-plugin", "jax-cuda13-plugin")
@@ -36,6 +36,10 @@ def slow_paths() -> list[str]:
     device, found = jax.devices()[0], []
     if device.platform == "cpu" and "xla_cpu_small_call" not in tiles.ONE_KERNEL:
         found.append(f"Off: small loops as one kernel, which has not been tried with JAX {jax.__version__}.")
+    if not forms.WRITES_IN_PLACE:
+        found.append(
+            f"Slow on the CPU: JAX {jax.__version__} copies an array for each write in a loop; any later is fast."
+        )
     if is_cuda(device) and (reason := block_trial.obstacle(device)):
         found.append(f"Off: the assignment solver as one kernel; {reason}.")
     return found

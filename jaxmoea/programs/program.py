@@ -21,6 +21,7 @@ from jaxmoea.core.collector import collector_paused
 from jaxmoea.programs import keys, store
 from jaxmoea.programs.bundle import Bundle
 from jaxmoea.programs.entry import Entry, Stored, find_lapack
+from jaxmoea_kernels.xla import cuda_graphs
 from jaxmoea_kernels.xla.forms import for_the_default_device
 
 _MOST_IN_MEMORY = 512
@@ -263,10 +264,11 @@ def _devices(shapes: tuple[Any, ...]) -> list[Any]:
     return jax.local_devices(backend=chosen)[:1] if isinstance(chosen, str | None) else [chosen]
 
 
-def _options(device: Any) -> dict[str, Any] | None:
-    """Several programs compile at once. Splitting each further pays only with cores to spare."""
-    parts = max(machine.usable_cores() // 2, 1)
-    return {"xla_cpu_parallel_codegen_split_count": parts} if device.platform == "cpu" else None
+def _options(device: Any) -> dict[str, Any]:
+    if device.platform != "cpu":
+        return cuda_graphs.compiler_options(device)
+    # Several programs compile at once. Splitting each further pays only with cores to spare.
+    return {"xla_cpu_parallel_codegen_split_count": max(machine.usable_cores() // 2, 1)}
 
 
 @functools.cache

@@ -15,6 +15,7 @@ from jaxmoea.problem.definition import Definition, moves_points
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import bloom, draws, permutations
 from jaxmoea_kernels.random.fingerprints import fingerprints
+from jaxmoea_kernels.xla.forms import by_device
 from jaxmoea_kernels.xla.indexing import put, rows_of
 from jaxmoea_kernels.xla.loops import for_each_row
 from jaxmoea_kernels.xla.marks import first_marked, total
@@ -68,8 +69,10 @@ def unvisited(
         x = jnp.where(stale[:, None] & (attempt >= 0), moved, x)
         return x, repeats(x), attempt + 1
 
-    # The first turn only looks, so that the search for repeats is compiled once.
-    start = x, jnp.ones(len(x), bool), jnp.int32(-1)
+    # On a CPU the first turn only looks, so that the search for repeats is compiled once.
+    start = by_device(
+        cpu=lambda: (x, jnp.ones(len(x), bool), jnp.int32(-1)), default=lambda: (x, repeats(x), jnp.int32(0))
+    )
     x, stale, _ = lax.while_loop(lambda carry: carry[1].any() & (carry[2] < _ATTEMPTS), walk, start)
     if kept is not None or not _may_be_enumerable(space):
         return x

@@ -10,6 +10,7 @@ from jax.scipy.linalg import cho_solve
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.loops import repeated
 from jaxmoea_kernels.xla.ordering import smallest
+from jaxmoea_kernels.xla.reductions import quadratic_form
 from jaxmoea_kernels.xla.reductions import small_product as dot
 
 POINTS = 128
@@ -57,7 +58,7 @@ class Quadratic(NamedTuple):
         return gradient, -dot(gradient * free, self.shape) * free, free
 
     def length(self, step: jax.Array) -> jax.Array:
-        return jnp.sqrt(_inner(step, dot(step, self.metric))) + 1e-30
+        return jnp.sqrt(quadratic_form(step, self.metric)) + 1e-30
 
 
 class Box(NamedTuple):
