@@ -37,9 +37,7 @@ def slow_paths() -> list[str]:
     if device.platform == "cpu" and "xla_cpu_small_call" not in tiles.ONE_KERNEL:
         found.append(f"Off: small loops as one kernel, which has not been tried with JAX {jax.__version__}.")
     if not forms.WRITES_IN_PLACE:
-        found.append(
-            f"Slow on the CPU: JAX {jax.__version__} copies an array for each write in a loop; any later is fast."
-        )
+        found.append(f"Slow on the CPU: loops that write to arrays, in JAX {jax.__version__} alone.")
     if is_cuda(device) and (reason := block_trial.obstacle(device)):
         found.append(f"Off: the assignment solver as one kernel; {reason}.")
     return found

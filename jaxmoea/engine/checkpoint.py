@@ -114,10 +114,8 @@ def restore(path: Path, plan: Plan, template: Run, read: Any = None) -> Saved:
     runs = jax.tree.map_with_path(stored, template if same_rule else template._replace(tracker=None))
     if plan.stop is not None and not same_rule:
         with jax.default_device(precision.host_device()):
-            first = plan.stop.start()
-        fresh = jax.tree.map(
-            lambda leaf, like: np.full(like.shape, leaf, like.dtype), first, template.tracker
-        )
+            new = plan.stop.start()
+        fresh = jax.tree.map(lambda leaf, like: np.full(like.shape, leaf, like.dtype), new, template.tracker)
         runs = runs._replace(tracker=fresh)
     _check_function(path, plan, result)
     plan.form.learn_names(result.objective_names)

@@ -138,7 +138,7 @@ class Auto(Algorithm):
 
     @property
     def _keeps_newcomers(self) -> bool:
-        """False if the searching population is always twice the front's size, and so gives it choice enough."""
+        """False if the searching population has twice the front's size, which is choice enough."""
         return self.batch_size // 4 < 2 * self.size
 
     def _searching_size(self, spent: jax.Array, slots: int, n_obj: int) -> jax.Array:

@@ -61,10 +61,10 @@ def selected(
 
 
 def winners(members: Population, count: int, seed: jax.Array) -> jax.Array:
-    """(count, D) parents, each the best of two to four members."""
+    """(count, D) parents, each the best of two to four members. Those fill the first slots."""
     entrant_seed, size_seed = draws.split(seed, 2)
     words = draws.words(entrant_seed, (count, _LARGEST_TOURNAMENT))
-    rows = true_first(members.mask)[draws.below(words, total(members.mask))]
+    rows = draws.below(words, total(members.mask))
     size = draws.log_uniform(size_seed, (count, 1), 1, _LARGEST_TOURNAMENT)
     costs = jnp.where(jnp.arange(_LARGEST_TOURNAMENT) < size, members.notes[rows], jnp.inf)
     return members.x[rows[jnp.arange(count), costs.argmin(axis=1)]]

@@ -54,7 +54,7 @@ first_points = Program(rounds.first_points)
 
 @Program
 def initial_point(setting: Setting, algorithm: Bayes, seed: Any, number: Any) -> tuple[jax.Array, jax.Array]:
-    """A point (1, D) that needs no model, and so no wait for the models' programs; and a seed for its noise."""
+    """A point (1, D) that needs no model, nor the models' programs; and a seed for its noise."""
     own_seed, noise_seed = draws.split(seed, 2)
     return algorithm._initial_point(number, setting.space, own_seed)[None], noise_seed
 

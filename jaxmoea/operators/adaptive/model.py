@@ -1,6 +1,6 @@
 """Steps to the minimum of a local quadratic model of the objectives, and onto models of the constraints."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,6 @@ from jax.scipy.linalg import cho_solve
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.loops import repeated
 from jaxmoea_kernels.xla.ordering import smallest
-from jaxmoea_kernels.xla.reductions import quadratic_form
 from jaxmoea_kernels.xla.reductions import small_product as dot
 
 POINTS = 128
@@ -58,7 +57,7 @@ class Quadratic(NamedTuple):
         return gradient, -dot(gradient * free, self.shape) * free, free
 
     def length(self, step: jax.Array) -> jax.Array:
-        return jnp.sqrt(quadratic_form(step, self.metric)) + 1e-30
+        return jnp.sqrt(_inner(step, dot(step, self.metric))) + 1e-30
 
 
 class Box(NamedTuple):
@@ -111,7 +110,7 @@ def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.
     weights = dot(mix / mix.sum(axis=1, keepdims=True), model.weights[:, :n_obj].T)
     radius = draws.log_uniform(radius_seed, (len(starts), 1), *_TRUST)
 
-    def descend(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def descend(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         z, direction, last_slope = carry
         gradient, steepest, free = model.downhill(z, weights, box)
         slope = -_inner(steepest, gradient)

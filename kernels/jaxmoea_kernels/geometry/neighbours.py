@@ -151,7 +151,7 @@ def random_neighbours(
         return jnp.where(is_marked, cost, jnp.inf)
 
     def in_rows() -> jax.Array:
-        pairs = list(zip(stored_on_cpu(f.T), gathered(f, rows).T[:, :, None], strict=True))
+        pairs = [(column, gathered(column, rows)[:, None]) for column in stored_on_cpu(f.T)]
         return place_of_least(costs(pairs, rows_of(f), mask, k))
 
     def in_tiles() -> jax.Array:

@@ -67,7 +67,7 @@ def log_uniform(seed: jax.Array, shape: tuple[int, ...], low: Any, high: Any) ->
 def weighted(seed: jax.Array, count: int, weights: jax.Array) -> jax.Array:
     """`count` places, each with a chance in proportion to its weight; 0 if all weights are 0."""
     edges = prefix_sums(weights)
-    return (uniform(seed, (count, 1)) * edges[-1] > edges[:-1]).sum(axis=1, dtype=jnp.int32)
+    return (uniform(seed, (count, 1)) * edges[-1] > edges).sum(axis=1, dtype=jnp.int32)
 
 
 def normal(seed: jax.Array, shape: tuple[int, ...]) -> jax.Array:

@@ -10,7 +10,7 @@ from jaxmoea_kernels.xla.forms import by_all_pairs_if_few, by_device
 from jaxmoea_kernels.xla.indexing import gathered, get, put, rows_of
 from jaxmoea_kernels.xla.loops import as_one_kernel
 from jaxmoea_kernels.xla.marks import first_marked, least_marked, total
-from jaxmoea_kernels.xla.reductions import least, lesser_tagged, minima, tagged_minimum
+from jaxmoea_kernels.xla.reductions import least, lesser_tagged, minima
 from jaxmoea_kernels.xla.sorting import order_by
 
 _DELETIONS_A_TURN = 4
@@ -62,8 +62,8 @@ def _measuring_all(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tup
         alive, gaps, excess = state
         for done in range(_DELETIONS_A_TURN):
             gaps = jnp.where(alive, shifts, jnp.inf).min(axis=1)
-            _, row = tagged_minimum(jnp.where(alive, gaps, jnp.inf), jnp.where(alive, rows, len(f)))
-            alive &= (rows != row) | (done >= excess)
+            is_less = (gaps < gaps[:, None]) | ((gaps == gaps[:, None]) & (rows < rows[:, None]))
+            alive = (alive & alive[:, None] & (is_less | (done >= excess))).any(axis=1)
         return alive, gaps, excess - _DELETIONS_A_TURN
 
     # One turn at least, for the gaps.
@@ -75,7 +75,7 @@ def _measuring_all(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tup
 def _measuring_the_least(
     f: jax.Array, front: jax.Array, keep: jax.Array | int
 ) -> tuple[jax.Array, jax.Array]:
-    """A deletion only widens the others' gaps, so the least is measured again, and goes only if it still is."""
+    """A deletion only widens the other gaps, so the least is measured again, and goes if it still is."""
     place, columns = jnp.arange(len(f), dtype=jnp.int32), tiles.stored(f.T)
 
     def shifts(point: jax.Array, others: jax.Array) -> jax.Array:

@@ -15,12 +15,14 @@ reduce_sum
 """.split()  # noqa: SIM905
 _OTHERS = """
 abs add add_any and atan2 bitcast_convert_type broadcast_in_dim ceil clamp clz concatenate cond
-convert_element_type copy cos custom_jvp_call custom_vmap_call div dynamic_slice dynamic_update_slice eq
-erf_inv exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not
+convert_element_type copy cos custom_jvp_call custom_vmap_call div dynamic_slice dynamic_update_slice eq exp
+expm1 floor gather ge gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not
 optimization_barrier or pad platform_index population_count pow rem reshape rev round
 rsqrt scan select_n shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt square
 squeeze stack stop_gradient sub tan tanh transpose unstack while xla_metadata_value xor
 """.split()  # noqa: SIM905
+# Allowing these in any kernel would change the last bits of runs whose function draws random numbers.
+_ONLY_IN_A_STAGE = "erf_inv", "exp2"
 # XLA may hand a longer reduction of one operand, or any product of two matrices, to a library.
 _LONGEST_REDUCTION = 4095
 
@@ -30,25 +32,25 @@ def opened(program: Any) -> Any:
     return program.jaxpr if ClosedJaxpr is not Jaxpr and isinstance(program, ClosedJaxpr) else program
 
 
-def is_elementary(jaxpr: Jaxpr, is_cautious: bool = False) -> bool:
-    return all(is_elementary_operation(equation, is_cautious) for equation in jaxpr.eqns)
+def is_elementary(jaxpr: Jaxpr, in_a_stage: bool = False) -> bool:
+    return all(is_elementary_operation(equation, in_a_stage) for equation in jaxpr.eqns)
 
 
-def is_elementary_operation(equation: JaxprEqn, is_cautious: bool) -> bool:
-    """If it `is_cautious`, a result may be unused, so that XLA makes a plain reduction of one of several."""
-    inner = (is_elementary(jaxpr, is_cautious) for jaxpr in _inner(equation))
-    return _is_allowed(equation, is_cautious) and all(inner)
+def is_elementary_operation(equation: JaxprEqn, in_a_stage: bool) -> bool:
+    """In a stage of a `partition` a result may be unused, and XLA then makes a joint reduction a plain one."""
+    inner = (is_elementary(jaxpr, in_a_stage) for jaxpr in _inner(equation))
+    return _is_allowed(equation, in_a_stage) and all(inner)
 
 
 def _are_floats(variables: list[Any]) -> bool:
     return all(variable.aval.dtype.kind == "f" for variable in variables)
 
 
-def _is_allowed(equation: JaxprEqn, is_cautious: bool) -> bool:
+def _is_allowed(equation: JaxprEqn, in_a_stage: bool) -> bool:
     name = equation.primitive.name
-    if name in _OTHERS:
+    if name in _OTHERS or (in_a_stage and name in _ONLY_IN_A_STAGE):
         return True
-    if name == "reduce" and len(equation.outvars) > 1 and not (is_cautious and _are_floats(equation.outvars)):
+    if name == "reduce" and len(equation.outvars) > 1 and not (in_a_stage and _are_floats(equation.outvars)):
         return True
     if name == "device_put":  # JAX 0.7 marks a NumPy constant so
         return not any(equation.params["devices"])

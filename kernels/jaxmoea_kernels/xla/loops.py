@@ -91,7 +91,7 @@ def with_marked_rows(mask: jax.Array, compute: Callable[[jax.Array], Any], table
 
 
 def with_rows_from(first: jax.Array, mask: jax.Array, new: Any, tables: Carry) -> Carry:
-    """`tables` with the marked rows of `new` written in order from the row `first`, and on from 0 at the end."""
+    """`tables` with the marked rows of `new` written in order from the row `first`, as in a ring."""
     size = len(jax.tree.leaves(tables)[0])
 
     def in_place() -> Carry:

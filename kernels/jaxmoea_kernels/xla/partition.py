@@ -13,6 +13,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import JaxprEqn, Literal
@@ -92,14 +93,14 @@ def _listed(
     def value_of(atom: Any) -> _Value:
         if not isinstance(atom, Literal):
             return known[atom]
-        if atom.aval.size <= LANES:
+        if np.size(atom.val) <= LANES:
             return _Value(literal=atom.val)
         values[large := _Value()] = atom.val
         return large
 
     for equation in jaxpr.eqns:
         operands = list(map(value_of, equation.invars))
-        is_elementary = _is_small(equation) and is_elementary_operation(equation, is_cautious=True)
+        is_elementary = _is_small(equation) and is_elementary_operation(equation, in_a_stage=True)
         if equation.primitive.name == "jit" and not is_elementary and not equation.ctx.xla_metadata:
             results = _listed(equation.params["jaxpr"], operands, values, operations)
         else:

@@ -56,18 +56,6 @@ def small_product(a: Array, b: Array) -> Array:
     return by_device(cpu=lambda: jnp.dot(a, b, precision="highest"), default=as_a_sum)
 
 
-def quadratic_form(rows: Array, matrix: Array) -> Array:
-    """(n, 1): vᵀAv for each row v. A may be one number. On an accelerator it is a single sum."""
-
-    def by_a_product() -> Array:
-        return (rows * small_product(rows, matrix)).sum(axis=1, keepdims=True)
-
-    def as_one_sum() -> Array:
-        return (rows[:, :, None] * matrix * rows[:, None]).reshape(len(rows), -1).sum(axis=1, keepdims=True)
-
-    return by_device(cpu=by_a_product, default=as_one_sum) if jnp.ndim(matrix) else by_a_product()
-
-
 def lesser_tagged(ours: tuple[Array, ...], theirs: tuple[Array, ...]) -> tuple[Array, Array]:
     """Of two pairs of a value and a tag, the one of lesser value, or else of lesser tag."""
     stays = (ours[0] < theirs[0]) | ((ours[0] == theirs[0]) & (ours[1] < theirs[1]))
