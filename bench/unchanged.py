@@ -56,12 +56,23 @@ def serve() -> None:
         print(json.dumps(globals()[function](*arguments)), flush=True)
 
 
+def extracted(commit: str, folder: Path) -> Path:
+    """The folder, which now holds that commit's packages."""
+    folder.mkdir(exist_ok=True)
+    files = subprocess.check_output(["git", "archive", commit, "jaxmoea", "kernels"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
+    return folder
+
+
+def python_path(tree: Path) -> str:
+    return os.pathsep.join(map(str, (tree, tree / "kernels", ROOT)))
+
+
 def _process(tree: Path) -> subprocess.Popen:
     """One that imports that tree's package. It stays, so that timings can alternate as the machine drifts."""
-    path = os.pathsep.join(map(str, (tree, tree / "kernels", ROOT)))
     command = [sys.executable, "-P", "-c", "import bench.unchanged as m; m.serve()"]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": python_path(tree)}, **pipes)
 
 
 def _asked(process: Any, *call: Any) -> Any:
@@ -81,9 +92,7 @@ def main() -> None:
     options = parser.parse_args()
     differing = []
     with tempfile.TemporaryDirectory() as folder:
-        files = subprocess.check_output(["git", "archive", options.commit, "jaxmoea", "kernels"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
-        with _process(Path(folder)) as old, _process(ROOT) as new:
+        with _process(extracted(options.commit, Path(folder))) as old, _process(ROOT) as new:
             if options.part != "bits":
                 header("M", f"{options.timed}'s time, now over then: quartiles", "Hypervolume then, and now")
                 for n_obj in (3, 5, 10):

@@ -1,4 +1,4 @@
-"""The time to the answer, compiling included. Run: python -m bench speed calls [example] [single] [study]
+"""The time to the answer, compiling included. Run: python -m bench speed calls [PART ...]
 
 Each figure is the median of five turns, in which all sides run as new processes. Each turn has a new store.
 """
@@ -51,6 +51,25 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 print(minimize(get_problem("zdt1"), NSGA2(pop_size=100), ("n_gen", 201), seed=0).F.tolist())
+"""
+SIMULATOR = """
+import time
+began, moments = time.perf_counter(), []
+import jaxmoea as jm
+from scipy.optimize import LinearConstraint
+def beam(v):
+    moments.append(time.perf_counter() - began)
+    density = {"steel": 1, "titanium": 0.6, "aluminium": 0.4}[v["material"]]
+    sag = 1 / (density * v["width"] * v["height"] ** 3) + v["coat"] / 10
+    return density * v["width"] * v["height"] * v["ribs"], v["coat"] / density + v["bolt"] * v["finish"], sag
+variables = {
+    "width": jm.Real(1, 5), "height": jm.Real(1, 8), "coat": jm.Real(0.5, 3, step=0.5),
+    "finish": jm.Real(1e-3, 1, log=True), "ribs": jm.Integer(1, 9), "bolt": jm.Choice([4, 6, 10]),
+    "material": jm.Choice(["steel", "titanium", "aluminium"]),
+}
+linear = LinearConstraint([[1, 1, 0, 0, 0, 0, 0]], ub=9)
+jm.minimize(jm.Problem(beam, variables=variables, linear=linear, traceable=False), "auto", evaluations=30)
+print(moments)
 """
 
 
@@ -127,6 +146,15 @@ def example() -> None:
     _processes(sides, 2.0)
 
 
+def simulator() -> None:
+    print("\nAuto on a simulator with seven mixed variables and a linear constraint: seconds to a call.")
+    header("", "First", "Second", "Seventh", "Thirtieth")
+    with with_an_empty_store():
+        for name in ("An empty store", "Afterwards"):
+            moments = json.loads(subprocess.check_output([sys.executable, "-c", SIMULATOR]))
+            row(name, *(f"{moments[i - 1]:.1f}" for i in (1, 2, 7, 30)))
+
+
 def single() -> None:
     print("\nNSGA-II on ZDT1, 200 generations, a whole process.")
     sides = {
@@ -139,7 +167,7 @@ def single() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"example": example, "single": single, "study": study}
+    parts = {"example": example, "single": single, "simulator": simulator, "study": study}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     options = parser.parse_args()

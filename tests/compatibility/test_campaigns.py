@@ -30,6 +30,7 @@ RETIRED = {
     "jaxmoea.engine.evaluator": {"row_of"},
     "jaxmoea.engine.log": {"Entry"},
     "jaxmoea.engine.stream": {"stepper", "resume"},
+    "jaxmoea.engine.device.grouping": {"fused_from"},
 }
 SPENT = record.LOGGED + 3
 

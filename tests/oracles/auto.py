@@ -24,3 +24,31 @@ def select(f, violation, rows, size, tolerance):
     while len(kept) + len(last) > size:
         last.pop(np.argmin(_rooms(scaled[last])))
     return sorted(kept + last)
+
+
+def thinned(f, rows, keep):
+    rows = list(rows)
+    while len(rows) > keep:
+        rows.pop(np.argmin(_rooms(f[rows])))
+    return rows
+
+
+def _rival(f, rooms, i):
+    if f.shape[1] > 2:
+        return min(
+            (j for j in range(len(f)) if j != i), key=lambda j: (np.maximum(f[j] - f[i], 0) ** 2).sum()
+        )
+    order = np.argsort(f[:, 0]).tolist()
+    place = order.index(i)
+    return min(order[max(place - 1, 0) : place] + order[place + 1 : place + 2], key=lambda j: rooms[j])
+
+
+def thinned_in_batches(f, rows, keep):
+    rows = list(rows)
+    while (excess := len(rows) - keep) > 0:
+        rooms = _rooms(f[rows])
+        ranked = sorted(range(len(rows)), key=lambda i: rooms[i])
+        free = [i for i in ranked if ranked.index(i) < ranked.index(_rival(f[rows], rooms, i))]
+        gone = free[:excess] if 8 * excess <= keep else set(free) & set(ranked[:excess])
+        rows = [row for i, row in enumerate(rows) if i not in gone]
+    return rows

@@ -9,7 +9,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.core import machine
 from jaxmoea.engine import progress
-from jaxmoea.programs import program
+from jaxmoea.programs import notice, program
 from tests.programs.support import X, doubled
 from tests.samples import BOWL, SMALL, output, python
 
@@ -132,3 +132,19 @@ def test_a_simulators_first_calls_do_not_wait_for_the_compiler(monkeypatch):
     problem = jm.Problem(lambda x: was_called.set() or x[:2], np.zeros(4), 1, n_obj=2, traceable=False)
     jm.minimize(problem, SMALL, generations=1)
     assert set(waits) == {True}
+
+
+@pytest.mark.parametrize(("progress", "count"), [(None, 1), (False, 0), (True, 0)])
+def test_without_a_bar_a_long_wait_is_explained_once(progress, count, monkeypatch, capsys):
+    ready = program.Executable.ready
+
+    def slowly(executable):
+        notice._was_given.wait(0.05)
+        return ready(executable)
+
+    monkeypatch.setattr(notice, "_was_given", threading.Event())
+    monkeypatch.setattr(notice, "_LONG_WAIT_SECONDS", 0)
+    monkeypatch.setattr(program.Executable, "ready", slowly)
+    problem = jm.Problem(lambda x: x[:2], np.zeros(4), 1, n_obj=2, traceable=False)
+    jm.minimize(problem, SMALL, generations=1, progress=progress)
+    assert capsys.readouterr().err.count("jaxmoea is compiling") == count

@@ -123,6 +123,7 @@ class DeviceRuns:
     def prepare(self, now: int) -> None:
         """Wait for the programs that go on from this generation, so that the clock starts afterwards."""
         self._now = now
+        WHEN_IDLE.hold()  # a study makes these runs before the last ones have closed
         self._stretch = self._tiers.ready(now)
 
     def advance(self, goal: Goal, farthest: Goal, seconds: float) -> None:

@@ -43,6 +43,10 @@ def numbered(numbers: jax.Array) -> Places:
     return Places(numbers >> 5, np.uint32(1) << (numbers & 31).astype(jnp.uint32))
 
 
+def holds(table: jax.Array, places: Places) -> jax.Array:
+    return gathered(table, places.word) & places.bits == places.bits
+
+
 def added(table: jax.Array, places: Places, mask: jax.Array) -> jax.Array:
     def at_once() -> jax.Array:
         # Keys that share a word all write the same value, so the order of writing does not matter.

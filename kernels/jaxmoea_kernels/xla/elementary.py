@@ -37,7 +37,7 @@ def is_elementary(jaxpr: Jaxpr, in_a_stage: bool = False) -> bool:
 
 
 def is_elementary_operation(equation: JaxprEqn, in_a_stage: bool) -> bool:
-    """In a stage of a `partition` a result may be unused, and XLA then makes a joint reduction a plain one."""
+    """In a stage of a `partition` a result may be unused, and XLA then splits a joint reduction."""
     inner = (is_elementary(jaxpr, in_a_stage) for jaxpr in _inner(equation))
     return _is_allowed(equation, in_a_stage) and all(inner)
 

@@ -45,8 +45,17 @@ def test_the_filter_never_misses_and_seldom_errs():
     table = jax.lax.scan(
         lambda t, row: (bloom.added(t, bloom.hashed(row), row == row), None), bloom.empty(), keys[1:]
     )[0]
-    assert bloom.holds_in_turn(table, bloom.hashed(keys[1:].ravel())).all()
-    assert bloom.holds_in_turn(table, bloom.hashed(keys[0])).mean() < 0.08
+    assert bloom.holds(table, bloom.hashed(keys[1:].ravel())).all()
+    assert bloom.holds(table, bloom.hashed(keys[0])).mean() < 0.08
+
+
+@pytest.mark.usefixtures("both_forms")
+@pytest.mark.parametrize("count", [50, 300])
+def test_the_filter_finds_repeats_within_a_round(count):
+    numbers = np.random.default_rng(0).integers(400, size=count, dtype=np.int32)
+    table = bloom.added(bloom.empty(), bloom.numbered(np.arange(20, dtype=np.int32)), np.arange(20) < 10)
+    expected = [number < 10 or number in numbers[:i] for i, number in enumerate(numbers)]
+    assert jax.jit(bloom.holds_in_turn)(table, bloom.numbered(numbers)).tolist() == expected
 
 
 @pytest.mark.parametrize(

@@ -140,3 +140,20 @@ def test_follows_a_float32_program_that_closed_over_the_same_directions():
     for _ in range(2):
         optimizer.tell(optimizer.ask())
     assert optimizer.result().f.dtype == np.float64
+
+
+def test_a_simulators_work_leaves_the_default_device_alone(tmp_path):
+    problem = jm.Problem(lambda x: np.asarray(x[:2]), np.zeros(4), 1, traceable=False)
+    # There is none, so that any use of it raises.
+    with jax.default_device("tpu"):
+        for window in (5, 6):
+            stop = jm.Stabilized(window=window)
+            result = jm.minimize(
+                problem, SMALL, generations=window - 3, stop=stop, checkpoint=tmp_path / "run"
+            )
+        optimizer = jm.Optimizer(problem, SMALL)
+        for _ in range(2):
+            optimizer.tell(optimizer.ask()[:, :2])
+        assert (result.generations.tolist(), optimizer.result().generations.tolist()) == ([3], [1])
+        with pytest.raises(RuntimeError, match="tpu"):
+            jax.numpy.ones(3) + 1
