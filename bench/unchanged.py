@@ -92,7 +92,8 @@ def main() -> None:
     options = parser.parse_args()
     differing = []
     with tempfile.TemporaryDirectory() as folder:
-        with _process(extracted(options.commit, Path(folder))) as old, _process(ROOT) as new:
+        earlier = extracted(options.commit, Path(folder))
+        with _process(earlier) as old, _process(ROOT) as new:
             if options.part != "bits":
                 header("M", f"{options.timed}'s time, now over then: quartiles", "Hypervolume then, and now")
                 for n_obj in (3, 5, 10):

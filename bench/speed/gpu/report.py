@@ -1,7 +1,7 @@
 """The default device beside the CPU, and beside EvoMO or EvoX where installed. It needs no network.
 
-It runs `jaxmoea check`, and then as many cases as its minutes allow. Each figure is saved at once, and the same
-command goes on from the file. The exit status is 1 if the check or one of our cases failed.
+It runs `jaxmoea check`, and then as many cases as its minutes allow. Each figure is saved at once, and the
+same command goes on from the file. The exit status is 1 if the check or one of our cases failed.
 """
 
 import argparse
@@ -95,10 +95,8 @@ def _cell(figures: dict[str, Any]) -> str:
 
 
 def _print(listed: list[cases.Case], sides: list[str], titles: dict[str, str], saved: Saved) -> None:
-    print(
-        "\nMicroseconds for an evaluation, or for a matrix, without compiling. In brackets is the hypervolume,"
-    )
-    print("or the total cost over SciPy's. A ratio is the other side's time over the first side's.")
+    print("\nMicroseconds for an evaluation, or for a matrix, without compiling. In brackets is the")
+    print("hypervolume, or the total cost over SciPy's. A ratio is that side's time over the first side's.")
     first, *others = sides
     columns = (title for side in others for title in (titles[side], "Ratio"))
     header("Problem", "Algorithm", "Runs", "Size", "Compiling, s", titles[first], *columns)

@@ -1,4 +1,4 @@
-"""A process for each side of the comparison, so that a case which hangs or crashes costs only its own time."""
+"""A process for each side, so that a case which hangs or crashes costs only its own time."""
 
 import contextlib
 import json
