@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.scipy.linalg import solve_triangular
 
 from jaxmoea_kernels.random import draws
-from jaxmoea_kernels.xla.reductions import small_product as dot
+from jaxmoea_kernels.xla.reductions import dot
 
 # With more variables, only the diagonal of the covariance is learnt.
 _FULL_UP_TO = 64
@@ -57,5 +58,5 @@ class Strategy(NamedTuple):
             old, one, many = self.factor**2, path**2, dot(w, steps**2)
         covariance = (1 - c_one - c_mu) * old + c_one * one + c_mu * many
         growth = jnp.minimum(c_sigma / damping / 2 * (jnp.square(sigma_path).mean() - 1), 1)
-        factor = jnp.linalg.cholesky(covariance) if is_full else jnp.sqrt(covariance)
+        factor = lax.linalg.cholesky(covariance, symmetrize_input=False) if is_full else jnp.sqrt(covariance)
         return Strategy(self.mean + self.sigma * step, self.sigma * jnp.exp(growth), factor, path, sigma_path)

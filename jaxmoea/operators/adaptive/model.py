@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import cho_solve
+from jax.scipy.linalg import cho_solve, solve_triangular
 
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.loops import repeated
 from jaxmoea_kernels.xla.ordering import smallest
-from jaxmoea_kernels.xla.reductions import small_product as dot
+from jaxmoea_kernels.xla.reductions import dot
 
 POINTS = 128
 # With more variables, so few points cannot show the shape of their own cloud.
@@ -100,7 +100,8 @@ def _shape(offsets: jax.Array, share: jax.Array, count: jax.Array) -> tuple[jax.
     if n_var > _SHAPED_UP_TO:
         return size, 1 / size
     shape = n_var * dot(offsets.T * share, offsets) + (_ROUNDNESS + n_var / count) * size * jnp.eye(n_var)
-    return shape, cho_solve((jnp.linalg.cholesky(shape), True), jnp.eye(n_var))
+    root = solve_triangular(lax.linalg.cholesky(shape, symmetrize_input=False), jnp.eye(n_var), lower=True)
+    return shape, dot(root.T, root)
 
 
 def minima(model: Quadratic, starts: jax.Array, n_obj: int, box: Box, seed: jax.Array) -> jax.Array:

@@ -108,7 +108,7 @@ def _stepped(trip: Trip, points: jax.Array, costs: jax.Array, count: jax.Array) 
     is_promising &= (
         (trip.size > 0) & (idle < _PATIENCE + _PATIENCE * n_var / count) & (strategy.sigma < _DIVERGED)
     )
-    is_promising &= jnp.isfinite(strategy.factor).all() & jnp.isfinite(strategy.sigma_path).all()
+    is_promising &= (jnp.isfinite(strategy.factor) & jnp.isfinite(strategy.sigma_path)).all()
     return trip._replace(strategy=strategy, best=jnp.minimum(trip.best, median), idle=idle), is_promising
 
 

@@ -54,12 +54,11 @@ def by_shifted_distance(f: jax.Array, front: jax.Array, keep: jax.Array | int) -
 
 def _measuring_all(f: jax.Array, front: jax.Array, keep: jax.Array | int) -> tuple[jax.Array, jax.Array]:
     """A deletion is two kernels, and a turn of the loop makes several."""
-    rows = rows_of(f)
     shifts = sum(jnp.square(jnp.where(m > m[:, None], m - m[:, None], 0)) for m in f.T)
-    shifts = tiles.computed(jnp.where(rows == rows[:, None], jnp.inf, shifts))
+    shifts = tiles.computed(jnp.where(jnp.eye(len(f), dtype=bool), jnp.inf, shifts))
 
     def delete(state: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
-        alive, gaps, excess = state
+        (alive, gaps, excess), rows = state, rows_of(f)
         for done in range(_DELETIONS_A_TURN):
             gaps = jnp.where(alive, shifts, jnp.inf).min(axis=1)
             is_less = (gaps < gaps[:, None]) | ((gaps == gaps[:, None]) & (rows < rows[:, None]))

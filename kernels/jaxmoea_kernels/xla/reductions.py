@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea_kernels.xla.bits import infinity, reinterpreted, unsigned
-from jaxmoea_kernels.xla.forms import by_device
+from jaxmoea_kernels.xla.forms import by_all_pairs_if_few, by_device
 
 
 def minima(a: Array, b: Array) -> tuple[Array, Array]:
@@ -42,18 +42,22 @@ def union(words: Array) -> Array:
     return by_device(cpu=in_one_pass, default=lambda: lax.reduce(words, zero, lax.bitwise_or, last))
 
 
-def small_product(a: Array, b: Array) -> Array:
-    """`jnp.dot` with all its digits, of vectors and small matrices.
+def dot(a: Array, b: Array) -> Array:
+    """`jnp.dot` with all its digits, of numbers, vectors and matrices.
 
-    On an accelerator it is a sum, which fuses with its operands. A library's product is a launch of its own.
+    On an accelerator a small one is a sum, which fuses with its operands. A library's is a launch of its own.
     """
+
+    def by_the_library() -> Array:
+        return jnp.dot(a, b, precision="highest")
 
     def as_a_sum() -> Array:
         if jnp.ndim(a) == 0 or jnp.ndim(b) == 0:
             return a * b
-        return (a * b).sum(axis=-1) if b.ndim == 1 else (a[..., None, :] * b.T).sum(axis=-1)
+        return (a * b).sum(axis=-1) if b.ndim == 1 else (a[..., None] * b).sum(axis=-2)
 
-    return by_device(cpu=lambda: jnp.dot(a, b, precision="highest"), default=as_a_sum)
+    terms = jnp.size(a) * (b.shape[1] if jnp.ndim(b) == 2 else 1)
+    return by_all_pairs_if_few(terms, as_a_sum, by_the_library)
 
 
 def lesser_tagged(ours: tuple[Array, ...], theirs: tuple[Array, ...]) -> tuple[Array, Array]:
