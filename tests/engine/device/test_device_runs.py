@@ -13,11 +13,14 @@ from tests.samples import BOWL, SMALL, output, python
 SHARDED = """
 import re
 # ready
-from jaxmoea.programs import program
+from jaxmoea.programs import program, tiering
 result = jm.minimize(BOWL, SMALL, generations=30, runs=7, checkpoint=sys.argv[1])
+tiering.PAYS_FROM, tiering._SLOW_STEP_SECONDS = 1, 1000
+result = jm.minimize(BOWL, SMALL, generations=45, runs=7, checkpoint=sys.argv[1])
+compiled = {key[0].__name__: one.ready() for key, one in program._in_memory.items()}
+assert "fused" in compiled
 result = jm.minimize(BOWL, SMALL, generations=60, runs=7, checkpoint=sys.argv[1])
 result.save(sys.argv[1] + f".{jax.process_index()}")
-compiled = {key[0].__name__: one.ready() for key, one in program._in_memory.items() if one.is_at_hand}
 assert {len(sharding.device_set) for sharding in compiled["absorb"].output_shardings} == {4}
 for one in compiled.values():
     assert "while" in one.as_text()
