@@ -15,7 +15,7 @@ import re
 # ready
 from jaxmoea.programs import program, tiering
 result = jm.minimize(BOWL, SMALL, generations=30, runs=7, checkpoint=sys.argv[1])
-tiering.PAYS_FROM, tiering._SLOW_STEP_SECONDS = 1, 1000
+tiering.PAYS_FROM, tiering._PAYS_WHEN_REPEATED, tiering._SLOW_STEP_SECONDS = 1, 1, 1000
 result = jm.minimize(BOWL, SMALL, generations=45, runs=7, checkpoint=sys.argv[1])
 compiled = {key[0].__name__: one.ready() for key, one in program._in_memory.items()}
 assert "fused" in compiled
