@@ -20,7 +20,7 @@ from jaxmoea.core.precision import enable_x64
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.plan import checked_plan
 
-RUNS, GENERATIONS = 30, 10
+RUNS, GENERATIONS, WIDE = 30, 10, 1_024
 IN_FLOAT64 = ("nsga3", "hs-moea", "hde")
 
 
@@ -79,7 +79,7 @@ def _cells(algorithm: Any, chosen: list[str]) -> list[str]:
     return cells
 
 
-def programs(names: list[str], chosen: list[str]) -> None:
+def programs(names: list[str], chosen: list[str], **settings: Any) -> None:
     columns = [
         f"{device}: {column}"
         for device in chosen
@@ -89,7 +89,7 @@ def programs(names: list[str], chosen: list[str]) -> None:
     ]
     header("Algorithm", *columns)
     for name in names:
-        row(name, *_cells(jm.algorithms.get(name), chosen))
+        row(name, *_cells(jm.algorithms.get(name, **settings), chosen))
 
 
 def larger(names: list[str], chosen: list[str]) -> None:
@@ -104,7 +104,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="ALGORITHM")
     parser.add_argument("--devices", nargs="+", choices=devices.NAMES, default=devices.installed())
-    parts = ["float32", "float64", "larger"]
+    parts = ["float32", "wide", "float64", "larger"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     if not options.devices:
@@ -113,6 +113,9 @@ def main() -> None:
     print(f"jax {jax.__version__}; loops turn as they do in the first {GENERATIONS} generations.")
     if "float32" in options.parts:
         programs(names, options.devices)
+    if "wide" in options.parts:
+        print(f"\nIn rounds of {WIDE:,} points:")
+        programs(["auto"], options.devices, batch_size=WIDE)
     if "float64" in options.parts:
         print("\nIn float64:")
         with enable_x64(True):
