@@ -68,7 +68,8 @@ variables = {
     "material": jm.Choice(["steel", "titanium", "aluminium"]),
 }
 linear = LinearConstraint([[1, 1, 0, 0, 0, 0, 0]], ub=9)
-jm.minimize(jm.Problem(beam, variables=variables, linear=linear, traceable=False), "auto", evaluations=30)
+problem = jm.Problem(beam, variables=variables, n_obj=3, linear=linear, traceable=False)
+jm.minimize(problem, "auto", evaluations=30)
 print(moments)
 """
 
