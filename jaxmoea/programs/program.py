@@ -30,6 +30,9 @@ _COMPILERS = 4
 # Each program takes some hundreds of memory maps. With none left, XLA crashes. Counting them is slow.
 _CROWDED, _COUNT_EVERY = 0.85, 8
 
+# In bytes. On a CPU a call that donates waits for the call before it, which costs more than a small copy.
+_LEAST_DONATED_ON_CPU = 2**17
+
 _in_memory: OrderedDict[Any, "Executable"] = OrderedDict()
 _lock, _made = threading.RLock(), itertools.count()
 # When work began on each program that is not ready.
@@ -39,7 +42,7 @@ _unready: dict[object, float] = {}
 class Program:
     """A function of pytrees, whose static fields hold all that is static. It gets a `Bundle` opened.
 
-    The argument named `donated` gives its buffers to the result, and cannot be used after the call.
+    The argument named `donated` may give its buffers to the result, and cannot be used after the call.
     """
 
     def __init__(self, function: Callable[..., Any], donated: str | None = None) -> None:
@@ -92,8 +95,11 @@ class Executable:
         settings: Any,
     ) -> None:
         self._function, self._structure, self._shapes, self._settings = function, structure, shapes, settings
-        self._donated = range(0) if donated is None else _leaves_of_argument(structure, donated)
         self._devices, self._in_context = _devices(shapes), precision.as_in_this_thread()
+        self._donated = range(0) if donated is None else _leaves_of_argument(structure, donated)
+        size = sum(shapes[i].size * shapes[i].dtype.itemsize for i in self._donated)
+        if self._devices[0].platform == "cpu" and size < _LEAST_DONATED_ON_CPU:
+            self._donated = range(0)
         self._is_eager = getattr(jax.config, "jax_disable_jit", False)
         self._lock = threading.Lock()
         self._future: Future | None = None

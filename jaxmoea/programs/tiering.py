@@ -15,7 +15,7 @@ from jaxmoea.programs.program import Executable, meanwhile
 PAYS_FROM = 15_000
 # So many lose as much as the trace takes, which alone holds up a run. A function that came back is likely
 # to come back again.
-_PAYS_WHEN_REPEATED = 4_000
+_PAYS_WHEN_REPEATED = 3_000
 # After so many, in two calls or more, it is compiled once no call has been made for so many seconds.
 _PAYS_WHEN_IDLE, _IDLE_SECONDS = 500, 0.5
 # In a step that takes longer, Python's share is not worth saving.

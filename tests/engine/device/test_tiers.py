@@ -175,6 +175,8 @@ def test_ctrl_c_between_rounds_keeps_the_state_whose_copy_was_donated(calls, mon
                 raise KeyboardInterrupt
         return results
 
+    monkeypatch.setattr(program, "_LEAST_DONATED_ON_CPU", 0)
+    program.forget()
     expected = jm.minimize(BOWL, SMALL, generations=1)
     calls.clear()
     monkeypatch.setattr(program.Executable, "on_leaves", interrupted)
