@@ -107,11 +107,16 @@ class Executable:
         self._needs_lapack = self._is_loaded = self._was_tried = False
 
     @property
+    def is_compiled(self) -> bool:
+        future = self._future
+        return future is not None and (self._is_loaded or (future.done() and future.exception() is None))
+
+    @property
     def is_at_hand(self) -> bool:
-        """Whether a call would need no compiling: it is compiled, or the store has it."""
-        if self._future is None:
-            return not self._lock.locked() and (entry := self._entry()) is not None and entry.exists()
-        return self._is_loaded or (self._future.done() and self._future.exception() is None)
+        """Whether it is compiled or the store has it, which takes milliseconds to find out."""
+        if self._future is None and not self._lock.locked():
+            return (entry := self._entry()) is not None and entry.exists()
+        return self.is_compiled
 
     def __call__(self, *arguments: Any) -> Any:
         return self._results.unflatten(self.on_leaves(*jax.tree.leaves(arguments)))

@@ -94,14 +94,14 @@ class Tiers:
     def _switches(self, now: int) -> bool:
         if not self._may_switch_at_any_time:
             return now >= self._fused_from
+        if self._usage is not None:
+            return self._fused.is_compiled
+        self._usage = tiering.usage_of(self._fused)
+        self._usage.calls += 1
         if self._fused.is_at_hand:
             return True
-        if self._usage is None:
-            self._usage = tiering.usage_of(self._fused)
-            self._usage.calls += 1
-            # If both tiers would have to be compiled, a long call has no use for the first.
-            return self._fused_from == 0 and not pieces.propose.executable(*self._given).is_at_hand
-        return False
+        # If both tiers would have to be compiled, a long call has no use for the first.
+        return self._fused_from == 0 and not pieces.propose.executable(*self._given).is_at_hand
 
     @property
     def _fused_from(self) -> int:
