@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.core import arithmetic, checks
-from jaxmoea.operators import riesz_energy
+from jaxmoea.core import checks
+from jaxmoea_kernels.geometry import arithmetic, riesz_energy
 
 _MAX_DIRECTIONS = 1_000_000
 MAX_ENERGY_DIRECTIONS = 20_000

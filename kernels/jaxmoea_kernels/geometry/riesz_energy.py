@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from jaxmoea.core.arithmetic import integer_power
+from jaxmoea_kernels.geometry.arithmetic import integer_power
 
 # The integers that stand for 1 in a coordinate and in a neighbour's weight. Their sums stay within int64.
 _ONE, _FULL_WEIGHT = 2**28, 2**24
