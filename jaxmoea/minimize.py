@@ -1,11 +1,13 @@
 """`minimize`, the one call that runs an algorithm."""
 
 import contextlib
+import difflib
 import functools
+import inspect
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 
@@ -29,12 +31,24 @@ from jaxmoea_kernels.geometry.points import FAR
 
 # Objectives whose ranges differ by more than this factor are in unlike units.
 _UNLIKE = 100
+_STOPPING = "generations=, evaluations=, seconds= or stop=jm.Stabilized()"
+_FOR_PYMOO_USERS = {
+    "termination": _STOPPING,
+    "n_gen": "generations=",
+    "n_eval": "evaluations=",
+    "n_evals": "evaluations=",
+    "time": "seconds=",
+    "verbose": "progress=True",
+    "save_history": "history=1",
+    "ref_dirs": "the algorithm directions=, as in jm.algorithms.NSGA3(directions=...)",
+    "pop_size": "the algorithm pop_size=, as in jm.algorithms.NSGA2(pop_size=...)",
+}
 
 
 def minimize(
     problem: Problem | str,
     algorithm: Algorithm | str | None = None,
-    *,
+    *refused: Never,
     generations: int | None = None,
     evaluations: int | None = None,
     seconds: float | None = None,
@@ -55,6 +69,7 @@ def minimize(
     callback_every: int = 1,
     retry_failed: bool = False,
     thresholds: Mapping[str, float] | Sequence[float | None] | None = None,
+    **unknown: Never,
 ) -> Result:
     """Runs an algorithm on a problem, `runs` times over. Returns a `Result` with each run's last population.
 
@@ -73,7 +88,7 @@ def minimize(
             the path of a CSV file or a log. Random ones fill it up; if there are too many, the best make it.
         start_values: their objectives in any of those forms, or an `Evaluation`, if they need not be
             evaluated again.
-        history: keep the populations of every so many generations in `result.history`.
+        history: keep the populations of every so many generations, and the last, in `result.history`.
         archive: keep up to so many of the non-dominated points seen in `result.archive`.
         checkpoint: a file that is written every `checkpoint_seconds` and at the end. If it exists, the
             runs go on from it, and the stopping rules count what they did before.
@@ -94,6 +109,7 @@ def minimize(
     >>> result.f.shape, result.evaluations.tolist()
     ((2, 8, 2), [48, 48])
     """
+    _refuse(refused, unknown)
     rules: dict[str, Any] = {"generations": generations, "evaluations": evaluations, "seconds": seconds}
     rules |= {"stop": stop, "runs": runs, "seed": seed, "history": history, "archive": archive}
     rules |= {"start": start, "start_values": start_values, "memory": memory, "thresholds": thresholds}
@@ -129,6 +145,23 @@ def minimize(
             result = new_loop().run(shown)
     warn_of_trouble(result, plan.problem, plan.algorithm)
     return result
+
+
+def _refuse(positional: tuple[Any, ...], options: dict[str, Any]) -> None:
+    """Raises for any argument that `minimize` does not take. For one of pymoo's, it names ours."""
+    match positional:
+        case [(str(rule), _), *_] if rule in _FOR_PYMOO_USERS:
+            raise TypeError(f"minimize takes no {positional[0]!r}; give {_FOR_PYMOO_USERS[rule]} instead")
+        case [third, *_]:
+            raise TypeError(f"minimize takes its other arguments by name, got {third!r}; give {_STOPPING}")
+    if not options:
+        return
+    if (name := next(iter(options))) in _FOR_PYMOO_USERS:
+        raise TypeError(f"minimize has no argument {name!r}; give {_FOR_PYMOO_USERS[name]}")
+    parameters = inspect.signature(minimize).parameters.values()
+    known = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
+    advice = "".join(f"; did you mean {near!r}?" for near in difflib.get_close_matches(name, known, n=1))
+    raise TypeError(f"minimize got an unexpected keyword argument {name!r}{advice}")
 
 
 def warn_of_trouble(result: Result, problem: Problem, algorithm: Algorithm) -> None:

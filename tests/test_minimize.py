@@ -42,6 +42,7 @@ def test_runs_stop_independently():
     np.testing.assert_array_equal(alone.x[first], together.x[first])
     assert alone.status.tolist().count("stabilized") == 1
     np.testing.assert_array_equal(together.evaluations, 10 + 10 * together.generations)
+    np.testing.assert_array_equal(together.history.evaluations[:, -1], together.evaluations)
 
 
 def test_the_stopping_rule_is_the_papers(x64):
@@ -57,11 +58,32 @@ def test_the_stopping_rule_is_the_papers(x64):
 
 def test_history():
     result = jm.minimize(BOWL, SMALL, generations=7, runs=2, history=3)
-    assert result.history.generations.tolist() == [0, 3, 6]
+    assert result.history.generations.tolist() == [0, 3, 6, 7]
     for t, generations in enumerate((0, 3, 6)):
         shorter = jm.minimize(BOWL, SMALL, generations=generations, runs=2)
         np.testing.assert_array_equal(result.history.f[:, t], shorter.f)
     assert shorter.history is None
+    np.testing.assert_array_equal(result.history.f[:, -1], result.f)
+    assert result.history.evaluations.tolist() == [[10, 40, 70, 80]] * 2
+    assert result.history.seconds[[0, -1]].tolist() == [0, result.seconds]
+    assert (np.diff(result.history.seconds) > 0).all()
+
+
+def test_a_history_that_goes_on_keeps_only_its_latest_end(tmp_path):
+    for generations, expected in ((4, [0, 3, 4]), (6, [0, 3, 6]), (7, [0, 3, 6, 7])):
+        result = jm.minimize(BOWL, SMALL, generations=generations, history=3, checkpoint=tmp_path / "run")
+        assert result.history.generations.tolist() == expected
+    unbroken = jm.minimize(BOWL, SMALL, generations=7, history=3)
+    np.testing.assert_array_equal(result.history.f, unbroken.history.f)
+
+
+def test_pymoos_names_lead_to_ours():
+    with pytest.raises(TypeError, match=r"\('n_gen', 10\); give generations="):
+        jm.minimize(BOWL, SMALL, ("n_gen", 10))
+    with pytest.raises(TypeError, match="by name, got 10; give generations="):
+        jm.minimize(BOWL, SMALL, 10)
+    with pytest.raises(AttributeError, match=r"'F'.*result\.front\(\)\.f"):
+        jm.minimize(BOWL, SMALL, generations=0).F  # noqa: B018
 
 
 def test_ctrl_c_returns_what_was_reached(capsys, tmp_path):
@@ -141,6 +163,8 @@ def test_archive_holds_the_best_points_seen():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"verbose": True}, "'verbose'; give progress=True"),
+        ({"generation": 5}, "did you mean 'generations'"),
         ({"generations": -1}, "generations must be at least 0"),
         ({"generations": 1.5}, "generations must be an integer"),
         ({"evaluations": 9}, "first population alone takes 10"),
@@ -161,7 +185,7 @@ def test_archive_holds_the_best_points_seen():
         ({"start": np.zeros((1, 4)), "start_values": [[0, 0, 0]]}, "2 objectives"),
         ({"checkpoint": "no/such/folder/file"}, "cannot be written"),
         ({"memory": 100}, r"needs about [\d.]+ kB"),
-        ({"algorithm": "nsga-3"}, "did you mean 'nsga3'"),
+        ({"algorithm": "nsga33"}, "did you mean 'nsga3'"),
         ({"algorithm": jm.algorithms.LEAF}, "algorithm must be"),
         ({"algorithm": jm.algorithms.LEAF(directions=np.eye(3))}, "3 columns, but the problem has 2"),
         ({"problem": bowl}, "problem must be"),

@@ -44,6 +44,7 @@ def shares(
         stages = {
             100 * generation: (past.f[:, t], past.mask[:, t] & (past.violation[:, t] <= 0))
             for t, generation in enumerate(past.generations[1:], 1)
+            if generation % EVERY == 0
         }
         for evaluations, (f, mask) in (stages | {EVALUATIONS: (result.f, result.feasible)}).items():
             share = jm.indicators.hypervolume((f - low) / span, 1.1, mask=mask).mean() / whole

@@ -15,6 +15,7 @@ from jaxmoea.compat.old_algorithms import stored_names
 from jaxmoea.core import precision
 from jaxmoea.engine import stored_values
 from jaxmoea.engine.generation.run import Run
+from jaxmoea.engine.history import Snapshot, snapshots_in
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.thresholds import worst_values
 from jaxmoea.fingerprint import declaration
@@ -46,7 +47,7 @@ Stored = tuple[dict[str, Any], dict[str, np.ndarray]]
 class Elapsed(NamedTuple):
     """What earlier calls add to a result beside the runs: the history's snapshots, and their time."""
 
-    snapshots: list[dict[str, np.ndarray]]
+    snapshots: list[Snapshot]
     seconds: float
 
 
@@ -176,9 +177,7 @@ def restore(
     if (form := description.get("form")) and not description.get("record", {}).get("is_whole"):
         plan.form.kinds |= set(form["kinds"])
         plan.form.source = plan.form.source or form["source"]
-    fields = {} if history is None else {k: v for k, v in vars(history).items() if v.ndim > 1}
-    count = 0 if history is None else len(history.generations)
-    snapshots = [{name: array[:, t] for name, array in fields.items()} for t in range(count)]
+    snapshots = [] if history is None else snapshots_in(history, plan.history, result.generations)
     return Saved(runs, Elapsed(snapshots, result.seconds))
 
 

@@ -15,6 +15,7 @@ from jaxmoea.engine.checkpoint import CheckpointFile
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.device.device_runs import DeviceRuns
 from jaxmoea.engine.generation.run import Goal
+from jaxmoea.engine.history import Snapshot
 from jaxmoea.engine.host.host_runs import HostRuns
 from jaxmoea.engine.host.outage import Outage
 from jaxmoea.engine.host.session import Files
@@ -57,7 +58,7 @@ class Loop:
         # When the present stretch began; and when the last checkpoint was written, with how many evaluations.
         self._began: float | None = None
         self._saved_at, self._n_saved = time.perf_counter(), -1
-        self._snapshots: list[dict[str, np.ndarray]] = []
+        self._snapshots: list[Snapshot] = []
 
     def start_compiling(self) -> None:
         self._runs.start_compiling()
@@ -112,7 +113,9 @@ class Loop:
             now = int(reached[going].min() if going.any() else reached.max())
             until = min(now + stride, self._goal.generation + 1)
             if plan.history is not None and now >= len(self._snapshots) * plan.history:
-                self._snapshots.append(plan.solutions(runs.collect(lambda run: run.state.population)))
+                solutions = plan.solutions(runs.collect(lambda run: run.state.population))
+                generation = len(self._snapshots) * plan.history
+                self._snapshots.append(Snapshot(generation, self._seconds, solutions))
             bar.refresh()
             if callback is not None:
                 is_due = called_at is not None and now // callback.every > called_at // callback.every

@@ -17,6 +17,7 @@ from jaxmoea.core.population import Population
 from jaxmoea.engine.generation import designs, novelty
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.generation.start import Given, Start, as_start, averaged, checked_given
+from jaxmoea.engine.history import Snapshot, history_of
 from jaxmoea.engine.search import as_released, searched_by
 from jaxmoea.engine.thresholds import steered
 from jaxmoea.operators.stability import Stabilized
@@ -25,7 +26,7 @@ from jaxmoea.problem.definition import for_a_run, moves_points, n_searched
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
 from jaxmoea.results.labels import labels_of
-from jaxmoea.results.result import History, Result, Solutions, shown_slots, with_empty_slots_filled
+from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
 from jaxmoea.tables.extras import apart_from
 from jaxmoea.variables.search_space import SearchSpace
 
@@ -143,26 +144,26 @@ class Plan:
             found[name] = next(columns) if text is None else np.full(mask.shape, text)
         return apart_from(found, (*self.form.objective_names, *self.form.variable_names))
 
-    def result(
-        self, runs: Run, snapshots: list[dict[str, np.ndarray]], status: Any, seconds: float
-    ) -> Result:
+    def result(self, runs: Run, snapshots: list[Snapshot], status: Any, seconds: float) -> Result:
         """Returns the result of these NumPy arrays. `status` holds for each run unless it has failed."""
         state, labels = runs.state, labels_of(self.problem)
         labels["objective_names"] = self.form.objective_names
         history, archive, kept = None, None, state.archive
         if kept is not None:
             archive = Solutions(**self.solutions(kept), extras=self.extras(kept), **labels)
+        solutions = self.solutions(state.population)
+        evaluations = self.evaluations(state.generation, state.partial)
         if self.history is not None and snapshots:
-            stacked = {name: np.stack([shot[name] for shot in snapshots], axis=1) for name in snapshots[0]}
-            history = History(generations=self.history * np.arange(len(snapshots)), **stacked)
+            last = Snapshot(int(np.max(state.generation)), seconds, solutions)
+            history = history_of(snapshots, last, evaluations, self.evaluations)
         return Result(
-            **self.solutions(state.population),
+            **solutions,
             **labels,
             extras=self.extras(state.population),
             problem=self.problem.name,
             algorithm=type(self.algorithm).__name__,
             generations=np.asarray(state.generation, np.int64),
-            evaluations=self.evaluations(state.generation, state.partial),
+            evaluations=evaluations,
             failures=np.asarray(state.failures, np.int64),
             status=np.where(state.population.mask.any(axis=1), status, "failed"),
             seconds=seconds,

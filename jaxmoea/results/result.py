@@ -5,7 +5,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import moocore
 import numpy as np
@@ -17,6 +17,15 @@ from jaxmoea.results.labels import WithExtras, labels_of
 from jaxmoea.tables.extras import picked
 from jaxmoea.variables.catalogue import Catalogue
 from jaxmoea.variables.trees import VariableTree
+
+_FOR_PYMOO_USERS = {
+    "F": "the front's objectives are result.front().f, and every run's population's are result.f",
+    "X": "the front's variables are result.front().x, and every run's population's are result.x",
+    "CV": "each member's constraint violation is in result.violation",
+    "opt": "the non-dominated solutions are result.front()",
+    "pop": "the last populations are result.x, result.f and result.mask",
+    "exec_time": "the time is result.seconds",
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,7 +71,8 @@ class Solutions(WithExtras):
 class History:
     """The populations at `generations` (T,): `x` (runs, T, N, D), `f`, `violation` and `mask`.
 
-    A run that has stopped repeats its last population.
+    The last are those of the result, and a run that has stopped repeats its last population. `evaluations`
+    (runs, T) and `seconds` (T,) were spent by then. A file of release 0.3.0 or earlier has neither.
     """
 
     generations: np.ndarray
@@ -70,6 +80,8 @@ class History:
     f: np.ndarray
     violation: np.ndarray
     mask: np.ndarray
+    evaluations: np.ndarray | None = None
+    seconds: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return f"History(generations: {self.generations.shape}, x: {self.x.shape}, f: {self.f.shape})"
@@ -99,6 +111,10 @@ class Result(Solutions):
     # Set by `jaxmoea.plot`, which builds on this module.
     _draw: ClassVar[Callable[..., Any]]
 
+    def __getattr__(self, name: str) -> NoReturn:
+        advice = f"; {_FOR_PYMOO_USERS[name]}" if name in _FOR_PYMOO_USERS else ""
+        raise AttributeError(f"a Result has no attribute {name!r}{advice}", name=name, obj=self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, atomically, for `jm.load`."""
         storage.write(path, *self._stored())
@@ -111,14 +127,14 @@ class Result(Solutions):
         return type(self)._draw(self, **options)
 
     def _runs(self, runs: slice) -> "Result":
-        def cut(part: Any, whole: str = "") -> Any:
+        def cut(part: Any, *whole: str) -> Any:
             arrays = {name: value for name, value in vars(part).items() if isinstance(value, np.ndarray)}
-            changes: dict[str, Any] = {name: arrays[name][runs] for name in arrays if name != whole}
+            changes: dict[str, Any] = {name: arrays[name][runs] for name in arrays if name not in whole}
             if isinstance(part, Solutions):
                 changes["extras"] = picked(part.extras, runs)
             return dataclasses.replace(part, **changes)
 
-        history = self.history and cut(self.history, "generations")
+        history = self.history and cut(self.history, "generations", "seconds")
         archive = self.archive and cut(self.archive)
         return dataclasses.replace(cut(self), history=history, archive=archive)
 
@@ -196,6 +212,10 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
             for i, name in enumerate(description.get(prefix + "extras", ()))
         }
 
+    def history() -> History:
+        spent = {name: arrays.get(f"history/{name}") for name in ("evaluations", "seconds")}
+        return History(**solutions("history/", "generations"), **spent)
+
     try:
         labels: dict = {
             name: tuple(description[name]) for name in ("objective_names", "variable_names", "maximize")
@@ -209,7 +229,7 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
             **{name: description[name] for name in ("problem", "algorithm", "seconds")},
             **labels,
             extras=extras(""),
-            history=History(**solutions("history/", "generations")) if "history/x" in arrays else None,
+            history=history() if "history/x" in arrays else None,
             archive=Solutions(**solutions("archive/"), extras=extras("archive/"), **labels)
             if "archive/x" in arrays
             else None,

@@ -117,7 +117,8 @@ def assert_binds(function, released, where):
     by_position = [one for one in released if one[1] != "KEYWORD_ONLY" and one[1] != "VAR_KEYWORD"]
     assert today[: len(by_position)] == by_position, where
     assert [one for one in released if one not in today] == [], where
-    assert [one for one in today if one not in released and one[2] is None] == [], where
+    required = [one for one in today if one[2] is None and not one[1].startswith("VAR_")]
+    assert [one for one in required if one not in released] == [], where
 
 
 def signatures():

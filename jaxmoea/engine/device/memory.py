@@ -77,7 +77,7 @@ def _warn_if_in_use(device: Any, needed: float) -> None:
 
 def check_result_fits(plan: Plan, generations: int | None) -> None:
     """Refuses a plan whose result could not be held."""
-    snapshots = 0 if plan.history is None else 1 + (generations or 0) // plan.history
+    snapshots = 0 if plan.history is None else 2 + (generations or 0) // plan.history
     rows = plan.runs * ((1 + snapshots) * plan.algorithm.size + (plan.capacity or 0))
     # The runs' own copy, and the result's.
     needed = 2 * rows * (plan.problem.n_var + plan.problem.n_obj + 2) * _float_bytes(plan.problem)
