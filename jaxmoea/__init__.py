@@ -13,8 +13,9 @@ from jaxmoea import (
     variation,
 )
 from jaxmoea.compat.old_paths import keep_old_paths as _keep_old_paths
-from jaxmoea.engine.functional import init, step
+from jaxmoea.engine.functional import ask, init, result, step, tell
 from jaxmoea.engine.generation.state import State
+from jaxmoea.loading import load
 from jaxmoea.minimize import minimize
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.optimizer import Optimizer
@@ -25,7 +26,7 @@ from jaxmoea.programs.jax_cache import enable_compilation_cache
 from jaxmoea.programs.keys import AS_IMPORTED as _AS_IMPORTED
 from jaxmoea.reevaluate import reevaluate
 from jaxmoea.results.front import Front, Solution
-from jaxmoea.results.result import Result, load
+from jaxmoea.results.result import Result
 from jaxmoea.studies import study
 from jaxmoea.sweep import Sweep, sweep
 from jaxmoea.variables.kinds import Choice, Integer, Real
@@ -47,6 +48,7 @@ __all__ = [
     "State",
     "Sweep",
     "algorithms",
+    "ask",
     "current_call",
     "directions",
     "enable_compilation_cache",
@@ -60,10 +62,12 @@ __all__ = [
     "polish",
     "problems",
     "reevaluate",
+    "result",
     "stats",
     "step",
     "study",
     "sweep",
+    "tell",
     "testing",
     "variation",
 ]

@@ -13,13 +13,13 @@ import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
-from jaxmoea.core import checks
-from jaxmoea.engine.batch_size import sized_plan
+from jaxmoea.core import checks, jax_settings
 from jaxmoea.engine.checkpoint import CheckpointFile
 from jaxmoea.engine.host.host_runs import MAX_WORKERS
 from jaxmoea.engine.loop import Callback, Loop
 from jaxmoea.engine.record.constraint_counts import ConstraintAdded
 from jaxmoea.engine.record.log import checked_log_path
+from jaxmoea.engine.sizing import sized_plan
 from jaxmoea.engine.thresholds import unmet
 from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem import float32_check, from_pymoo
@@ -99,7 +99,7 @@ def minimize(
             threads. "auto" takes their values as they come; another algorithm fills them from its other runs.
         log: a CSV file to which each finished evaluation of an untraceable function is added at once. If it
             exists, the call goes on from it, and pays for none of its points again.
-        callback: gets the result so far after every `callback_every` generations. A true value ends the runs.
+        callback: gets the result so far after every `callback_every` generations. It returns True to stop.
         retry_failed: evaluate the log's failed points again. Their old rows stay, but no longer count.
         thresholds: the worst useful values of some objectives, by name or in order, in your own units and
             signs. "auto" and "bayes" search and return what is inside them, or else the nearest designs.
@@ -164,8 +164,13 @@ def _refuse(positional: tuple[Any, ...], options: dict[str, Any]) -> None:
     raise TypeError(f"minimize got an unexpected keyword argument {name!r}{advice}")
 
 
-def warn_of_trouble(result: Result, problem: Problem, algorithm: Algorithm) -> None:
-    """Warns of failed evaluations, unmet constraints and thresholds, unlike units, and float32's limits."""
+def warn_of_trouble(
+    result: Result, problem: Problem, algorithm: Algorithm, own: Result | None = None
+) -> None:
+    """Warns of failed evaluations, unmet constraints and thresholds, unlike units, and float32's limits.
+
+    If the result has runs of other data or bounds too, `own` has those of this problem.
+    """
     runs, failed = len(result.status), (result.status == "failed").sum()
     infeasible = (~result.feasible.any(axis=1)).sum() - failed
     troubles = []
@@ -182,10 +187,11 @@ def warn_of_trouble(result: Result, problem: Problem, algorithm: Algorithm) -> N
         troubles.append(f"{infeasible} of {runs} runs found no feasible solution; see result.violation")
     troubles += unmet(result, algorithm)
     if algorithm.takes_units_as_given and not problem.is_published:
-        troubles += _unlike_units(result)
+        troubles += _unlike_units(own or result)
     if troubles:
         warnings.warn("; ".join(troubles), RuntimeWarning, stacklevel=3)
-    float32_check.warn(problem, result, stacklevel=4)
+    with jax_settings.without_users_settings():
+        float32_check.warn(problem, own or result, stacklevel=4)
 
 
 def _unlike_units(result: Result) -> list[str]:

@@ -1,5 +1,8 @@
 """Where the modules of earlier releases went. `jaxmoea_kernels._moved` explains the table."""
 
+import importlib
+import sys
+
 from jaxmoea.compat import old_algorithms, old_problems
 from jaxmoea_kernels._moved import OldPaths
 
@@ -25,7 +28,7 @@ _MOVES = {
     "probing data from_pymoo cancellation form=value_form programs=jaxprs",
     ("engine", "problem"): "resolution=float32_check",
     ("engine", "polish"): "descent",
-    ("engine", "engine"): "pure=functional plan",
+    ("engine", "engine"): "pure=functional plan batch_size=sizing",
     ("engine", "engine.generation"): "start state step novelty stopping=run stopping=step",
     ("engine", "engine.device"): "device_runs device_runs=layout memory",
     ("engine", "core"): "machine cache=collector",
@@ -109,3 +112,8 @@ def keep_old_paths() -> None:
     for places, modules in (*old_algorithms.MOVES.items(), *old_problems.MOVES.items()):
         moves[places] = f"{moves.get(places, '')} {modules}"
     OldPaths("jaxmoea", moves, _RENAMED | old_algorithms.RENAMED | old_problems.RENAMED)
+    # In release 0.1.0, `jaxmoea.result` was a module. Importing it later would replace today's function.
+    package = vars(sys.modules["jaxmoea"])
+    function, module = package["result"], importlib.import_module("jaxmoea.result")
+    vars(function).update({name: getattr(module, name) for name in module.__all__})
+    package["result"] = function

@@ -34,7 +34,7 @@ _OPTIONAL = (
     *("polytope", "requirement", "anchors"),
 )
 _LEAVES = "lower", "upper", "space", "tolerance", "data", "log_scale", "conditions", "polytope", "anchors"
-_TODAYS_LEAVES = "search_space", "tolerance", "data", "feasible_points"
+_TODAYS_LEAVES = "search_space", "tolerance", "data", "feasible_points", "constants"
 # Digests hold the names of these classes and of their fields.
 _OldRepair = dataclasses.make_dataclass("Repair", ["fn", "tree", "batched"])
 _OldRequirement = dataclasses.make_dataclass("Requirement", ["fn", "form", "batched"])
@@ -44,7 +44,7 @@ _OldPolytope = collections.namedtuple("Polytope", "rows low high origin width in
 def released_attributes(problem: Definition) -> dict[str, Any]:
     """Returns `vars(problem)` as release 0.3.0 had it."""
     found = {name: getattr(problem, name) for name in (*_REQUIRED, *_OPTIONAL) if name != "anchors"}
-    found["anchors"] = problem.feasible_points
+    found |= {"anchors": problem.feasible_points, "variable_names": tuple(problem.variable_names)}
     form = problem.variable_tree or problem.catalogue
     if problem.repair is not None:
         found["repair"] = _OldRepair(problem.repair.fn, form, problem.repair.batched)

@@ -15,6 +15,11 @@ def is_traced(value: Any) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
+def is_real(dtype: Any) -> bool:
+    """Whether it is of flags, integers or floats. NumPy alone does not know bfloat16 for a float."""
+    return dtype.kind in "biuf" or bool(jax.dtypes.issubdtype(dtype, np.floating))
+
+
 def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
     """A whole number in [low, high]."""
     if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__") or np.ndim(value):
@@ -33,7 +38,7 @@ def number(
     """A finite float in [low, high], or in (low, high] with `above`. A traced value passes as it is."""
     if is_traced(value):
         return value
-    if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf":
+    if np.ndim(value) or not is_real(np.asarray(value).dtype) or np.asarray(value).dtype == bool:
         raise TypeError(f"{name} must be a number, got {value!r}")
     real = float(value)
     if not (math.isfinite(real) and low <= real <= high) or (above and real == low):
@@ -59,7 +64,7 @@ def numbers(name: str, value: Any) -> np.ndarray:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must have rows of equal length, got {value!r}") from None
-    if array.dtype.kind not in "biuf":
+    if not is_real(array.dtype):
         raise TypeError(f"{name} must hold real numbers, got {value!r}")
     return array.astype(np.float64)
 

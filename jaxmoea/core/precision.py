@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.core import jax_settings
 from jaxmoea_kernels.xla.digits import enable_x64 as enable_x64
 from jaxmoea_kernels.xla.digits import float64 as float64
 
@@ -28,7 +29,7 @@ def as_in_this_thread() -> Context:
 
     @contextlib.contextmanager
     def in_context() -> Iterator[None]:
-        with enable_x64(x64), jax.default_device(device):
+        with enable_x64(x64), jax.default_device(device), jax_settings.lenient():
             yield
 
     return in_context
@@ -45,7 +46,7 @@ def host_device() -> Any:
 @contextlib.contextmanager
 def on_the_host() -> Iterator[None]:
     """x64 mode on the CPU, for this thread. A card is left to the user's simulator."""
-    with enable_x64(True), jax.default_device(host_device()):
+    with enable_x64(True), jax.default_device(host_device()), jax_settings.without_users_settings():
         yield
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmoea.core import jax_settings
 from jaxmoea.engine.checkpoint import CheckpointFile
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.device.device_runs import DeviceRuns
@@ -46,26 +47,32 @@ class Loop:
     ) -> None:
         memory.check_result_fits(plan, plan.last)
         self._runs: Runs
+        # A function outside JAX is called under the user's settings, as is the callback.
+        self._settings: Any = contextlib.nullcontext
+        self._users_settings = jax_settings.as_they_are_now()
         if plan.problem.traceable:
-            self._runs = DeviceRuns(plan, checkpoint)
+            self._settings = jax_settings.without_users_settings
+            with self._settings():
+                self._runs = DeviceRuns(plan, checkpoint)
         else:
             files = Files(log, None if checkpoint is None else checkpoint.path)
             self._runs = HostRuns(plan, workers, files, retry_failed)
         self._plan, self._callback = self._runs.plan, callback
         self._save_interval = None if checkpoint is None else save_interval
         self._goal = Goal(MAX_GENERATIONS if plan.last is None else plan.last, plan.partial)
-        self._seconds = 0.0
+        self._seconds, self._has_warned_of_a_count = 0.0, False
         # When the present stretch began; and when the last checkpoint was written, with how many evaluations.
         self._began: float | None = None
         self._saved_at, self._n_saved = time.perf_counter(), -1
         self._snapshots: list[Snapshot] = []
 
     def start_compiling(self) -> None:
-        self._runs.start_compiling()
+        with self._settings():
+            self._runs.start_compiling()
 
     def run(self, progress: bool | None) -> Result:
         """Returns the result at the end, or what was reached before Ctrl-C or an outage."""
-        with contextlib.closing(self._runs) as runs:
+        with self._settings(), contextlib.closing(self._runs) as runs:
             try:
                 with contextlib.closing(RunBar(progress, runs)) as bar:
                     self._snapshots, self._seconds = runs.resume()
@@ -119,7 +126,7 @@ class Loop:
             bar.refresh()
             if callback is not None:
                 is_due = called_at is not None and now // callback.every > called_at // callback.every
-                if is_due and runs.agreed(bool(callback.function(self._result("running")))):
+                if is_due and runs.agreed(self._is_ended_by(callback)):
                     return "callback"
                 called_at, until = now, min(until, (now // callback.every + 1) * callback.every)
             if not going.any() or self._seconds >= plan.seconds:
@@ -135,6 +142,21 @@ class Loop:
             per_second = max(goal.generation - now, 1) / max(took, 1e-6)
             affordable = per_second * min(pace, plan.seconds - self._seconds)
             stride = max(1, min(int(affordable), 16 * stride, MAX_GENERATIONS))
+
+    def _is_ended_by(self, callback: Callback) -> bool:
+        result = self._result("running")
+        with self._users_settings():
+            answer = callback.function(result)
+        if type(answer) is not int or answer in (0, 1):
+            return bool(answer)
+        # Such as the number of bytes that a `write` returns.
+        if not self._has_warned_of_a_count:
+            self._has_warned_of_a_count = True
+            message = (
+                f"callback returned the count {answer}, which ends no run; return True to end them, or None"
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=5)
+        return False
 
     def _on_progress(self, bar: RunBar) -> None:
         """Called within a stretch as values come from outside JAX, where one generation may take days."""

@@ -12,8 +12,9 @@ import numpy as np
 from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import MAX_POP_SIZE, MOST_PENDING, Algorithm, ModelBased
 from jaxmoea.algorithms.bayes import Bayes
-from jaxmoea.core import checks
+from jaxmoea.core import checks, jax_settings
 from jaxmoea.core.population import Population
+from jaxmoea.engine import reporting
 from jaxmoea.engine.generation import designs, novelty
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.generation.start import Given, Start, as_start, averaged, checked_given
@@ -25,17 +26,12 @@ from jaxmoea.problem import requirement
 from jaxmoea.problem.definition import for_a_run, moves_points, n_searched
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
-from jaxmoea.results.labels import labels_of
-from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
-from jaxmoea.tables.extras import apart_from
-from jaxmoea.variables.search_space import SearchSpace
+from jaxmoea.results.result import Result
 
 MAX_GENERATIONS = 2**31 - 2
 MAX_RUNS = 100_000
 # Auto's Bayesian phase has so many points, and so many more for each variable, up to a limit.
 _BAYESIAN_POINTS, _BAYESIAN_PER_VARIABLE, _MOST_BAYESIAN = 100, 10, 250
-
-_from_search = jax.jit(SearchSpace.from_search)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,6 +43,8 @@ class Plan:
     chooses the first `n_bayesian` points of `Auto`, whose own state does not depend on that setting.
     `listed` are the designs that a traced run turns to when its proposals repeat others. `given` has the
     `start` as the user gave it. `released` is the plan of release 0.3.0, if that searched otherwise.
+    In a sweep over data or bounds, `own_problems` has each variant's `problem` and `listed`. `devices` are
+    those of the user's mesh.
     """
 
     problem: Problem
@@ -69,6 +67,8 @@ class Plan:
     given: Given | None = None
     released: "Plan | None" = None
     is_as_released: bool = False
+    own_problems: tuple[tuple[Problem, novelty.Listed | None], ...] | None = None
+    devices: tuple[Any, ...] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the `scan`, which may be large and can be made again."""
@@ -116,62 +116,31 @@ class Plan:
         whole = np.asarray(generations, np.int64) * self.algorithm.per_generation
         return self.n_first + whole + (0 if partial is None else np.asarray(partial))
 
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        """That of each variant, or one for all."""
+        return (self.problem,) if self.own_problems is None else tuple(one for one, _ in self.own_problems)
+
     def to_codes(self, x: Any) -> np.ndarray:
         """Returns the codes of search points, rounded as they were for the function."""
-        space = self.problem.search_space
-        if space.log_scale is not None and self.problem.traceable:
-            return np.asarray(_from_search(space.unlabelled(), x))
-        return space.from_search(np.asarray(x), np)
+        return reporting.to_codes(self.problem, x)
 
     def solutions(self, population: Population) -> dict[str, Any]:
         """Returns the arrays of `Solutions`, from populations with a runs axis."""
-        f = np.asarray(population.f) * self.problem.signs
-        violation = np.zeros_like(f[..., 0]) if population.violation is None else population.violation
-        return with_empty_slots_filled(
-            np.asarray(population.mask),
-            x=self.problem.search_space.to_numbers(self.to_codes(population.x)),
-            f=f,
-            violation=violation,
-        )
-
-    def extras(self, population: Population) -> dict[str, np.ndarray]:
-        """Returns a traced function's extras, for the `solutions`."""
-        if not self.problem.traceable:
-            return {}
-        mask, found = np.asarray(population.mask), {}
-        columns = (np.asarray(column)[shown_slots(mask)] for column in population.extras or ())
-        for name, text in self.form.extra_names:
-            found[name] = next(columns) if text is None else np.full(mask.shape, text)
-        return apart_from(found, (*self.form.objective_names, *self.form.variable_names))
+        return reporting.solutions(self.problems, population)
 
     def result(self, runs: Run, snapshots: list[Snapshot], status: Any, seconds: float) -> Result:
         """Returns the result of these NumPy arrays. `status` holds for each run unless it has failed."""
-        state, labels = runs.state, labels_of(self.problem)
-        labels["objective_names"] = self.form.objective_names
-        history, archive, kept = None, None, state.archive
-        if kept is not None:
-            archive = Solutions(**self.solutions(kept), extras=self.extras(kept), **labels)
-        solutions = self.solutions(state.population)
-        evaluations = self.evaluations(state.generation, state.partial)
-        if self.history is not None and snapshots:
-            last = Snapshot(int(np.max(state.generation)), seconds, solutions)
-            history = history_of(snapshots, last, evaluations, self.evaluations)
-        return Result(
-            **solutions,
-            **labels,
-            extras=self.extras(state.population),
-            problem=self.problem.name,
-            algorithm=type(self.algorithm).__name__,
-            generations=np.asarray(state.generation, np.int64),
-            evaluations=evaluations,
-            failures=np.asarray(state.failures, np.int64),
-            status=np.where(state.population.mask.any(axis=1), status, "failed"),
-            seconds=seconds,
-            history=history,
-            archive=archive,
-        )
+        state = runs.state
+        spent = self.evaluations(state.generation, state.partial)
+        found = reporting.result(self.problems, self.form, self.algorithm, state, spent, status, seconds)
+        if self.history is None or not snapshots:
+            return found
+        last = Snapshot(int(found.generations.max()), seconds, vars(found))
+        return dataclasses.replace(found, history=history_of(snapshots, last, spent, self.evaluations))
 
 
+@jax_settings.without_users_settings()
 def checked_plan(
     problem: Problem,
     variants: Sequence[Algorithm],

@@ -1,4 +1,4 @@
-"""What was declared, apart from functions, as the JSON that a checkpoint compares. It must never change."""
+"""What was declared, apart from functions, as the JSON that a checkpoint compares. No entry may change."""
 
 import dataclasses
 import hashlib
@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxmoea.compat.old_problems import released_leaves
+from jaxmoea.core import checks
 from jaxmoea.core.pytree import Pytree
 from jaxmoea.problem.problem import Problem
 
@@ -36,13 +37,18 @@ def of_problem(problem: Problem) -> dict[str, Any]:
 
 def of_bounds(problem: Problem) -> dict[str, Any]:
     """Returns that part of `of_problem`."""
-    return {"lower": described(problem.lower), "upper": described(problem.upper)}
+    bounds = {"lower": described(problem.lower), "upper": described(problem.upper)}
+    return bounds if problem.space.centre is None else bounds | {"unbounded": True}
 
 
 def of_data(data: Any) -> list[Any]:
     """Returns a description of each leaf. Unlike `of_problem`, it looks into a table."""
     leaves = released_leaves(data)
     return [described(np.asarray(leaf).tolist() if hasattr(leaf, "to_numpy") else leaf) for leaf in leaves]
+
+
+def _is_numeric(dtype: Any) -> bool:
+    return dtype.kind == "c" or checks.is_real(dtype)
 
 
 def described(value: Any) -> Any:
@@ -54,7 +60,7 @@ def described(value: Any) -> Any:
         return [described(entry) for entry in value]
     if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
         return described(jax.random.key_data(value))
-    if isinstance(value, np.ndarray | np.generic | jax.Array) and np.dtype(value.dtype).kind in "biufc":
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and _is_numeric(value.dtype):
         digest = hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()[:12]
         return f"array {value.shape} {digest}"
     if isinstance(value, float) and not np.isfinite(value):

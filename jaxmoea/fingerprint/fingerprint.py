@@ -107,7 +107,7 @@ class Fingerprint:
         problem = self._problem
         function = unwrapped(problem.model.objectives)
         values = {
-            "data": problem.data,
+            "data": _data_of(problem),
             "fn": function,
             "constraints": unwrapped(problem.model.constraints),
             "equalities": unwrapped(problem.model.equalities),
@@ -140,9 +140,15 @@ def advice_on_renaming(earlier: str) -> str:
     return f"If you have only renamed the function, give jm.Problem name={earlier}, which costs nothing"
 
 
+def _data_of(problem: Problem) -> Any:
+    """The leaves of a model that are no variables are inputs of its functions, as the data is."""
+    constants = problem.variable_tree and problem.variable_tree.constants
+    return {"data": problem.data, "params": constants} if constants else problem.data
+
+
 def _jaxpr_of(problem: Problem) -> jaxpr_digest.JaxprDigest:
     """With its repair and its requirement, for as many points as it was first traced with."""
-    program = traced.whole_program(problem, 3 + (problem.n_var == 3))
+    program = traced.whole_program(problem, traced.n_probes(problem))
     return jaxpr_digest.of(program.jaxpr)
 
 

@@ -81,9 +81,8 @@ class MutatedDifferential(Variation):
         stepping = Differential(scale=self.scale, crossover_rate=self.crossover_rate)
         trial = stepping.vary(jnp.stack([target, target, plus, minus]), count, space, step_seed)
         donor = target + self.scale * (plus - minus)
-        has_left = ((donor < space.lower) | (donor > space.upper)) & (
-            space.discrete is None or ~space.discrete
-        )
+        lower, upper = space.limits
+        has_left = ((donor < lower) | (donor > upper)) & (space.discrete is None or ~space.discrete)
         returned = space.legal(trial + draws.uniform(return_seed, trial.shape) * (target - trial))
         trial = jnp.where(has_left, returned, trial)
         return genetic.mutated(trial, space, self.mutation_rate, self.mutation_eta, mutation_seed)

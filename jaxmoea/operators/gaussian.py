@@ -13,7 +13,12 @@ from jaxmoea_kernels.random import draws
 
 
 def widths(space: Space) -> jax.Array:
-    """Each variable's range. A whole value owns half a unit on either side, also at a bound."""
+    """Each variable's range. A whole value owns half a unit on either side, also at a bound.
+
+    Without bounds it is one scale on either side.
+    """
+    if space.centre is not None:
+        return jnp.asarray(2 * space.scale)
     width = jnp.asarray(space.upper - space.lower)
     return width if space.discrete is None else width + space.discrete
 

@@ -75,7 +75,7 @@ class Genetic(Variation):
 
             e = self.crossover_eta + 1
             alpha: Any = 2.0
-            if self.bounded:
+            if self.bounded and not space.is_open:
                 room = jnp.where(upwards, space.upper - middle, middle - space.lower)
                 alpha = 2 - power(jnp.where(room > half_gap, half_gap / room, 1), e)
             contracts = alpha * u <= 1
@@ -83,7 +83,7 @@ class Genetic(Variation):
             spread = scaled_power(half_gap, base, exponent)
             if space.unordered is not None:
                 spread = jnp.where(space.unordered, half_gap, spread)
-            children = jnp.clip(middle + jnp.where(upwards, 1, -1) * spread, space.lower, space.upper)
+            children = jnp.clip(middle + jnp.where(upwards, 1, -1) * spread, *space.limits)
             return jnp.where(paired & crosses & (p != q), children, pair)
 
         return entrywise.of_pairs(sbx, parents, paired, space)
@@ -99,12 +99,12 @@ def mutated(x: jax.Array, space: Space, rate: Any, eta: Any, seed: jax.Array) ->
         width = space.upper - space.lower
         behind = jnp.where(upwards, x - space.lower, space.upper - x) / jnp.where(width > 0, width, 1)
         e = eta + 1
-        step = (1 - power(v + (1 - v) * power(behind, e), 1 / e)) * width
+        step = (1 - power(v if space.is_open else v + (1 - v) * power(behind, e), 1 / e)) * width
         if on_any_scale:
             step *= 1e-6 ** draws.uniform(draws.fold_in(size_seed, jnp.int32(0)), x.shape)
         if space.discrete is not None:
             step = jnp.where(space.discrete, jnp.maximum(jnp.round(step), 1), step)
-        moved = jnp.clip(x + jnp.where(upwards, step, -step), space.lower, space.upper)
+        moved = jnp.clip(x + jnp.where(upwards, step, -step), *space.limits)
         if space.unordered is None:
             return moved
         other = space.lower + jnp.floor(v * width)

@@ -121,6 +121,8 @@ def _descend(
         norms = jnp.maximum(jnp.linalg.norm(walk.slopes[1:], axis=1), 1e-12)
         normals = walk.slopes[1:] / norms[:, None]
         low, high = (space.lower - walk.x) * per_width, (space.upper - walk.x) * per_width
+        if space.is_open:  # the box goes with the point
+            low, high = (low - high) / 2, (high - low) / 2
 
         def room(length: jax.Array) -> jax.Array:
             """How far a step of that length may go towards each row's limit."""
@@ -142,7 +144,7 @@ def _descend(
         # With the blocked part put back, the step stays on those limits: it would lose by leaving them.
         pressed = wanted - 3 * reach * (gradient / pull + downhill)
         move, _ = project(pressed, normals, allowed, low, high, 3 * reach * pushes)
-        x = jnp.clip(walk.x + _shortened(move, walk.radius) * width, space.lower, space.upper).astype(dtype)
+        x = jnp.clip(walk.x + _shortened(move, walk.radius) * width, *space.limits).astype(dtype)
         move = (x - walk.x) * per_width
         length = jnp.linalg.norm(move)
 

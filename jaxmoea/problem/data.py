@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmoea.core import checks
 from jaxmoea.tables import names
 
 
@@ -50,4 +51,5 @@ def is_read_by_name(data: Any) -> bool:
 
 
 def _is_numeric(value: Any) -> bool:
-    return np.asarray(value).dtype.kind in "biufc"
+    dtype = np.asarray(value).dtype
+    return dtype.kind == "c" or checks.is_real(dtype)

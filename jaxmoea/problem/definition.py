@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
+from jaxmoea.core.meshes import EvaluationMesh
 from jaxmoea.core.pytree import Pytree, optional, static
 from jaxmoea.problem.evaluation import Model, signs_of
 from jaxmoea.programs.user_functions import Programs, UserFunctions
@@ -19,6 +20,7 @@ from jaxmoea.variables.repair import Repair
 from jaxmoea.variables.search_space import SearchSpace
 from jaxmoea.variables.space import Space
 from jaxmoea.variables.trees import VariableTree
+from jaxmoea.variables.trees.tree import WithConstants
 
 # The kernels unroll over the objectives, so compile time grows with their number.
 MAX_OBJECTIVES = 50
@@ -36,7 +38,14 @@ class Requirement(UserFunctions):
 
 
 class Definition(Pytree):
-    """`feasible_points` are search points that are known to meet the `requirement`."""
+    """The fields are the arguments of `Problem`, and what was found out about them.
+
+    Attributes:
+        feasible_points: search points that are known to meet the `requirement`.
+        constants: the large arrays among a model's leaves that are no variables.
+        row_multiple: a batched function takes only multiples of so many points.
+        mesh: in a plan, the devices that evaluate a round together.
+    """
 
     # A benchmark is known to suit float32.
     is_published: ClassVar[bool] = False
@@ -58,6 +67,10 @@ class Definition(Pytree):
     timeout: float | None = optional(is_static=True)
     requirement: Requirement | None = optional(is_static=True)
     feasible_points: Any = optional()
+    constants: tuple[Any, ...] | None = optional()
+    chunk: int | None = optional(is_static=True)
+    row_multiple: int | None = optional(is_static=True)
+    mesh: EvaluationMesh | None = optional(is_static=True)
 
     @property
     def signs(self) -> np.ndarray:
@@ -140,6 +153,11 @@ def without_fixed(problem: Defined) -> Defined:
         return problem
     feasible = None if problem.feasible_points is None else space.searched_columns(problem.feasible_points)
     return problem._replace(search_space=space, feasible_points=feasible)
+
+
+def with_constants(codes: Any, constants: tuple[Any, ...] | None) -> Any:
+    """Returns the first argument of a problem's `model`."""
+    return codes if constants is None else WithConstants(codes, constants)
 
 
 def n_searched(problem: Definition) -> int:

@@ -11,12 +11,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks, precision, references
+from jaxmoea.core import checks, jax_settings, precision, references
 from jaxmoea.problem import jaxprs, requirement
 from jaxmoea.problem.data import checked as checked_data
 from jaxmoea.problem.definition import MAX_OBJECTIVES, Definition, n_searched
 from jaxmoea.problem.evaluation import Model, Reordered, as_arrays, in_order, keys_of
-from jaxmoea.problem.traced import ANY_SEED, advice_on_tracing, any_points, call_model, shapes
+from jaxmoea.problem.traced import (
+    ANY_SEED,
+    advice_on_tracing,
+    any_points,
+    call_model,
+    n_probes,
+    returned,
+    shapes,
+)
 from jaxmoea.problem.untraced import bound, gave_up
 from jaxmoea.programs.user_functions import UserFunctions
 from jaxmoea.tables import names
@@ -25,6 +33,7 @@ from jaxmoea.workers.attempt import attempt
 from jaxmoea_kernels.random.draws import as_key
 
 PROBES, _REPAIR_PROBES = 5, 32
+_ROW_MULTIPLES = (2, 4, 5, 6, 8, 10, 16, 32, 64, 128, 256)
 
 Functions = TypeVar("Functions", bound=UserFunctions)
 
@@ -102,14 +111,84 @@ def _first_trace(problem: Definition, data: Any) -> tuple[int, tuple[str, ...] |
     try:
         problem._set(model=as_it_is_now(problem, problem.model))
         parts, keys = shapes(problem, is_built=False)
-    except TypeError as error:
-        if data is None or "string index" not in str(error):
+    except Exception as error:
+        if isinstance(error, TypeError) and data is not None and "string index" in str(error):
+            problem._set(data=checked_data(data, by_name=True))
+            problem._set(model=as_it_is_now(problem, problem.model))
+        elif problem.batched and (multiple := _row_multiple(problem)):
+            problem._set(row_multiple=multiple)
+        else:
+            _refuse_sizes_in_data(problem, error)
             raise
-        problem._set(data=checked_data(data, by_name=True))
-        problem._set(model=as_it_is_now(problem, problem.model))
         parts, keys = shapes(problem, is_built=False)
     warn_of_host_randomness(problem, before)
     return parts.objectives.shape[1], keys.names
+
+
+def _row_multiple(problem: Definition) -> int | None:
+    """Of a batched function that takes only some numbers of points, such as one for each device."""
+    for multiple in sorted({*_ROW_MULTIPLES, jax.device_count(), problem.chunk or 2} - {1}):
+        with contextlib.suppress(Exception):
+            # Twice, since a function of one point may pass for a batched one with as many rows as variables.
+            for count in (multiple, multiple if multiple == problem.chunk else 2 * multiple):
+                shapes(problem._replace(row_multiple=count, chunk=None), is_built=False)
+            return multiple
+    return None
+
+
+def _refuse_sizes_in_data(problem: Definition, error: Exception) -> None:
+    """Raises if the function failed only because it needs the value of an integer or a flag in its data."""
+    pairs, structure = jax.tree.flatten_with_path(problem.data)
+    leaves = [leaf for _, leaf in pairs]
+    whole = {i for i, leaf in enumerate(leaves) if _is_one_whole_number(leaf)}
+
+    def traces(known: set[int]) -> bool:
+        def call(x: Any, unknown: list[Any], key: Any) -> None:
+            data = structure.unflatten(leaves[i] if i in known else leaf for i, leaf in enumerate(unknown))
+            returned(problem.model, x, data, key, problem.constants)
+
+        with contextlib.suppress(Exception):
+            jax.eval_shape(call, _any_argument(problem), leaves, _any_key(problem))
+            return True
+        return False
+
+    if not whole or not traces(whole) or traces(set()):
+        return
+    needed = [i for i in sorted(whole) if not traces(whole - {i})] or sorted(whole)
+    paths = " and ".join(f"data{jax.tree_util.keystr(pairs[i][0])}" for i in needed)
+    raise TypeError(
+        f"fn needs the value of {paths} while it is traced, as for a length, a shape or an `if`, but data is "
+        "known only when it runs. Let fn read that from outside data, or bind it with functools.partial"
+    ) from error
+
+
+def _is_one_whole_number(leaf: Any) -> bool:
+    return not np.ndim(leaf) and not checks.is_traced(leaf) and str(jnp.result_type(leaf))[0] in "biu"
+
+
+def _any_argument(problem: Definition) -> jax.ShapeDtypeStruct:
+    count = problem.row_multiple or n_probes(problem)
+    return any_points(count, problem.n_var) if problem.batched else any_points(problem.n_var)
+
+
+def _any_key(problem: Definition) -> jax.ShapeDtypeStruct | None:
+    return jax.eval_shape(as_key, ANY_SEED) if problem.noisy else None
+
+
+def check_promotion(problem: Definition, promotion: jax_settings.Promotion) -> None:
+    """Raises if a traced function breaks the user's rules of promotion. Those never change a value."""
+    known = problem._programs.promotions
+    if (
+        promotion == jax_settings.LENIENT
+        or promotion in known
+        or not problem.traceable
+        or is_benchmark(problem)
+    ):
+        return
+    arguments = _any_argument(problem), problem.data, _any_key(problem), problem.constants
+    with promotion.applied():
+        jax.make_jaxpr(lambda *given: returned(problem.model, *given)[:0])(*arguments)
+    known.add(promotion)
 
 
 def count_objectives(
@@ -173,8 +252,7 @@ def warn_of_host_randomness(problem: Definition, state_before_tracing: bytes) ->
 
 
 def _varies(problem: Definition) -> bool:
-    x = any_points(3, problem.n_var) if problem.batched else any_points(problem.n_var)
-    key = jax.eval_shape(as_key, ANY_SEED) if problem.noisy else None
+    arguments = _any_argument(problem), problem.data, _any_key(problem), problem.constants
     functions = problem.model.objectives, problem.model.constraints, problem.model.equalities
     model = Model(*map(jaxprs.unjitted, functions))
-    return jaxprs.varies(functools.partial(call_model.function, model), x, problem.data, key)
+    return jaxprs.varies(functools.partial(call_model.function, model), *arguments)

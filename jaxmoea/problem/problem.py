@@ -1,6 +1,7 @@
 """A user's function, its variables and its constraints."""
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
@@ -8,15 +9,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks, precision
+from jaxmoea.core import checks, jax_settings, precision
 from jaxmoea.problem import data as problem_data
 from jaxmoea.problem import from_pymoo, probing, traced, untraced
 from jaxmoea.problem.definition import Definition, Requirement
 from jaxmoea.problem.evaluation import Model, violation
 from jaxmoea.problem.value_form import Form
+from jaxmoea.tables import names
 from jaxmoea.variables.declaration import Masks, marked
 from jaxmoea.variables.repair import Repair
 from jaxmoea.variables.search_space import SearchSpace
+from jaxmoea.variables.trees.around import Around
+from jaxmoea.variables.trees.bounds import varying_non_floats
 from jaxmoea.workers.time_limit import checked_timeout
 
 
@@ -50,12 +54,14 @@ class Problem(Definition):
         noisy: the functions take a random key as their last argument; a NumPy `Generator` if not traceable.
         shared_noise: all points of a round get the same key, so that luck favours none of them.
         batched: the functions take all points (n, D) at once and return a row for each.
+        chunk: a traced function evaluates so many points at once; by default a whole round, or as many as
+            fit in memory.
         traceable: False for code that JAX cannot trace. It gets NumPy arrays, and may raise for a point. Its
             runs are in float64, whatever JAX's mode.
         executor: a `concurrent.futures` executor, or a Dask client, that evaluates untraceable points.
         timeout: the seconds after which a call of an untraceable function counts as failed.
         n_obj: M. It is inferred, for an untraceable function by one extra call. With `fn=None` it makes a
-            problem for `Optimizer`.
+            problem for `Optimizer`, or for `jm.ask` and `jm.tell`.
 
     Each new `Problem` traces `fn` as it is then. After a change to what `fn` reads, make another.
 
@@ -87,6 +93,7 @@ class Problem(Definition):
         noisy: bool = False,
         shared_noise: bool = False,
         batched: bool = False,
+        chunk: int | None = None,
         traceable: bool = True,
         executor: Executor | None = None,
         timeout: float | None = None,
@@ -102,7 +109,7 @@ class Problem(Definition):
                     f"{argument} must be a function, got {function!r}; is it in a list, or called?"
                 )
         if fn is None and (n_obj is None or constraints or equalities):
-            raise ValueError("with fn=None, give n_obj, and pass any constraint values to Optimizer.tell")
+            raise ValueError("with fn=None, give n_obj, and pass any constraint values to tell")
         if name is not None and not isinstance(name, str):
             raise TypeError(f"name must be a string, got {name!r}")
         traceable = checks.flag("traceable", traceable) and fn is not None
@@ -117,6 +124,8 @@ class Problem(Definition):
             raise ValueError(
                 "a repair could undo variables, linear or requires, so it cannot stand beside them"
             )
+        if chunk is not None and not traceable:
+            raise ValueError("chunk is for a traced function; a batched one outside JAX can split its rows")
         masks, dtype = Masks(integer, binary, categorical, permutation, log_scale), precision.dtype(traceable)
         space = SearchSpace.from_arguments(lower, upper, variables, variable_names, masks, dtype)
         if linear is not None:
@@ -137,13 +146,55 @@ class Problem(Definition):
             data=problem_data.checked(data) if traceable else data,
             requirement=None if requires is None else Requirement(requires, layout, bool(batched)),
             feasible_points=None,
+            constants=layout.large_constants if fn else None,
+            chunk=None if chunk is None else checks.integer("chunk", chunk, 1),
+            row_multiple=None,
+            mesh=None,
         )
-        for name in ("repair", "requirement"):
-            if (part := getattr(self, name)) is not None:
-                self._set(**{name: probing.as_it_is_now(self, part)})
-        probing.find_feasible_points(self)
-        probing.find_objectives(self, n_obj, objective_names, data)
+        promotion = jax_settings.Promotion.current()
+        with (
+            jax_settings.lenient() if traceable else contextlib.nullcontext(),
+            _naming_leaves(self, lower, upper),
+        ):
+            for name in ("repair", "requirement"):
+                if (part := getattr(self, name)) is not None:
+                    self._set(**{name: probing.as_it_is_now(self, part)})
+            probing.find_feasible_points(self)
+            probing.find_objectives(self, n_obj, objective_names, data)
+        probing.check_promotion(self, promotion)
         self._set(maximize=tuple(marked("maximize", maximize, self.objective_names).tolist()))
+        if fn is None:
+            # For `jm.ask`, under whose `jit` the box could not be rounded. `Optimizer` widens it again.
+            with contextlib.suppress(ValueError):
+                self._set(search_space=space.for_a_run(traceable=True))
+
+    @staticmethod
+    def around(
+        fn: Callable[..., Any] | None, params: Any, scale: Any = None, free: Any = None, **options: Any
+    ) -> "Problem":
+        """Returns the problem of improving a model's parameters, with no bounds.
+
+        The search starts at `params`, spreads by `scale`, and goes as far as it needs. `fn` gets a tree like
+        `params`, with the same dtypes. A leaf that is not free, or holds no floats, reaches it as it is, and
+        takes no room in the population. So does a Python number in a module, such as dropout's rate.
+
+        Args:
+            params: an array, or any pytree, such as a model of Flax or Equinox.
+            scale: the standard deviation of the first population: a number, or a tree in which an entry holds
+                for all the leaves under it. By default it is a tenth of each leaf's root mean square.
+            free: the leaves to search, by default all floats: a list of paths, such as ["layers.1"], or a
+                tree of flags.
+            options: the other arguments of `Problem`, apart from those that bound or type the variables.
+
+        >>> params = {"w": jnp.ones(3, "bfloat16"), "b": jnp.zeros(2), "steps": 7}
+        >>> problem = Problem.around(lambda p: (p["w"].sum(), p["w"][0] ** p["steps"]), params, free=["w"])
+        >>> problem.variable_names
+        ('w[0]', 'w[1]', 'w[2]')
+        """
+        for name in ("lower", "upper", "variables", "variable_names", "linear", *Masks._fields):
+            if options.get(name) is not None:
+                raise ValueError(f"Problem.around takes no {name}; for that, give jm.Problem bounds")
+        return Problem(fn, Around(params, scale, free), **options)
 
     @property
     def anchors(self) -> Any:
@@ -162,7 +213,9 @@ class Problem(Definition):
         return from_pymoo.with_options(Problem(**from_pymoo.arguments(problem, options)), problem)
 
     def variables(self, x: Any) -> Any:
-        """Returns flat points (..., D), such as a row of `result.x`, in the form that `fn` gets."""
+        """Returns flat points (..., D), a solution or a front in the form that `fn` gets."""
+        if names.is_labelled(x):
+            x = x.x if self.catalogue else names.variables("x", x, self.variable_names, self.objective_names)
         if np.shape(x)[-1:] != (self.n_var,):
             raise ValueError(f"x must have {self.n_var} variables on its last axis, got shape {np.shape(x)}")
         return self.search_space.to_values(x)
@@ -173,7 +226,8 @@ class Problem(Definition):
             raise ValueError("with_data needs a problem that was made with data=..., and new data")
         if self.traceable:
             data = problem_data.checked(data, problem_data.is_read_by_name(self.data))
-        probing.find_feasible_points(other := self._replace(data=data))
+        with jax_settings.lenient():
+            probing.find_feasible_points(other := self._replace(data=data))
         return other
 
     def evaluate(self, x: Any, key: jax.Array | None = None) -> Any:
@@ -193,6 +247,21 @@ class Problem(Definition):
         return f"{type(self).__name__}({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj})"
 
 
+@contextlib.contextmanager
+def _naming_leaves(problem: Problem, lower: Any, upper: Any) -> Iterator[None]:
+    """A function that fails may have expected one of its tree's flags or integers as it was."""
+    try:
+        yield
+    except (TypeError, IndexError) as error:
+        tree = None if isinstance(lower, Around) else problem.variable_tree
+        if tree is None or not (paths := varying_non_floats(tree, lower, upper)) or not problem.traceable:
+            raise
+        raise (IndexError if isinstance(error, IndexError) else TypeError)(
+            f"{error}\nThe bounds of {names.listed(paths)} differ, so fn gets variables there, as floats. To "
+            "keep such a leaf as it is, give it in both bounds, or use Problem.around"
+        ) from error
+
+
 def values(problem: Problem, x: Any, key: jax.Array | None) -> tuple[Any, Any]:
     """Returns the objectives and the violation, which is None without constraints, of points in any form."""
     layout = problem.search_space.layout
@@ -206,5 +275,6 @@ def values(problem: Problem, x: Any, key: jax.Array | None) -> tuple[Any, Any]:
     seed = jax.random.bits(key, (2,), jnp.uint32) if problem.noisy and key is not None else None
     if not problem.traceable:
         return untraced.evaluate(problem, x, seed, untraced.Errors(), Form.of(problem))[:2]
-    parts = traced.evaluated(problem, x, seed)
-    return parts.objectives, violation(parts, problem.tolerance)
+    with jax_settings.lenient():
+        parts = traced.evaluated(problem, x, seed)
+        return parts.objectives, violation(parts, problem.tolerance)

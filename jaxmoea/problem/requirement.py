@@ -96,7 +96,7 @@ def _line_search_points(problem: Definition, z: Any, xp: Any) -> Any:
 def _rounded(problem: Definition, z: Any, xp: Any) -> Any:
     """Returns the search points clipped, rounded and imputed, as they would be kept."""
     space = problem.searched
-    z = xp.clip(z, space.lower, space.upper)
+    z = xp.clip(z, *space.limits)
     z = z if space.discrete is None else xp.where(space.discrete, xp.round(z), z)
     z = z if space.conditions is None else space.conditions.imputed(z, xp)
     return problem.search_space.to_search(problem.search_space.from_search(z, xp), xp)

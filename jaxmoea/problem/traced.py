@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.core import precision
+from jaxmoea.core import batches, meshes, precision
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, static
 from jaxmoea.problem import jaxprs, requirement
-from jaxmoea.problem.definition import Definition, moves_points, n_searched, unlabelled
+from jaxmoea.problem.definition import Definition, moves_points, n_searched, unlabelled, with_constants
 from jaxmoea.problem.evaluation import (
     Evaluation,
     Model,
@@ -49,9 +49,14 @@ class Keys(Pytree):
     extras: tuple[jax.Array, ...] = ()
 
 
-def _call(model: Model, x: jax.Array, data: Any, key: jax.Array | None) -> tuple[Evaluation, Keys]:
+def returned(model: Model, x: jax.Array, data: Any, key: jax.Array | None, constants: Any) -> Evaluation:
+    """Returns what the user's functions do for one point, or one batch."""
+    return model(with_constants(x, constants), *(extra for extra in (data, key) if extra is not None))
+
+
+def _call(model: Model, x: jax.Array, data: Any, key: Any, constants: Any = None) -> tuple[Evaluation, Keys]:
     """Its name is in the program by which a study knows its stored cells, so it must stay."""
-    parts = model(x, *(extra for extra in (data, key) if extra is not None))
+    parts = returned(model, x, data, key, constants)
     extras = named(parts.extras).items()
     keys = Keys(
         names=keys_of(parts.objectives),
@@ -80,13 +85,45 @@ call_model = UserCall(_call)
 def called_as_written(problem: Definition, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
     """Returns the values, names and extras of codes (n, D), at the precision that the caller has set."""
     key = as_key(seed) if problem.noisy and seed is not None else None
-    call = functools.partial(call_model, problem.model)
-    if problem.batched:
-        return call(x, problem.data, key)
-    if problem.shared_noise:
-        return jax.vmap(call, (0, None, None))(x, problem.data, key)
-    keys = None if key is None else jax.random.split(key, len(x))
-    return jax.vmap(call, (0, None, 0))(x, problem.data, keys)
+    is_shared = key is None or problem.shared_noise
+    keys = None if key is None or is_shared or problem.batched else jax.random.split(key, len(x))
+
+    def call(x: jax.Array, key: jax.Array | None) -> tuple[Evaluation, Keys]:
+        return call_model(problem.model, x, problem.data, key, problem.constants)
+
+    def of_chunk(number: Any, rows: tuple[jax.Array, Any]) -> tuple[Evaluation, Keys]:
+        x, keys = rows if problem.mesh is None else problem.mesh.split(rows)
+        if problem.batched:
+            own = key if key is None or is_shared or number is None else jax.random.fold_in(key, number)
+            found = batches.in_a_multiple(lambda x: call(x, own), problem.row_multiple or 1, x)
+        else:
+            found = jax.vmap(call, (0, None))(x, key) if is_shared else jax.vmap(call)(x, keys)
+        return found if problem.mesh is None else problem.mesh.gathered(found)
+
+    if problem.chunk is None or len(x) <= problem.chunk:
+        return of_chunk(None, (x, keys))
+    return batches.in_chunks(of_chunk, problem.chunk, (x, keys))
+
+
+class _OnItsMesh(Jit):
+    """For a function that is called or traced outside `jit`, if its problem has a mesh."""
+
+    def __call__(self, problem: Definition, *others: Any) -> Any:
+        with on_its_mesh(problem):
+            return super().__call__(problem, *others)
+
+    def trace(self, problem: Definition, *others: Any) -> Any:
+        with on_its_mesh(problem):
+            return super().trace(problem, *others)
+
+    def eval_shape(self, problem: Definition, *others: Any) -> Any:
+        with on_its_mesh(problem):
+            return super().eval_shape(problem, *others)
+
+
+def on_its_mesh(problem: Definition) -> contextlib.AbstractContextManager[Any]:
+    """Returns a context for tracing or calling a program that holds the function."""
+    return contextlib.nullcontext() if problem.mesh is None else meshes.under(problem.mesh.mesh)
 
 
 def _called(problem: Definition, x: jax.Array, seed: jax.Array | None) -> tuple[Evaluation, Keys]:
@@ -99,22 +136,26 @@ def evaluated(problem: Definition, x: jax.Array, seed: jax.Array | None) -> Eval
     return _called(problem, x, seed)[0]
 
 
-evaluated_points = Jit(evaluated)
+evaluated_points = _OnItsMesh(evaluated)
 
 
-@Jit
+@_OnItsMesh
 def evaluated_extras(problem: Definition, x: jax.Array) -> Keys:
     """Returns the extras of codes (n, D)."""
     return _called(problem, x, None)[1]
 
 
-evaluated_in_full = Jit(_called)
+evaluated_in_full = _OnItsMesh(_called)
+
+
+def n_probes(problem: Definition) -> int:
+    """Returns how many points it is first traced for: not D, so that rows cannot pass for columns."""
+    return 5 if problem.n_var == 3 else 3
 
 
 def shapes(problem: Definition, is_built: bool = True) -> tuple[Evaluation, Keys]:
     """Returns the shapes of the function's results. JAX caches those of a problem that `is_built`."""
-    # Three points, or four, so that a row per point cannot be taken for a row per variable.
-    points = any_points(3 + (problem.n_var == 3), problem.n_var)
+    points = any_points(n_probes(problem), problem.n_var)
     with advice_on_tracing("this function"):
         if is_built:
             return evaluated_in_full.eval_shape(unlabelled(problem), points, ANY_SEED)
@@ -164,14 +205,27 @@ def population(problem: Definition, x: jax.Array, seed: jax.Array, with_margins:
     return as_population(*answers(problem, x, seed, with_margins))
 
 
-_population = Jit(population)
+_population = _OnItsMesh(population)
 
 
 def answers(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bool) -> Answers:
     """Returns the search points that are kept for proposals, with their values, minimised."""
-    x, is_legal = kept(problem, x)
+    return answers_of_kept(problem, *kept(problem, x), seed, with_margins)
+
+
+def answers_of_kept(
+    problem: Definition, x: jax.Array, is_legal: Any, seed: jax.Array, with_margins: bool
+) -> Answers:
+    """Returns the `answers`, given what `kept` returned."""
     # Stored, so that the function rounds alike whatever surrounds it.
     parts, keys = _called(problem, stored(problem.search_space.from_search(x)), seed)
+    return answers_of(problem, x, is_legal, parts._replace(extras=keys.extras or None), with_margins)
+
+
+def answers_of(
+    problem: Definition, x: jax.Array, is_legal: Any, parts: Evaluation, with_margins: bool
+) -> Answers:
+    """Returns the `answers`, given what `kept` returned and the values of those points, as arrays."""
     f = parts.objectives * problem.signs if any(problem.maximize) else parts.objectives
     if is_legal is not None:
         f = jnp.where(is_legal[:, None], f, jnp.nan)
@@ -183,7 +237,7 @@ def answers(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bo
             columns.append(parts.constraints)
         parts = parts._replace(constraints=jnp.column_stack(columns))
     each = margins(parts, problem.tolerance) if with_margins else None
-    return Answers(x, f, violation(parts, problem.tolerance), each, keys.extras or None)
+    return Answers(x, f, violation(parts, problem.tolerance), each, parts.extras)
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.definition import Definition, with_constants
 from jaxmoea.problem.evaluation import (
     CONSTRAINT_KINDS,
     MARGINS,
@@ -119,7 +119,7 @@ def bound(problem: Definition, x: np.ndarray, seed: Any, index: int) -> Callable
         extras.append(
             np.random.default_rng([*np.asarray(seed).tolist(), 0 if problem.shared_noise else index])
         )
-    return functools.partial(problem.model, x.copy(), *extras)
+    return functools.partial(problem.model, with_constants(x.copy(), problem.constants), *extras)
 
 
 def limits(problem: Definition, point: np.ndarray, kinds: Sequence[str]) -> tuple[Evaluation, float]:

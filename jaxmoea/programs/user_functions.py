@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 
 import jax
 
-from jaxmoea.core import precision, references
+from jaxmoea.core import jax_settings, precision, references
 from jaxmoea.core.pytree import ByFunctions, by_value_or_id
 from jaxmoea.programs import helper_traces, jaxpr_digest
 from jaxmoea_kernels.xla.forms import for_any_device
@@ -45,6 +45,8 @@ class Programs:
         self.version = 0
         self.jitted: dict[Any, Any] = {}
         self.traces: list[_Trace] = []
+        # The user's stricter rules of promotion that the functions are known to keep.
+        self.promotions: set[jax_settings.Promotion] = set()
         # The shapes of the arguments for which JAX has just run the functions.
         self.just_traced = threading.local()
         self._on_release: list[Callable[[], Any]] = []
@@ -204,16 +206,19 @@ class Jit:
         functools.update_wrapper(self, function)
 
     def __call__(self, first: Any, *others: Any) -> Any:
-        return self._jitted(first._programs)(first._weakly(), *others)
+        with jax_settings.lenient():
+            return self._jitted(first._programs)(first._weakly(), *others)
 
     def trace(self, first: Any, *others: Any) -> Any:
-        return self._jitted(first._programs).trace(first._weakly(), *others)
+        with jax_settings.lenient():
+            return self._jitted(first._programs).trace(first._weakly(), *others)
 
     def lower(self, first: Any, *others: Any) -> Any:
         return self.trace(first, *others).lower()
 
     def eval_shape(self, first: Any, *others: Any) -> Any:
-        return self._jitted(first._programs).eval_shape(first._weakly(), *others)
+        with jax_settings.lenient():
+            return self._jitted(first._programs).eval_shape(first._weakly(), *others)
 
     def _jitted(self, programs: Programs) -> Any:
         if (found := programs.jitted.get(self)) is None:

@@ -13,10 +13,8 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.results import storage
 from jaxmoea.results.front import Front
-from jaxmoea.results.labels import WithExtras, labels_of
+from jaxmoea.results.labels import WithExtras, described_labels, labels_of, stored_labels
 from jaxmoea.tables.extras import picked
-from jaxmoea.variables.catalogue import Catalogue
-from jaxmoea.variables.trees import VariableTree
 
 _FOR_PYMOO_USERS = {
     "F": "the front's objectives are result.front().f, and every run's population's are result.f",
@@ -95,7 +93,7 @@ class Result(Solutions):
     ended the run ("generations", "evaluations", "seconds", "stabilized", "callback"), or is "exhausted" (no
     new point is left), "interrupted", "outage" (even a design that had worked failed), "running" (not
     ended) or "failed" (no evaluation succeeded). `seconds` is the time spent running, without compiling. An
-    empty slot repeats a member of its run.
+    empty slot repeats a member of its run. If it is `noisy`, its values are those of a noisy problem.
     """
 
     problem: str
@@ -107,6 +105,7 @@ class Result(Solutions):
     seconds: float
     history: History | None = None
     archive: Solutions | None = None
+    noisy: bool = False
 
     # Set by `jaxmoea.plot`, which builds on this module.
     _draw: ClassVar[Callable[..., Any]]
@@ -143,6 +142,7 @@ class Result(Solutions):
             "problem": self.problem,
             "algorithm": self.algorithm,
             "seconds": self.seconds,
+            "noisy": self.noisy,
         }
         arrays: dict[str, np.ndarray] = {}
         for prefix, part in (("", self), ("history/", self.history), ("archive/", self.archive)):
@@ -153,19 +153,16 @@ class Result(Solutions):
             if extras := fields.get("extras"):
                 description[prefix + "extras"] = list(extras)
                 arrays |= {f"{prefix}extras/{i}": column for i, column in enumerate(extras.values())}
-        labels = labels_of(self)
-        if (tree := labels.pop("variable_tree")) is not None:
-            labels["variable_tree"] = tree.described()
-        if (catalogue := labels.pop("catalogue")) is not None:
-            labels["catalogue"] = catalogue.described()
-        return description | labels, arrays
+        labels, constants = described_labels(self)
+        return description | labels, arrays | constants
 
     def __repr__(self) -> str:
         runs, size, n_var = self.x.shape
         ended = ", ".join(f"{name} ({count})" for name, count in Counter(self.status.tolist()).items())
         plural = "" if runs == 1 else "s"
+        time = "" if np.isnan(self.seconds) else f" in {self.seconds:.3g} s"
         lines = [
-            f"Result of {self.algorithm} on {self.problem}: {runs} run{plural} in {self.seconds:.3g} s",
+            f"Result of {self.algorithm} on {self.problem}: {runs} run{plural}{time}",
             f"{size} solutions, {n_var} variables, {self.f.shape[2]} objectives",
             f"{_span(self.generations)} generations, {_span(self.evaluations)} evaluations; status: {ended}",
         ]
@@ -217,17 +214,12 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
         return History(**solutions("history/", "generations"), **spent)
 
     try:
-        labels: dict = {
-            name: tuple(description[name]) for name in ("objective_names", "variable_names", "maximize")
-        }
-        if "variable_tree" in description:
-            labels["variable_tree"] = VariableTree.from_description(description["variable_tree"])
-        if "catalogue" in description:
-            labels["catalogue"] = Catalogue.from_description(description["catalogue"])
+        labels = stored_labels(description, arrays)
         return Result(
             **solutions("", "generations", "evaluations", "failures", "status"),
             **{name: description[name] for name in ("problem", "algorithm", "seconds")},
             **labels,
+            noisy=description.get("noisy", False),
             extras=extras(""),
             history=history() if "history/x" in arrays else None,
             archive=Solutions(**solutions("archive/"), extras=extras("archive/"), **labels)

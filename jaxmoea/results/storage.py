@@ -16,7 +16,8 @@ from typing import Any, BinaryIO
 import jax
 import numpy as np
 
-FORMAT = 1
+# A file has the later format only if release 0.3.0 could not read it, which then asks for an upgrade.
+FORMAT, EXTENDED_FORMAT = 1, 2
 _DESCRIPTION = "jaxmoea.json"
 _DAMAGE = zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, EOFError, OSError, RuntimeError
 _PAUSES = (0.01, 0.05, 0.25)
@@ -118,13 +119,15 @@ def read(path: str | os.PathLike[str]) -> tuple[dict, dict[str, np.ndarray]]:
         try:
             with zipfile.ZipFile(file) as archive:
                 description = json.loads(archive.read(_DESCRIPTION))
-                if (version := description["format"]) == FORMAT:
+                if (version := description["format"]) in (FORMAT, EXTENDED_FORMAT):
                     if (member := archive.testzip()) is not None:
                         raise zipfile.BadZipFile(f"{member} fails its checksum")
                     return description, {key: _array(archive, key) for key in description["arrays"]}
         except _DAMAGE as error:
             raise ValueError(f"{name} is damaged, or is not a jaxmoea file: {error}") from error
-    raise ValueError(f"{name} has format {version}, and this release reads format {FORMAT}; upgrade jaxmoea")
+    raise ValueError(
+        f"{name} has format {version}, and this release reads up to format {EXTENDED_FORMAT}; upgrade jaxmoea"
+    )
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import machine
-from jaxmoea.engine.batch_size import sized_plan
 from jaxmoea.engine.loop import Loop
+from jaxmoea.engine.sizing import sized_plan
 from jaxmoea.minimize import warn_of_trouble
 from jaxmoea.problem.definition import for_a_run
 from jaxmoea.results.result import Result

@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.core import checks
-
-
-def numbered(letter: str, count: int, first: int = 1) -> tuple[str, ...]:
-    """Returns the names of what the user did not name: x1, x2, … or f1, f2, …"""
-    return tuple(f"{letter}{i + first}" for i in range(count))
+from jaxmoea.tables.name_sequences import LazyNames
+from jaxmoea.tables.name_sequences import numbered as numbered
 
 
 def checked(argument: str, given: Sequence[str] | None, letter: str, count: int) -> tuple[str, ...]:
@@ -22,7 +19,11 @@ def checked(argument: str, given: Sequence[str] | None, letter: str, count: int)
 
 def are_numbered(names: Sequence[str], first: int = 1) -> bool:
     """Returns whether these are the names that `numbered` gives."""
-    return tuple(names) in (numbered("x", len(names), first), numbered("f", len(names), first))
+    if not names or names[0] not in (f"x{first}", f"f{first}"):
+        return not names
+    return (names if isinstance(names, LazyNames) else tuple(names)) == numbered(
+        names[0][0], len(names), first
+    )
 
 
 def is_labelled(value: Any) -> bool:
@@ -177,6 +178,6 @@ def _part(value: Any, numbers: str, named_by: str, names: Sequence[str]) -> Any:
     if not is_labelled(value):
         return value
     own, entries = getattr(value, named_by), getattr(value, numbers)
-    if are_numbered(own) or are_numbered(names):
+    if own == names or are_numbered(own) or are_numbered(names):
         return entries
     return dict(zip(own, np.moveaxis(entries, -1, 0), strict=True))

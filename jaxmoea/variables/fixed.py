@@ -52,6 +52,8 @@ def restricted_box(box: Space, flags: np.ndarray) -> Space:
         discrete=marks(box.discrete),
         unordered=marks(box.unordered),
         order=box.order and tuple(sources_of(flags)[list(box.order)].tolist()),
+        centre=None if box.centre is None else box.centre[flags],
+        is_open=box.is_open,
     )
 
 

@@ -36,6 +36,11 @@ class Layout(abc.ABC):
         `labels` are the variables' names. A table may also have the columns `others`.
         """
 
+    @property
+    def large_constants(self) -> tuple[Any, ...] | None:
+        """The arrays that a `wrapped` function needs beside the codes, if any."""
+        return None
+
     def read_file(self, path: str | os.PathLike[str], labels: Sequence[str], others: Sequence[str]) -> Any:
         """Returns what `read` would for the table in a CSV file."""
         return self.codes_of(csv_table.read(path, labels, others, -1, self.choices))

@@ -66,7 +66,7 @@ def checked(repaired: np.ndarray, space: Space, names: Sequence[str]) -> np.ndar
         raise ValueError(
             f"repair returned {repaired[row, i]} for {names[i]}, which must be {demand(space, i)}"
         )
-    return np.where(is_finite, np.clip(repaired, space.lower, space.upper), np.nan)
+    return np.where(is_finite, np.clip(repaired, *space.limits), np.nan)
 
 
 def _slack(space: Space) -> Any:

@@ -19,8 +19,10 @@ from jaxmoea.variables.fixed import FreeVariables
 from jaxmoea.variables.layout import Layout, Vector
 from jaxmoea.variables.linear.projection import Polytope
 from jaxmoea.variables.log_scale import LogScale
-from jaxmoea.variables.space import Space, as_vectors, checked_bounds, faults, marks, probes, rounded
+from jaxmoea.variables.space import REACH, Space, as_vectors, checked_bounds, faults, marks, probes, rounded
 from jaxmoea.variables.trees import VariableTree, is_tree
+from jaxmoea.variables.trees.around import Around, of_parameters
+from jaxmoea.variables.trees.bounds import of_bounds
 
 _UNTYPED = Masks()
 # A given point may be outside a bound by float32's rounding, but by no more than this share of the range.
@@ -84,6 +86,8 @@ class SearchSpace(Pytree):
         cls, lower: Any, upper: Any, variables: Any, names: Sequence[str] | None, masks: Masks, dtype: Any
     ) -> "SearchSpace":
         """Returns the space that these arguments of `Problem` declare, by the constructor that suits them."""
+        if isinstance(lower, Around):
+            return cls.from_parameters(lower, dtype)
         if variables is not None:
             others = {"lower": lower, "upper": upper, "variable_names": names} | masks._asdict()
             for argument, value in others.items():
@@ -114,13 +118,25 @@ class SearchSpace(Pytree):
             lower, upper = named.array("lower", lower, names), named.array("upper", upper, names)
         lower, upper = as_vectors(lower, upper)
         names = named.checked("variable_names", names, "x", len(lower))
-        return cls._checked(Vector(), names, lower, upper, masks, dtype)
+        return cls.from_vectors(Vector(), names, lower, upper, masks, dtype)
 
     @classmethod
     def from_tree(cls, lower: Any, upper: Any, masks: Masks = _UNTYPED, dtype: Any = None) -> "SearchSpace":
         """Returns a space of pytrees shaped like the bounds. A mask may hold paths, or be a tree of flags."""
-        tree, lower, upper = VariableTree.of_bounds(lower, upper)
-        return cls._checked(tree, tree.names(), lower, upper, masks.mapped(tree.flat_mask), dtype)
+        tree, lower, upper = of_bounds(lower, upper)
+        return cls.from_vectors(tree, tree.names(), lower, upper, masks.mapped(tree.flat_mask), dtype)
+
+    @classmethod
+    def from_parameters(cls, around: Around, dtype: Any = None) -> "SearchSpace":
+        """Returns an open space of pytrees shaped like a model's parameters, with those as its centre."""
+        tree, centre, scale = of_parameters(*around)
+        lower, upper = checked_bounds(centre - REACH * scale, centre + REACH * scale, dtype, tree.names())
+        box = Space.inside(lower, upper, dtype=dtype, names=tree.names())._replace(
+            centre=centre, is_open=True
+        )
+        return cls(names=tree.names(), layout=tree, lower=lower, upper=upper, box=box)._with_free_variables(
+            dtype
+        )
 
     @classmethod
     def from_variables(cls, variables: Any, dtype: Any = None) -> "SearchSpace":
@@ -128,13 +144,14 @@ class SearchSpace(Pytree):
         catalogue = Catalogue.of(variables)
         catalogue.check_held(np.float64)
         lower, upper = catalogue.bounds
-        space = cls._checked(catalogue, catalogue.names, lower, upper, Masks(**catalogue.types), dtype)
+        space = cls.from_vectors(catalogue, catalogue.names, lower, upper, Masks(**catalogue.types), dtype)
         return space._replace(conditions=catalogue.conditions)._with_free_variables(dtype)
 
     @classmethod
-    def _checked(
+    def from_vectors(
         cls, layout: Layout, names: tuple[str, ...], lower: Any, upper: Any, masks: Masks, dtype: Any
     ) -> "SearchSpace":
+        """Returns a space of this layout, from bounds and masks that are flat already."""
         lower, upper = checked_bounds(lower, upper, dtype, names)
         flags = masks.mapped(lambda argument, mask: marked(argument, mask, names))
         box = typed_box(lower, upper, names, flags, dtype)
@@ -287,12 +304,13 @@ class SearchSpace(Pytree):
         They may be rows, a table or a CSV file that may also have the columns `others`, a front, values, or
         a list of values. A traced array is taken to hold codes.
         """
-        if checks.is_traced(given):
+        if checks.is_traced(given) and not isinstance(self.layout, VariableTree):
             codes = given
         elif isinstance(given, str | os.PathLike):
             codes = self.layout.read_file(given, self.names, others)
         else:
-            codes = checks.numbers(argument, self.layout.read(argument, given, self.names, others))
+            codes = self.layout.read(argument, given, self.names, others)
+            codes = codes if checks.is_traced(codes) else checks.numbers(argument, codes)
         if codes.ndim != 2 or codes.shape[1] != self.n_var:
             raise ValueError(
                 f"{argument} must have shape (k, {self.n_var}), a row per point, got {codes.shape}"

@@ -15,6 +15,9 @@ from jaxmoea.variables.linear.projection import Polytope
 from jaxmoea_kernels.random import draws, permutations
 
 _WHOLE_LIMIT = 2**29
+# The box around a centre reaches so many scales to each side. A polynomial mutation then moves about one.
+REACH = 10
+_FARTHEST = 1e30
 
 
 def as_vectors(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -77,6 +80,9 @@ class Space(Pytree):
 
     `conditions` and `polytope` restrict the box further. An algorithm sees only the `box`, and its children
     are then made `legal`.
+
+    Variables without bounds have a `centre`, and samples are normal around it. The box is then a wide one,
+    which gives operators the size of their steps. If it `is_open`, points may leave it: see `limits`.
     """
 
     lower: Any
@@ -86,6 +92,8 @@ class Space(Pytree):
     order: tuple[int, ...] | None = optional(is_static=True)
     conditions: Conditions | None = optional()
     polytope: Polytope | None = optional()
+    centre: Any = optional()
+    is_open: bool | None = optional(is_static=True)
 
     @classmethod
     def inside(
@@ -96,15 +104,34 @@ class Space(Pytree):
         binary: Any = None,
         categorical: Any = None,
         dtype: Any = None,
+        names: Sequence[str] | None = None,
     ) -> "Space":
         """Returns the box with its bounds rounded inwards, so that no point lies outside the user's."""
         kinds = {"integer": integer, "binary": binary, "categorical": categorical}
         integer, binary, categorical = (checks.subset(name, kind, len(lower)) for name, kind in kinds.items())
-        return cls(**vars(inner_box(lower, upper, integer, binary, categorical, dtype, None)))
+        return cls(**vars(inner_box(lower, upper, integer, binary, categorical, dtype, names)))
+
+    @property
+    def limits(self) -> tuple[Any, Any]:
+        """The least and greatest legal values. In an open space they only keep the arithmetic finite."""
+        if not self.is_open:
+            return self.lower, self.upper
+        xp = np if isinstance(self.lower, np.ndarray) else jnp
+        room = xp.where(self.lower < self.upper, _FARTHEST, 0)
+        return self.lower - room, self.upper + room
+
+    @property
+    def scale(self) -> Any:
+        """The standard deviation of the samples around a `centre`."""
+        return (self.upper - self.lower) / (2 * REACH)
+
+    def closed(self) -> "Space":
+        """Returns the space with its box as its limits."""
+        return self._replace(is_open=None)
 
     def legal(self, x: jax.Array) -> jax.Array:
         """Returns the nearest legal points."""
-        x = jnp.clip(x, self.lower, self.upper)
+        x = jnp.clip(x, *self.limits)
         if self.order is not None:
             x = self.with_orders(x, permutations.ranks(x[..., self.order].reshape(-1, len(self.order))))
         x = x if self.discrete is None else jnp.where(self.discrete, jnp.round(x), x)
@@ -169,7 +196,9 @@ class Space(Pytree):
         return math.prod([*(widths[self.others] + 1).tolist(), *map(float, orders)])
 
     def sample(self, seed: jax.Array, count: int) -> jax.Array:
-        """Returns (count, D) uniform points. Each whole value is equally likely."""
+        """Returns (count, D) uniform points, or normal ones around a centre. Whole values are as likely."""
+        if self.centre is not None:
+            return self.centre + self.scale * draws.normal(seed, (count, len(self.lower)))
         if self.is_restricted and count:
             box_seed, seed = draws.split(seed, 2)
             x = self.box.sample(box_seed, count)
@@ -249,11 +278,13 @@ def rounded(space: Space, lower: Any, upper: Any, dtype: Any, names: Sequence[st
     whole, labelled = marks(space)
     lower, upper = np.where(whole, space.lower, lower), np.where(whole, space.upper, upper)
     box = inner_box(lower, upper, whole & ~labelled, np.zeros_like(whole), labelled, dtype, names)
-    return box._replace(order=space.order)
+    return box._replace(order=space.order, centre=space.centre, is_open=space.is_open)
 
 
 def probes(space: Space, count: int) -> np.ndarray:
     """Returns (count, D) scattered legal points to try a function on, always the same, made without JAX."""
+    if space.centre is not None:
+        return space.centre + space.scale * np.random.default_rng(0).normal(size=(count, len(space.lower)))
     share = np.random.default_rng(0).random((count, len(space.lower)))
     x = np.asarray(space.lower + share * (space.upper - space.lower))
     if space.order is not None:
@@ -266,7 +297,8 @@ def probes(space: Space, count: int) -> np.ndarray:
 
 def faults(space: Space, x: Any, slack: Any, xp: Any = np) -> Any:
     """Returns a mask of the illegal entries of `x` (n, D). A continuous one may be `slack` outside."""
-    found = ~((space.lower - slack <= x) & (x <= space.upper + slack))
+    lower, upper = space.limits
+    found = ~((lower - slack <= x) & (x <= upper + slack))
     if space.discrete is not None:
         found |= space.discrete & ((x != xp.round(x)) | (x < space.lower) | (x > space.upper))
     if space.order is not None:
@@ -277,6 +309,8 @@ def faults(space: Space, x: Any, slack: Any, xp: Any = np) -> Any:
 
 def demand(space: Space, i: int) -> str:
     """Returns what variable i must be, in words."""
+    if space.is_open and space.lower[i] < space.upper[i]:
+        return f"a number within ±{_FARTHEST:g}"
     span = f"from {space.lower[i]:g} to {space.upper[i]:g}"
     if i in (space.order or ()):
         return f"part of a permutation, which holds each whole number {span} once"

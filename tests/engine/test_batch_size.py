@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine.batch_size import sized_plan
 from jaxmoea.engine.device import grouping, memory
+from jaxmoea.engine.sizing import sized_plan
 from tests.samples import BOWL, bowl
 
 Auto = jm.algorithms.Auto

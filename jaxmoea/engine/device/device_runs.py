@@ -15,12 +15,14 @@ from jaxmoea.core import precision
 from jaxmoea.core.population import Population
 from jaxmoea.engine import checkpoint
 from jaxmoea.engine.checkpoint import CheckpointFile, Elapsed
-from jaxmoea.engine.device import group_programs, grouping
+from jaxmoea.engine.device import group_programs, grouping, sharding
 from jaxmoea.engine.device.evaluation import Evaluating, PartialRounds
+from jaxmoea.engine.device.groups import GroupInputs
 from jaxmoea.engine.device.layout import SHARED
-from jaxmoea.engine.device.stretches import Stretch
+from jaxmoea.engine.device.overrides import stacked
+from jaxmoea.engine.device.stretches import Inputs, Stretch
 from jaxmoea.engine.device.tiers import Arguments, Tiers
-from jaxmoea.engine.generation.ask_tell import RoundState, Setting, repairing_part
+from jaxmoea.engine.generation.ask_tell import RoundState
 from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.generation.state import learns
 from jaxmoea.engine.plan import Plan
@@ -28,7 +30,6 @@ from jaxmoea.fingerprint.fingerprint import Fingerprint
 from jaxmoea.problem import traced
 from jaxmoea.problem.definition import unlabelled
 from jaxmoea.programs.bundle import shapes_in, viewed
-from jaxmoea.programs.program import Executable
 from jaxmoea.programs.tiering import WHEN_IDLE
 from jaxmoea.results.result import Result
 
@@ -42,28 +43,15 @@ class DeviceRuns:
         WHEN_IDLE.hold()
         self.plan, self._file, algorithm = plan, file, plan.algorithm
         self._fingerprint = None if file is None else Fingerprint(plan.problem, [file.path])
-        devices = grouping.devices(plan.runs)
+        devices = grouping.devices(plan)
         self.distributed = len({device.process_index for device in devices}) > 1
-        self._layout, members, self._threads = grouping.grouped(plan, devices, self.agreed)
+        mesh = sharding.evaluation_mesh(plan, devices)
+        self._layout, members, self._threads = grouping.grouped(plan, mesh is not None, self.agreed)
         self._is_used, self._members = members >= 0, members.clip(0)
-        is_swept = len(plan.variants) > 1
-        setting = Setting(
-            space=plan.problem.searched,
-            stop=plan.stop,
-            capacity=plan.capacity,
-            repairing=repairing_part(plan.problem, algorithm),
-            listed=plan.listed,
-        )
-        shared = group_programs.Shared(setting, None if is_swept else algorithm, Goal(*np.zeros(2, np.int32)))
-        self._shared, self._problem, self._start = self._layout.placed(
-            (shared, unlabelled(plan.problem), plan.start), SHARED
-        )
-        self._slots = [
-            self._layout.placed(
-                group_programs.Slot(is_used, _stacked([plan.variants[i] for i in row]) if is_swept else None)
-            )
-            for is_used, row in zip(self._is_used, self._members // plan.runs_each, strict=True)
-        ]
+        self._inputs = GroupInputs(plan, self._layout, members)
+        self._shared, self._start = self._inputs.shared, self._layout.placed(plan.start, SHARED)
+        problem = unlabelled(plan.problem)._replace(mesh=mesh)
+        self._problem = self._layout.placed(problem, SHARED) if mesh is None else mesh.placed(problem)
         self._ends_within_a_round = bool(plan.partial % algorithm.n_children)
         self._groups: list[RoundState] = []
         # The generation that the slowest run has reached.
@@ -119,10 +107,11 @@ class DeviceRuns:
             return
         self.start_compiling()
         (ask, evaluate, tell), seeds, groups = self._initial_programs, self.plan.seeds(), []
-        for slots, members in zip(self._slots, self._members, strict=True):
+        for i, members in enumerate(self._members):
+            slots, own = self._inputs[i]
             given = self._shared, self._start, slots, self._layout.placed(seeds[members])
             requests = ask(*given)
-            groups.append(self._at_rest(tell(*given, requests, evaluate(self._problem, requests))))
+            groups.append(self._at_rest(tell(*given, requests, evaluate(self._problem, own, requests))))
         self._groups = groups
 
     def _restore(self, runs: Run) -> None:
@@ -130,7 +119,7 @@ class DeviceRuns:
             return RoundState.of(self.plan.algorithm, jax.tree.map(lambda leaf: leaf[i], runs), np)
 
         self._groups = [
-            self._at_rest(self._layout.placed(_stacked(list(map(at_rest, row))))) for row in self._members
+            self._at_rest(self._layout.placed(stacked(list(map(at_rest, row))))) for row in self._members
         ]
         if runs.state.partial is not None:
             self._ends_within_a_round |= bool((runs.state.partial % self.plan.algorithm.n_children).any())
@@ -180,12 +169,14 @@ class DeviceRuns:
         return Evaluating(problem=self._problem, with_margins=with_margins, partial_rounds=partial_rounds)
 
     @functools.cached_property
-    def _initial_programs(self) -> list[Executable]:
-        layout, shapes = self._layout, self._layout.shapes
-        given = self._shared, self._start, self._slots[0], layout.placed(self.plan.seeds()[self._members[0]])
+    def _initial_programs(self) -> list[Any]:
+        layout, shapes, (slots, own) = self._layout, self._layout.shapes, self._inputs[0]
+        given = self._shared, self._start, slots, layout.placed(self.plan.seeds()[self._members[0]])
         ask = group_programs.ask_initial.prepared(layout, *given)
         requests = shapes(ask.returns)
-        evaluate = group_programs.evaluate.prepared(layout, self._evaluating(PartialRounds.NEVER), requests)
+        evaluate = sharding.evaluation_program(
+            layout, self._evaluating(PartialRounds.NEVER), own, ask.returns
+        )
         return [
             ask,
             evaluate,
@@ -201,15 +192,16 @@ class DeviceRuns:
             partial_rounds = PartialRounds.MASKED
         else:
             partial_rounds = PartialRounds.BY_ROWS
-        given = Arguments(
-            layout, self._shared, self._slots[0], layout.shapes(self._initial_programs[-1].returns)
-        )
+        slots, own = self._inputs[0]
+        given = Arguments(layout, self._shared, slots, layout.shapes(self._initial_programs[-1].returns))
         requests = self._initial_programs[0].returns
-        return Tiers(plan, given, self._evaluating(partial_rounds), requests, len(self._members))
+        return Tiers(plan, given, self._evaluating(partial_rounds), own, requests, len(self._members))
 
     def _advance_group(self, stretch: Stretch, goal: Goal, shared: list[Any], i: int) -> None:
-        common = [*shared, *jax.tree.leaves(self._slots[i])]
-        self._groups[i] = self._at_rest(stretch(common, self._groups[i], Goal(self._now, 0), goal))
+        slots, own = map(jax.tree.leaves, self._inputs[i])
+        self._groups[i] = self._at_rest(
+            stretch(Inputs([*shared, *slots], own), self._groups[i], Goal(self._now, 0), goal)
+        )
 
     @property
     def _takes_turns(self) -> bool:
@@ -218,10 +210,6 @@ class DeviceRuns:
     def _at_rest(self, group: RoundState) -> RoundState:
         """Groups that take turns on a device wait in the host's memory."""
         return self._layout.fetched(group) if self._takes_turns else jax.block_until_ready(group)
-
-
-def _stacked(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
 def _share_out(work: Callable[[int], None], count: int, threads: int) -> None:

@@ -14,6 +14,7 @@ from jax import lax
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.device.evaluation import Evaluating, Request, Traced, wanted_rows
 from jaxmoea.engine.device.layout import Layout
+from jaxmoea.engine.device.overrides import Overrides, overridden
 from jaxmoea.engine.generation import ask_tell, step
 from jaxmoea.engine.generation.ask_tell import RoundState, Setting, partitioned
 from jaxmoea.engine.generation.run import Goal, is_unfinished
@@ -25,7 +26,7 @@ from jaxmoea_kernels.xla.tiles import compiled_apart
 
 
 class Shared(NamedTuple):
-    """What all slots have in common. In a sweep, each has an algorithm of its own instead."""
+    """What all slots have in common. In a sweep, each has its own algorithm, and parts of the setting."""
 
     setting: Setting
     algorithm: Algorithm | None
@@ -35,6 +36,11 @@ class Shared(NamedTuple):
 class Slot(NamedTuple):
     is_used: Any
     algorithm: Algorithm | None
+    setting: Overrides | None = None
+
+
+def _setting_of(shared: Shared, slot: Slot) -> Setting:
+    return overridden(shared.setting, slot.setting)
 
 
 def _algorithm_of(shared: Shared, slot: Slot) -> Any:
@@ -48,8 +54,8 @@ def _is_used(_: Any, slot: Slot, *rest: Any) -> Any:
 def _new_caller() -> Any:
     """JAX keeps a jitted function's traces, and their constants, for as long as that function exists."""
 
-    def evaluated(function: Evaluating | Traced, request: Request) -> Answers:
-        return function(request)
+    def evaluated(function: Evaluating | Traced, own: Overrides | None, request: Request) -> Answers:
+        return overridden(function, own)(request)
 
     return evaluated
 
@@ -66,16 +72,16 @@ def ask_initial(layout: Layout, shared: Shared, start: Start, slots: Slot, seeds
 
     def one_run(common: tuple[Shared, Start], slot: Slot, seed: Any) -> Request:
         (shared, start), algorithm = common, _algorithm_of(common[0], slot)
-        x, noise_seed = partitioned(ask_tell.ask_initial)(shared.setting, algorithm, seed, start)
+        x, noise_seed = partitioned(ask_tell.ask_initial)(_setting_of(shared, slot), algorithm, seed, start)
         return Request(x, noise_seed, jnp.ones(len(x), bool) if algorithm.anytime else None, slot.is_used)
 
     return layout.each(one_run, _is_used, (shared, start), slots, seeds)
 
 
 @Program
-def evaluate(layout: Layout, evaluating: Evaluating, requests: Request) -> Answers:
+def evaluate(layout: Layout, evaluating: Evaluating, own: Overrides | None, requests: Request) -> Answers:
     """Returns the function's values in the slots that are due."""
-    return layout.each(_new_caller(), lambda _, request: request.is_due, evaluating, requests)
+    return layout.each(_new_caller(), lambda _, own, request: request.is_due, evaluating, own, requests)
 
 
 @Program
@@ -87,7 +93,7 @@ def tell_initial(
     def one_run(common: Any, slot: Slot, seed: Any, request: Request, values: Answers) -> RoundState:
         (shared, start), population = common, request.answered(values)
         return partitioned(ask_tell.tell_initial)(
-            shared.setting, _algorithm_of(shared, slot), seed, start, population
+            _setting_of(shared, slot), _algorithm_of(shared, slot), seed, start, population
         )
 
     return layout.compact(layout.each(one_run, _is_used, (shared, start), slots, seeds, *evaluated))
@@ -95,7 +101,7 @@ def tell_initial(
 
 def _asked(shared: Shared, slot: Slot, current: RoundState) -> tuple[Request, Any]:
     algorithm, state, wanted = _algorithm_of(shared, slot), current.run.state, None
-    x, notes, noise_seed = partitioned(ask_tell.ask)(shared.setting, algorithm, current)
+    x, notes, noise_seed = partitioned(ask_tell.ask)(_setting_of(shared, slot), algorithm, current)
     if algorithm.anytime:
         quota = shared.goal.quota(algorithm, state)
         wanted = wanted_rows(algorithm, state.partial, current.next_round(algorithm), quota)
@@ -107,21 +113,23 @@ def _told(
     shared: Shared, slot: Slot, current: RoundState, request: Request, notes: Any, values: Answers
 ) -> RoundState:
     algorithm, children = _algorithm_of(shared, slot), request.answered(values)
-    after = partitioned(ask_tell.tell)(shared.setting, algorithm, current, children, notes, request.wanted)
+    setting = _setting_of(shared, slot)
+    after = partitioned(ask_tell.tell)(setting, algorithm, current, children, notes, request.wanted)
     step.check_layout(current.run.state, after.run.state)
     return after
 
 
 def _finished(shared: Shared, slot: Slot, current: RoundState) -> RoundState:
-    after = partitioned(ask_tell.finish_generation)(shared.setting, _algorithm_of(shared, slot), current)
+    setting, algorithm = _setting_of(shared, slot), _algorithm_of(shared, slot)
+    after = partitioned(ask_tell.finish_generation)(setting, algorithm, current)
     step.check_layout(current.run.state, after.run.state)
     return after
 
 
-def _after_a_round(shared: Shared, function: Traced, slot: Slot, current: RoundState) -> RoundState:
+def _after_a_round(shared: Shared, function: Traced, slot: Slot, own: Any, current: RoundState) -> RoundState:
     """Each part is compiled as its split program is, so that the bits are the same."""
     request, notes = compiled_apart(_asked, shared, slot, current)
-    values = compiled_apart(_new_caller(), function, request)
+    values = compiled_apart(_new_caller(), function, own, request)
     return _told(shared, slot, current, request, notes, values)
 
 
@@ -154,30 +162,32 @@ def finish_generation(layout: Layout, shared: Shared, slots: Slot, group: RoundS
 
 @donating("group")
 def fused_round(
-    layout: Layout, shared: Shared, slots: Slot, group: RoundState, function: Traced
+    layout: Layout, shared: Shared, slots: Slot, group: RoundState, function: Traced, own: Overrides | None
 ) -> tuple[Any, RoundState]:
     """Returns which runs were due, and the group after a round. A loop over rounds would make a GPU wait."""
 
-    def one_run(common: tuple[Shared, Traced], slot: Slot, current: RoundState) -> RoundState:
-        return _after_a_round(*common, slot, current)
+    def one_run(common: tuple[Shared, Traced], slot: Slot, own: Any, current: RoundState) -> RoundState:
+        return _after_a_round(*common, slot, own, current)
 
-    def is_due(common: tuple[Shared, Traced], slot: Slot, current: RoundState) -> Any:
+    def is_due(common: tuple[Shared, Traced], slot: Slot, own: Any, current: RoundState) -> Any:
         return _is_going(common[0], slot, current)
 
     were_due = layout.each(_is_going, _is_going, shared, slots, group)
     return were_due, layout.compact(
-        layout.each(one_run, is_due, (shared, function), slots, group, kept=group)
+        layout.each(one_run, is_due, (shared, function), slots, own, group, kept=group)
     )
 
 
 @Program
-def fused(layout: Layout, shared: Shared, slots: Slot, group: RoundState, function: Traced) -> RoundState:
+def fused(
+    layout: Layout, shared: Shared, slots: Slot, group: RoundState, function: Traced, own: Overrides | None
+) -> RoundState:
     """Returns the group at the goal."""
 
-    def one_run(common: tuple[Shared, Traced], slot: Slot, current: RoundState) -> RoundState:
+    def one_run(common: tuple[Shared, Traced], slot: Slot, own: Any, current: RoundState) -> RoundState:
         shared, algorithm = common[0], _algorithm_of(common[0], slot)
         is_going = functools.partial(_is_going, shared, slot)
-        one_round = functools.partial(_after_a_round, *common, slot)
+        one_round = functools.partial(_after_a_round, *common, slot, own)
 
         def generation(current: RoundState) -> RoundState:
             if algorithm.rounds == 1:
@@ -186,18 +196,18 @@ def fused(layout: Layout, shared: Shared, slots: Slot, group: RoundState, functi
 
         return lax.while_loop(is_going, generation, current)
 
-    return layout.compact(layout.each(one_run, _is_used, (shared, function), slots, group, kept=group))
+    return layout.compact(layout.each(one_run, _is_used, (shared, function), slots, own, group, kept=group))
 
 
 @Program
 def steady_state(
-    layout: Layout, shared: Shared, slots: Slot, group: RoundState, problem: Definition
+    layout: Layout, shared: Shared, slots: Slot, group: RoundState, problem: Definition, own: Overrides | None
 ) -> RoundState:
     """Returns the group at the goal. A generation is one kernel, which is far faster and rounds otherwise."""
 
-    def one_run(common: tuple[Shared, Definition], slot: Slot, current: RoundState) -> RoundState:
+    def one_run(common: tuple[Shared, Definition], slot: Slot, own: Any, current: RoundState) -> RoundState:
         (shared, problem), algorithm = common, _algorithm_of(common[0], slot)
-        run = step.advance(problem, algorithm, shared.setting.stop, current.run, shared.goal)
+        run = step.advance(overridden(problem, own), algorithm, shared.setting.stop, current.run, shared.goal)
         return RoundState.of(algorithm, run)
 
-    return layout.compact(layout.each(one_run, _is_used, (shared, problem), slots, group, kept=group))
+    return layout.compact(layout.each(one_run, _is_used, (shared, problem), slots, own, group, kept=group))

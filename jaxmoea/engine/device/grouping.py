@@ -19,34 +19,38 @@ from jaxmoea.problem import traced
 _MANY_RUNS, _SLOTS, _SMALL_POPULATION, _SMALL_MEMORY = 4, 32, 2**14, 2**19
 
 
-def devices(runs: int) -> list[Any]:
-    """Returns the devices that so many runs are spread over."""
+def devices(plan: Plan) -> list[Any]:
+    """Returns the devices that a plan may use."""
+    if plan.problem.mesh is not None:
+        return list(plan.problem.mesh.mesh.devices.flat)
     chosen = getattr(jax.config, "jax_default_device", None)
     if chosen is not None and not isinstance(chosen, str):
         return [chosen]
-    found = jax.devices(chosen)
-    return found if jax.process_count() > 1 else found[:runs]
+    return list(plan.devices or jax.devices(chosen))
 
 
-def own_device(runs: int) -> Any:
+def own_device(plan: Plan) -> Any:
     """Returns the first of the `devices` that belongs to this process."""
-    return next(device for device in devices(runs) if device.process_index == jax.process_index())
+    return next(device for device in devices(plan) if device.process_index == jax.process_index())
 
 
-def grouped(
-    plan: Plan, devices: list[Any], agreed: Callable[[float], float]
-) -> tuple[Layout, np.ndarray, int]:
+def grouped(plan: Plan, is_sharded: bool, agreed: Callable[[float], float]) -> tuple[Layout, np.ndarray, int]:
     """Returns the layout; the run in each slot of each group, or −1; and the number of threads.
 
     One CPU has a thread for each core, since XLA barely uses a second itself. Otherwise a group is as many
-    runs as fit in memory, sharded over the devices.
+    runs as fit in memory, sharded over the devices. If the evaluation `is_sharded`, the runs are on one.
     """
-    own = own_device(plan.runs)
+    own, used = own_device(plan), devices(plan)
+    if is_sharded:
+        used = [own]
+    elif jax.process_count() == 1:
+        used = used[: plan.runs]
     room, on_accelerator = int(agreed(memory.runs_at_once(plan, own))), is_accelerator(own)
     # On a CPU, vmap gains nothing on arrays this small, and makes every loop wait for the slowest run.
     vectorized = on_accelerator and _suits_vmap(plan)
-    if len(devices) == 1 and not vectorized:
-        threads = min(machine.usable_cores(), room)
+    if len(used) == 1 and not vectorized:
+        # Two programs that communicate could each wait for a device that the other has.
+        threads = 1 if is_sharded else min(machine.usable_cores(), room)
         size = _SLOTS if _shares_calls(plan) else 1
         count = min(threads * -(-plan.runs // (threads * size)), plan.runs)
         members = [
@@ -54,13 +58,13 @@ def grouped(
             for rows in np.array_split(np.arange(plan.runs), count)
         ]
     else:
-        threads, count = 1, -(-plan.runs // (len(devices) * room))
-        size = len(devices) * -(-plan.runs // (len(devices) * count))
+        threads, count = 1, -(-plan.runs // (len(used) * room))
+        size = len(used) * -(-plan.runs // (len(used) * count))
         members = list(
             np.pad(np.arange(plan.runs), (0, -plan.runs % size), constant_values=-1).reshape(-1, size)
         )
     layout = Layout(
-        mesh=Mesh(np.array(devices), ("runs",)),
+        mesh=Mesh(np.array(used), ("runs",)),
         vectorized=vectorized,
         is_alone=size == 1 and not vectorized,
         on_accelerator=on_accelerator,

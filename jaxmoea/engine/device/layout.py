@@ -108,6 +108,10 @@ class Layout(Pytree):
         """Returns a group on the devices, without copying one that is there already."""
         return self.placed(tree) if _is_on_the_host(tree) else tree
 
+    def on_its_device(self, tree: Any) -> Any:
+        """Returns arrays that are on other devices too, for a layout that has one."""
+        return jax.device_put(tree, self._sharding(BY_RUN))
+
     def fetched(self, tree: Any) -> Any:
         """Returns NumPy arrays with an axis of slots."""
 

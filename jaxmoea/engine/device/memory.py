@@ -1,11 +1,14 @@
 """How much memory a plan needs, and how much there is."""
 
+import bisect
+import dataclasses
 import math
 import warnings
 from typing import Any
 
 from jaxmoea.core import precision
 from jaxmoea.core.machine import host_bytes
+from jaxmoea.engine.device.overrides import bytes_of, overrides_of
 from jaxmoea.engine.plan import Plan
 from jaxmoea.problem import jaxprs, traced
 from jaxmoea.problem.problem import Problem
@@ -46,16 +49,37 @@ def working_bytes(plan: Plan, is_accelerator: bool = False) -> float:
         floats += min(candidates**2, FEW_PAIRS) / 2
     parts = algorithm, algorithm.variation
     floats += sum(part.memory_floats(plan.n_searched, plan.problem.n_obj) for part in parts)
-    return floats * _float_bytes(plan.problem) + 3 * _largest_array(plan.problem, algorithm.n_initial)
+    of_the_function = 3 * _largest_array(plan.problem, max(algorithm.n_initial, algorithm.n_children))
+    return floats * _float_bytes(plan.problem) + of_the_function + _own_data_bytes(plan)
+
+
+def in_chunks_that_fit(plan: Plan, device: Any) -> Plan:
+    """Returns the plan with the largest `chunk` at which a run fits, if it needs one and has none."""
+    problem, available = plan.problem, budget(plan, device)
+
+    def with_chunk(size: int) -> Plan:
+        return dataclasses.replace(plan, problem=problem._replace(chunk=size))
+
+    def needed(plan: Plan) -> float:
+        return working_bytes(plan, device.platform != "cpu")
+
+    if not problem.traceable or problem.chunk is not None or needed(plan) <= available:
+        return plan
+    unit = problem.row_multiple or 1
+    rows = max(plan.algorithm.n_initial, plan.algorithm.n_children, plan.n_first)
+    sizes = range(unit, max(rows, unit + 1), unit)
+    count = bisect.bisect_right(sizes, available, key=lambda size: needed(with_chunk(size)))
+    return with_chunk(sizes[max(count - 1, 0)])
 
 
 def runs_at_once(plan: Plan, device: Any) -> int:
     """Returns how many runs fit on the device together. A run that cannot fit alone is refused."""
     needed, available = working_bytes(plan, device.platform != "cpu"), budget(plan, device)
     if needed > available:
+        settings = "pop_size or chunk" if (plan.problem.chunk or 1) > 1 else "pop_size"
         raise ValueError(
             f"one run with pop_size={plan.algorithm.size:,} and {plan.problem.n_var:,} variables needs about "
-            f"{readable(needed)}, but the budget is {readable(available)}; lower pop_size, or raise memory="
+            f"{readable(needed)}, but the budget is {readable(available)}; lower {settings}, or raise memory="
         )
     count = int(min(available / needed, plan.runs))
     if plan.memory is None:
@@ -106,4 +130,11 @@ def _largest_array(problem: Problem, count: int) -> int:
     program = traced.whole_program(problem, count).jaxpr
     values = (variable.aval for step in jaxprs.steps(program) for variable in step.outvars)
     largest = max((math.prod(getattr(value, "shape", ())) for value in values), default=0)
-    return largest * _float_bytes(problem)
+    return largest * _float_bytes(problem) // (1 if problem.mesh is None else problem.mesh.mesh.size)
+
+
+def _own_data_bytes(plan: Plan) -> int:
+    if plan.own_problems is None:
+        return 0
+    own = overrides_of([plan.problems[0], plan.problems[-1]])
+    return 0 if own is None else bytes_of(own[0])

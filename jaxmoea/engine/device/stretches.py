@@ -1,13 +1,12 @@
 """A *stretch* takes a group of runs from one generation to a later one: in one call, or round by round.
 
-The calls are on lists of arrays, since taking pytrees apart would cost as much as a small round. `common`
-holds those of the arguments `shared` and `slots`.
+The calls are on lists of arrays, since taking pytrees apart would cost as much as a small round.
 """
 
 import dataclasses
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -24,22 +23,31 @@ from jaxmoea.programs.program import Executable
 _QUEUED = 16
 
 Arrays = list[Any]
-# (common, the group, where its slowest run is, the goal) -> the group there. The given group stays whole.
-Stretch = Callable[[Arrays, RoundState, Goal, Goal], RoundState]
-# (common, the state) -> which runs were due, and the state after a round, which takes the old one's buffers.
-Round = Callable[[Arrays, Arrays], tuple[Any, Arrays]]
+
+
+class Inputs(NamedTuple):
+    """The arrays of the arguments `shared` and `slots`, and those of the runs' `own` problems."""
+
+    common: Arrays
+    own: Arrays
+
+
+# (inputs, the group, where its slowest run is, the goal) -> the group there. The given group stays whole.
+Stretch = Callable[[Inputs, RoundState, Goal, Goal], RoundState]
+# (inputs, the state) -> which runs were due, and the state after a round, which takes the old one's buffers.
+Round = Callable[[Inputs, Arrays], tuple[Any, Arrays]]
 
 
 @dataclasses.dataclass(frozen=True)
 class InOneCall:
-    """The program holds the loop, and takes the `function` as its last argument."""
+    """The program holds the loop, and takes the `function` as an argument."""
 
     layout: Layout
     program: Executable
     function: Any
 
-    def __call__(self, common: Arrays, group: RoundState, place: Goal, goal: Goal) -> RoundState:
-        return self.program(common, self.layout.on_the_devices(group), self.function)
+    def __call__(self, inputs: Inputs, group: RoundState, place: Goal, goal: Goal) -> RoundState:
+        return self.program(inputs.common, self.layout.on_the_devices(group), self.function, inputs.own)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +59,7 @@ class ByRounds:
     one_round: Round
     finish_generation: Executable | None
 
-    def __call__(self, common: Arrays, group: RoundState, place: Goal, goal: Goal) -> RoundState:
+    def __call__(self, inputs: Inputs, group: RoundState, place: Goal, goal: Goal) -> RoundState:
         algorithm, size = self.plan.algorithm, self.plan.algorithm.n_children
         if self.layout.is_alone:
             reached = viewed(group).run.state
@@ -62,11 +70,11 @@ class ByRounds:
         while place < goal and not self._has_stopped(structure, state, queued):
             quota = goal.quota(algorithm, place) or algorithm.per_generation
             for number in range(place.partial // size, -(-quota // size)):
-                were_due, state = self.one_round(common, state)
+                were_due, state = self.one_round(inputs, state)
                 if number == 0:
                     queued.append(were_due)
             if self.finish_generation is not None:
-                state = self.finish_generation.on_leaves(*common, *state)
+                state = self.finish_generation.on_leaves(*inputs.common, *state)
             place = Goal(place.generation + 1, 0)
         return jax.tree.unflatten(structure, state)
 
@@ -81,13 +89,14 @@ class ByRounds:
         return stop is not None and not np.any(self.layout.fetched(were_due))
 
 
-def split_round(ask: Executable, evaluate: Executable, tell: Executable, evaluating: Any) -> Round:
+def split_round(ask: Executable, evaluate: Any, tell: Executable, evaluating: Any) -> Round:
     """Returns a round that calls these three programs."""
     problem, n_requested = jax.tree.leaves(evaluating), len(jax.tree.leaves(ask.returns[0]))
 
-    def one_round(common: Arrays, state: Arrays) -> tuple[Any, Arrays]:
+    def one_round(inputs: Inputs, state: Arrays) -> tuple[Any, Arrays]:
+        common, own = inputs
         proposed = ask.on_leaves(*common, *state)
-        values = evaluate.on_leaves(*problem, *proposed[:n_requested])
+        values = evaluate.on_leaves(*problem, *own, *proposed[:n_requested])
         return proposed[n_requested - 1], tell.on_leaves(*common, *state, *proposed, *values)
 
     return one_round
@@ -97,8 +106,8 @@ def fused_round(program: Executable, function: Any) -> Round:
     """Returns a round that calls one program."""
     problem = jax.tree.leaves(function)
 
-    def one_round(common: Arrays, state: Arrays) -> tuple[Any, Arrays]:
-        were_due, *after = program.on_leaves(*common, *state, *problem)
+    def one_round(inputs: Inputs, state: Arrays) -> tuple[Any, Arrays]:
+        were_due, *after = program.on_leaves(*inputs.common, *state, *problem, *inputs.own)
         return were_due, after
 
     return one_round

@@ -2,6 +2,7 @@
 
 On a CPU both give the same bits, so a call takes whichever is ready. That is not known of an accelerator, and
 several hosts must agree, so there the arguments alone say from which generation on the runs are fused.
+Runs whose evaluation is sharded never are.
 """
 
 import functools
@@ -14,6 +15,7 @@ import jax
 from jaxmoea.engine.device import group_programs, stretches
 from jaxmoea.engine.device.evaluation import Evaluating, Traced
 from jaxmoea.engine.device.layout import Layout
+from jaxmoea.engine.device.sharding import evaluation_program
 from jaxmoea.engine.device.stretches import ByRounds, InOneCall, Stretch
 from jaxmoea.engine.generation.run import Goal
 from jaxmoea.engine.plan import MAX_GENERATIONS, Plan
@@ -38,17 +40,27 @@ class Arguments(NamedTuple):
 
 
 class Tiers:
-    """`first_requests` are the shapes of the first population's."""
+    """`first_requests` are the shapes of the first population's, and `own` the first group's overrides."""
 
     def __init__(
-        self, plan: Plan, given: Arguments, evaluating: Evaluating, first_requests: Any, n_groups: int
+        self,
+        plan: Plan,
+        given: Arguments,
+        evaluating: Evaluating,
+        own: Any,
+        first_requests: Any,
+        n_groups: int,
     ) -> None:
-        self._plan, self._given, self._evaluating = plan, given, evaluating
+        self._plan, self._given, self._evaluating, self._own = plan, given, evaluating, own
         self._requests = _resized(first_requests, plan.algorithm.n_children)
         self._steps_a_generation = plan.algorithm.rounds * n_groups
         self._is_steady_state = plan.algorithm.rounds > 1 and not plan.algorithm.anytime
+        self._is_sharded = evaluating.problem.mesh is not None
         self._may_switch_at_any_time = not (
-            given.layout.on_accelerator or jax.process_count() > 1 or self._is_steady_state
+            given.layout.on_accelerator
+            or jax.process_count() > 1
+            or self._is_steady_state
+            or self._is_sharded
         )
         self._usage: tiering.Usage | None = None
         self._is_fused = False
@@ -109,6 +121,8 @@ class Tiers:
     @property
     def _fused_from(self) -> int:
         """By the arguments alone. A run that may stop early must first get that far."""
+        if self._is_sharded:
+            return MAX_GENERATIONS + 1
         if self._is_steady_state or self._certain_steps(0) >= tiering.PAYS_FROM:
             return 0
         return math.ceil(tiering.PAYS_FROM / self._steps_a_generation)
@@ -125,9 +139,8 @@ class Tiers:
         return self._given.layout.on_accelerator and not self._is_steady_state
 
     @functools.cached_property
-    def _evaluate(self) -> Executable:
-        layout = self._given.layout
-        return group_programs.evaluate.prepared(layout, self._evaluating, layout.shapes(self._requests))
+    def _evaluate(self) -> Any:
+        return evaluation_program(self._given.layout, self._evaluating, self._own, self._requests)
 
     @functools.cached_property
     def _split(self) -> list[Executable]:
@@ -162,7 +175,7 @@ class Tiers:
             program = group_programs.steady_state
         else:
             program = group_programs.fused_round if self._is_by_rounds else group_programs.fused
-        return program.executable(*self._given, self._function)
+        return program.executable(*self._given, self._function, self._own)
 
 
 def _resized(requests: Any, count: int) -> Any:

@@ -113,7 +113,8 @@ def _one_variable_moved(x: jax.Array, space: Space, seed: jax.Array) -> jax.Arra
         step = jnp.where(space.discrete, jnp.ceil(step), step)
     if space.unordered is not None:
         step = jnp.where(space.unordered, jnp.ceil(width * u), step)
-    upwards = (upwards | (x <= space.lower)) & (x < space.upper)
+    lower, upper = space.limits
+    upwards = (upwards | (x <= lower)) & (x < upper)
     moved = jnp.where(chosen, space.box._replace(order=None).legal(x + jnp.where(upwards, step, -step)), x)
     if space.is_restricted:
         moved = space._replace(order=None).legal(moved)

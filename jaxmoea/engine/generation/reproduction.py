@@ -33,7 +33,7 @@ def proposal(
 ) -> Proposal:
     """Returns the children of the round that has this `number` within its generation."""
     turn, (seed, sample_seed, noise_seed, _) = turn_of(algorithm, state, number)
-    seen = space if isinstance(algorithm, ModelBased) else space.box
+    seen = space.closed() if isinstance(algorithm, ModelBased) else space.box
     proposed = algorithm.propose(
         state.population, state.memory, seen, turn._replace(seed=seed, pending=pending)
     )

@@ -28,6 +28,7 @@ class State(Pytree):
 
     Only an anytime algorithm has `visited`, and `partial`: the children evaluated since `generation` ended.
     If it `omits_fixed`, its memory lacks the fixed variables, which `jm.init` puts back in its populations.
+    Only a state of `jm.init` counts its `evaluations`, and has the last three fields, for `ask` and `tell`.
     """
 
     population: Population
@@ -40,6 +41,10 @@ class State(Pytree):
     visited: Visited | None = None
     partial: jax.Array | None = None
     omits_fixed: bool | None = optional(is_static=True)
+    evaluations: Any = optional()
+    rounds: Any = optional()
+    initial: Any = optional()
+    pending: Any = optional()
 
 
 @functools.partial(Jit, static_argnums=4)
@@ -58,6 +63,8 @@ def first_points(
     """Returns the points to evaluate first, and a seed for their noise."""
     sample_seed, noise_seed, _ = draws.split(seed, 3)
     random = space.sample(sample_seed, max(algorithm.n_initial - len(start.x), 0))
+    if space.centre is not None and not len(start.x):
+        random = random.at[0].set(space.centre)
     if algorithm.anytime and len(random):
         known = space.legal(start.x)
         known = kept(known) if kept is not None and len(known) > start.n_evaluated else known
@@ -76,14 +83,7 @@ def begin(
 ) -> State:
     """Returns the state after the `first_points` are evaluated."""
     failures = total(~evaluated.mask)
-    if start.f is not None:
-        violation = None if evaluated.violation is None else start.violation
-        margins = None if evaluated.margins is None else start.margins
-        unknown = jax.tree.map(
-            lambda one: jnp.full((len(start.x), *one.shape[1:]), jnp.nan), evaluated.extras
-        )
-        given = as_population(space.legal(start.x), start.f, violation, margins, unknown)
-        evaluated = jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
+    evaluated = with_given(start, evaluated, space)
     has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
     first = evaluated if has_room else fittest(evaluated, algorithm.n_initial)
     own_seed, evaluated = draws.split(seed, 3)[2], evaluated._replace(margins=None)
@@ -113,6 +113,17 @@ def begin(
         return state
     visited = Visited.none(space).including(evaluated.x, jnp.ones_like(evaluated.mask), space)
     return state._replace(visited=visited, partial=jnp.int32(0))
+
+
+def with_given(start: Start, evaluated: Population, space: Space) -> Population:
+    """Returns the start points that came with their values, followed by the evaluated points."""
+    if start.f is None:
+        return evaluated
+    violation = None if evaluated.violation is None else start.violation
+    margins = None if evaluated.margins is None else start.margins
+    unknown = jax.tree.map(lambda one: jnp.full((len(start.x), *one.shape[1:]), jnp.nan), evaluated.extras)
+    given = as_population(space.legal(start.x), start.f, violation, margins, unknown)
+    return jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
 
 
 def learns(algorithm: Algorithm) -> bool:

@@ -38,8 +38,9 @@ def next_generation(problem: Definition, algorithm: Algorithm, stop: Stabilized 
         return one_round(problem, setting, algorithm, first).run
 
     def all_rounds() -> RoundState:
+        begin = first.next_round(algorithm) if algorithm.anytime else 0
         return lax.fori_loop(
-            0, algorithm.rounds, lambda _, current: one_round(problem, setting, algorithm, current), first
+            begin, algorithm.rounds, lambda _, current: one_round(problem, setting, algorithm, current), first
         )
 
     # Dispatching a round's operations one by one would cost more than the arithmetic for its one child.

@@ -58,7 +58,8 @@ def of_round(
 
 def in_both_spaces(problem: Definition, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Returns points that a run did not propose as a candidate's `x` and `searched`."""
-    inside = np.minimum(np.maximum(x, problem.space.lower), problem.space.upper)
+    lower, upper = problem.space.limits
+    inside = np.minimum(np.maximum(x, lower), upper)
     searched = problem.search_space.to_search(inside, np)
     return problem.search_space.from_search(searched, np), searched
 

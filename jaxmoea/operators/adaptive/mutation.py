@@ -94,7 +94,8 @@ def mutate(x: jax.Array, step_sizes: StepSizeHistory, space: Space, seed: jax.Ar
     category_draw, goes_up, _ = draws.uniform_and_coins(sign_seed, x.shape)
     group_draw, group_goes_up, _ = draws.uniform_and_coins(group_seed, (count, 1))
     is_group = group_draw < _GROUP_PROBABILITY * (1 - _GROUP_THRESHOLD / n_var)
-    goes_up = (goes_up | (x <= space.lower)) & (x < space.upper)  # away from a bound
+    lower, upper = space.limits
+    goes_up = (goes_up | (x <= lower)) & (x < upper)  # away from a bound
     goes_up = jnp.where(is_group, group_goes_up, goes_up)
     moved = x + jnp.where(goes_up, step, -step)
     if space.unordered is not None:

@@ -259,7 +259,7 @@ def _model_steps(
     """Where `count` steps start and end, on one quadratic model around the member in the row `centre`."""
     start_seed, step_seed = draws.split(seed, 2)
     n_obj = population.f.shape[1]
-    box = quadratic_model.Box(space.lower / space.unit, space.upper / space.unit)
+    box = quadratic_model.Box(*(limit / space.unit for limit in space.limits))
     points, outputs, mask = memory.history.rows
     model = quadratic_model.fit(points, outputs, mask, population.x[centre] / space.unit)
 

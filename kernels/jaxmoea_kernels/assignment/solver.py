@@ -16,7 +16,7 @@ from jaxmoea_kernels.assignment import block_trial
 from jaxmoea_kernels.assignment.matching import FREE, Matching, augment, bid
 from jaxmoea_kernels.assignment.parallel_paths import augment_in_parallel
 from jaxmoea_kernels.xla.bits import infinity, reinterpreted, unsigned
-from jaxmoea_kernels.xla.digits import keeping_digits
+from jaxmoea_kernels.xla.digits import keeping_digits, standard_promotion
 from jaxmoea_kernels.xla.forms import by_device
 from jaxmoea_kernels.xla.reductions import least, minima
 from jaxmoea_kernels.xla.tiles import ONE_KERNEL
@@ -43,6 +43,7 @@ class Assignment(NamedTuple):
     steps: Array
 
 
+@standard_promotion()
 def assign(
     cost: ArrayLike, *, row_mask: ArrayLike | None = None, column_mask: ArrayLike | None = None
 ) -> Assignment:

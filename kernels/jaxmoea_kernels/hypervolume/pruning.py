@@ -8,12 +8,13 @@ from jax.typing import ArrayLike
 from jaxmoea_kernels.hypervolume._boxes import box_sides, check_traced_count, count, reciprocal
 from jaxmoea_kernels.hypervolume._eager_pruning import AT_ONCE, WORD, eagerly_pruned, measuring_the_stale
 from jaxmoea_kernels.hypervolume._lazy_pruning import lazily_pruned
-from jaxmoea_kernels.xla.digits import keeping_digits
+from jaxmoea_kernels.xla.digits import keeping_digits, standard_promotion
 from jaxmoea_kernels.xla.forms import WRITES_IN_PLACE, by_device
 
 __all__ = ["polar_prune", "polar_rays"]
 
 
+@standard_promotion()
 def polar_rays(key: Array, n: int, n_obj: int) -> Array:
     """(n, n_obj) unit vectors |x| / ‖x‖ with x ~ N(0, I): uniform on the sphere's positive part.
 

@@ -30,17 +30,25 @@ def float64() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def standard_promotion() -> Iterator[None]:
+    """JAX's default rules for operands of different ranks and dtypes."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
 def keeping_digits(*places: int | slice) -> Callable[[Kernel], Kernel]:
     """The kernel works in 64 bits if 32 would change what the arguments at these places say.
 
     Its results have their usual types, unless one would overflow or cease to be the same whole number.
-    Beside a traced argument it can only warn.
+    Beside a traced argument it can only warn. A user's strict rules of promotion do not hold in it.
     """
 
     def decorate(kernel: Kernel) -> Kernel:
         names = kernel.__code__.co_varnames[: kernel.__code__.co_argcount]
 
         @functools.wraps(kernel)
+        @standard_promotion()
         def guarded(*arguments: Any, **options: Any) -> Any:
             given = [*arguments, *map(options.get, names[len(arguments) :])]
             tables = [
@@ -57,7 +65,7 @@ def keeping_digits(*places: int | slice) -> Callable[[Kernel], Kernel]:
                 warnings.warn(
                     f"{message}; shift or scale the table, or turn on jax_enable_x64",
                     RuntimeWarning,
-                    stacklevel=2,
+                    stacklevel=3,
                 )
                 return kernel(*arguments, **options)
             with jax.ensure_compile_time_eval(), float64():
@@ -83,7 +91,7 @@ def _loses_digits(table: Any, kernel: str) -> bool:
         abs(int(one)) > _WHOLE_IN_FLOAT64 for one in (table.min(), table.max())
     ):
         message = f"{kernel} got whole numbers beyond 2**53, which float64 rounds; subtract their least first"
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warnings.warn(message, RuntimeWarning, stacklevel=5)
     if jax.config.read("jax_enable_x64"):
         return False
     wide = np.sort(np.where(np.isfinite(table), table, np.nan).reshape(len(np.atleast_1d(table)), -1), axis=0)

@@ -1,20 +1,21 @@
-"""`Auto`'s default `batch_size`, which on an accelerator follows the budget.
+"""Suits a plan to its devices: the mesh, the default `chunk`, and `Auto`'s default `batch_size`.
 
 An accelerator evaluates thousands of points in the time of ten, but a run learns only between its rounds.
 """
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.auto.algorithm import DefaultBatchSize
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core import jax_settings, meshes
 from jaxmoea.engine.checkpoint import CheckpointFile
-from jaxmoea.engine.device import grouping, memory
+from jaxmoea.engine.device import grouping, memory, sharding
 from jaxmoea.engine.plan import Plan, checked_plan
-from jaxmoea.problem import traced
+from jaxmoea.problem import probing, traced
 from jaxmoea.problem.problem import Problem
 
 # A budget must pay for so many rounds. `python -m bench quality rounds` shows what fewer cost.
@@ -29,21 +30,40 @@ def sized_plan(
     problem: Problem, variants: Sequence[Algorithm], checkpoint: CheckpointFile | None = None, **rules: Any
 ) -> Plan:
     """Returns `checked_plan`'s plan, with rounds that suit the device, or else those of the checkpoint."""
-    plan, first = checked_plan(problem, variants, **rules), variants[0]
+    probing.check_promotion(problem, jax_settings.Promotion.current())
+    problem, mesh = sharding.with_users_mesh(problem), meshes.current()
+    devices = None if mesh is None else tuple(mesh.devices.flat)
+
+    def planned(variants: Sequence[Algorithm]) -> Plan:
+        return dataclasses.replace(checked_plan(problem, variants, **rules), devices=devices)
+
+    with jax_settings.without_users_settings():
+        plan = _with_batch_size(planned, variants, checkpoint, rules.get("generations") is not None)
+        return memory.in_chunks_that_fit(plan, grouping.own_device(plan)) if problem.traceable else plan
+
+
+def _with_batch_size(
+    planned: Callable[[Sequence[Algorithm]], Plan],
+    variants: Sequence[Algorithm],
+    checkpoint: CheckpointFile | None,
+    counts_generations: bool,
+) -> Plan:
+    plan, first = planned(variants), variants[0]
+    problem = plan.problem
     if not (isinstance(first, Auto) and isinstance(first.batch_size, DefaultBatchSize) and problem.traceable):
         return plan
 
     def with_size(size: int) -> Plan:
-        return checked_plan(problem, [one._replace(batch_size=size) for one in variants], **rules)
+        return planned([one._replace(batch_size=size) for one in variants])
 
     if checkpoint is not None and (description := checkpoint.description()) is not None:
         stored = description.get("job", {}).get("algorithm", {})
         return with_size(stored["batch_size"]) if stored.get("name") == type(first).__name__ else plan
-    device = grouping.own_device(plan.runs)
+    device = grouping.own_device(plan)
     # A function that calls back to the host is no faster for more points.
     if not grouping.is_accelerator(device) or traced.calls_back(plan.problem, plan.algorithm.n_children):
         return plan
-    for size in _affordable(plan, counts_generations=rules.get("generations") is not None):
+    for size in _affordable(plan, counts_generations):
         wide = dataclasses.replace(plan, variants=(plan.algorithm._replace(batch_size=size),))
         if memory.working_bytes(wide, is_accelerator=True) <= memory.budget(plan, device):
             return with_size(size)

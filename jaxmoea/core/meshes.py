@@ -1,0 +1,60 @@
+"""Several devices that evaluate one round together."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import jax
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+
+class EvaluationMesh(NamedTuple):
+    """Either we split the points over it, or it is the user's, whose function or data divide the work."""
+
+    mesh: Mesh
+    splits_points: bool
+
+    @property
+    def whole_on_each(self) -> NamedSharding:
+        return NamedSharding(self.mesh, PartitionSpec())
+
+    def split(self, rows: Any) -> Any:
+        """Returns traced arrays with a row for each point, as the function is to get them."""
+        if not self.splits_points:
+            return rows
+        by_rows = NamedSharding(self.mesh, PartitionSpec(self.mesh.axis_names))
+        return jax.lax.with_sharding_constraint(rows, by_rows)
+
+    def gathered(self, values: Any) -> Any:
+        """Returns traced arrays whole on each device."""
+        if AxisType.Explicit in self.mesh.axis_types:
+            return jax.sharding.reshard(values, self.whole_on_each)
+        return jax.lax.with_sharding_constraint(values, self.whole_on_each)
+
+    def placed(self, tree: Any) -> Any:
+        """Returns the arrays on the mesh. One that is sharded over it already stays so."""
+        return jax.tree.map(
+            lambda leaf: leaf if mesh_of(leaf) == self.mesh else jax.device_put(leaf, self.whole_on_each),
+            tree,
+        )
+
+
+def mesh_of(array: Any) -> Mesh | None:
+    """Returns the mesh of an array that lies on several devices."""
+    is_concrete = isinstance(array, jax.Array) and not isinstance(array, jax.core.Tracer)
+    mesh = getattr(array.sharding, "mesh", None) if is_concrete else None
+    return mesh if mesh is not None and mesh.size > 1 else None
+
+
+def current() -> Mesh | None:
+    """Returns the mesh that the user has set, outside `jit`."""
+    if jax.sharding.get_abstract_mesh().empty:
+        return None
+    mesh = jax.sharding.get_mesh()
+    return None if mesh.empty else mesh
+
+
+def under(mesh: Mesh | None) -> contextlib.AbstractContextManager[Any]:
+    """Returns a context in which this mesh is set, or with None no mesh is. It is for use outside `jit`."""
+    if mesh is None and jax.sharding.get_abstract_mesh().empty:
+        return contextlib.nullcontext()
+    return jax.set_mesh(mesh)

@@ -1,0 +1,84 @@
+"""States as a `Result`: in the user's own units, signs and names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.core import jax_settings
+from jaxmoea.core.population import Population
+from jaxmoea.engine.generation.state import State
+from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.value_form import Form
+from jaxmoea.results.labels import labels_of
+from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
+from jaxmoea.tables.extras import apart_from
+from jaxmoea.variables.search_space import SearchSpace
+
+_from_search = jax_settings.leniently(jax.jit(SearchSpace.from_search))
+
+
+def to_codes(problem: Problem, x: Any) -> np.ndarray:
+    """Returns the codes of search points, rounded as they were for the function."""
+    space = problem.search_space
+    if space.log_scale is not None and problem.traceable:
+        return np.asarray(_from_search(space.unlabelled(), x))
+    return space.from_search(np.asarray(x), np)
+
+
+def solutions(problems: Sequence[Problem], population: Population) -> dict[str, Any]:
+    """Returns the arrays of `Solutions`, from populations whose runs the problems share evenly."""
+    first = problems[0]
+    if all(problem.search_space is first.search_space for problem in problems):
+        codes = to_codes(first, population.x)
+    else:
+        codes = np.concatenate(list(map(to_codes, problems, np.split(population.x, len(problems)))))
+    f = np.asarray(population.f) * first.signs
+    violation = np.zeros_like(f[..., 0]) if population.violation is None else population.violation
+    x = first.search_space.to_numbers(codes)
+    return with_empty_slots_filled(np.asarray(population.mask), x=x, f=f, violation=violation)
+
+
+def result(
+    problems: Sequence[Problem],
+    form: Form,
+    algorithm: Algorithm,
+    state: State,
+    evaluations: Any,
+    status: Any,
+    seconds: float,
+) -> Result:
+    """Returns the result of NumPy arrays with a runs axis. `status` holds unless a run has failed."""
+    problem, archive = problems[0], None
+    labels = labels_of(problem) | {"objective_names": form.objective_names}
+    if state.archive is not None:
+        extras = _extras(problem, form, state.archive)
+        archive = Solutions(**solutions(problems, state.archive), extras=extras, **labels)
+    has_failed = ~state.population.mask.any(axis=1) & ((evaluations > 0) | (status != "running"))
+    return Result(
+        **solutions(problems, state.population),
+        **labels,
+        extras=_extras(problem, form, state.population),
+        problem=problem.name,
+        algorithm=type(algorithm).__name__,
+        generations=np.asarray(state.generation, np.int64),
+        evaluations=np.asarray(evaluations, np.int64),
+        failures=np.asarray(state.failures, np.int64),
+        status=np.where(has_failed, "failed", status),
+        seconds=seconds,
+        archive=archive,
+        noisy=problem.noisy,
+    )
+
+
+def _extras(problem: Problem, form: Form, population: Population) -> dict[str, np.ndarray]:
+    """Those of a traced function."""
+    if not (problem.traceable and form.extra_names):
+        return {}
+    mask, found = np.asarray(population.mask), {}
+    columns = (np.asarray(column)[shown_slots(mask)] for column in population.extras or ())
+    for name, text in form.extra_names:
+        found[name] = next(columns) if text is None else np.full(mask.shape, text)
+    return apart_from(found, (*form.objective_names, *form.variable_names))
