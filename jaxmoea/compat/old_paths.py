@@ -13,7 +13,7 @@ _MOVES = {
     ("", "core"): "_checks=checks _pytree=pytree _text=text evaluation outside=untraced population problem "
     "space",
     ("", "engine"): "_descent=descent _progress=progress batch=device_runs cache checkpoint course=loop "
-    "job=plan generation=state generation=step generation=pure memory run=stopping starting=start "
+    "job=plan generation=state generation=step generation=pure generation=plan memory run=stopping starting=start "
     "stepwise=stepper stepwise=host_runs",
     ("", "operators"): "_direction_sets=direction_sets archive mating normalization stability",
     ("", "results"): "front result storage",
@@ -28,7 +28,7 @@ _MOVES = {
     "probing data from_pymoo cancellation form=value_form programs=jaxprs",
     ("engine", "problem"): "resolution=float32_check",
     ("engine", "polish"): "descent",
-    ("engine", "engine"): "pure=functional plan batch_size=sizing",
+    ("engine", "engine"): "pure=functional pure=plan plan batch_size=sizing",
     ("engine", "engine.generation"): "start state step novelty stopping=run stopping=step",
     ("engine", "engine.device"): "device_runs device_runs=layout memory",
     ("engine", "core"): "machine cache=collector",

@@ -21,6 +21,7 @@ from jaxmoea.problem.traced import (
     advice_on_tracing,
     any_points,
     call_model,
+    called_as_written,
     n_probes,
     returned,
     shapes,
@@ -131,7 +132,8 @@ def _row_multiple(problem: Definition) -> int | None:
         with contextlib.suppress(Exception):
             # Twice, since a function of one point may pass for a batched one with as many rows as variables.
             for count in (multiple, multiple if multiple == problem.chunk else 2 * multiple):
-                shapes(problem._replace(row_multiple=count, chunk=None), is_built=False)
+                call = functools.partial(called_as_written, problem._replace(chunk=None))
+                jax.eval_shape(call, any_points(count, problem.n_var), ANY_SEED)
             return multiple
     return None
 

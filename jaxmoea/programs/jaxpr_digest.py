@@ -39,7 +39,8 @@ def constants(program: Any) -> Iterator[Any]:
 def array_bytes(array: Any) -> bytes:
     """Returns a SHA-256 of an array's shape, dtype and entries. It may hold random keys."""
     if isinstance(array, jax.Array) and jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
-        array = jax.random.key_data(array)
+        with jax.ensure_compile_time_eval():  # it is read while the function that holds it is traced
+            array = jax.random.key_data(array)
     array = np.asarray(array)
     summary = hashlib.sha256(f"{array.shape} {array.dtype}".encode())
     summary.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)

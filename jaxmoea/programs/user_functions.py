@@ -276,4 +276,6 @@ def _strong(function: Any) -> Any:
 
 def _shape_of(tracer: Any) -> jax.ShapeDtypeStruct:
     kind = jax.typeof(tracer)
-    return jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type)
+    # Under a mesh with explicit axes, an array's type says how it is sharded.
+    sharding = kind.sharding if any(kind.sharding.spec) else None
+    return jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type, sharding=sharding)

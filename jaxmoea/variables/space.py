@@ -17,7 +17,7 @@ from jaxmoea_kernels.random import draws, permutations
 _WHOLE_LIMIT = 2**29
 # The box around a centre reaches so many scales to each side. A polynomial mutation then moves about one.
 REACH = 10
-_FARTHEST = 1e30
+_FARTHEST = 2.0**100
 
 
 def as_vectors(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:

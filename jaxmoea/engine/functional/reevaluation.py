@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.reassessment import reassessed
 from jaxmoea.core.population import Population
 from jaxmoea.engine.generation.reproduction import turn_of
 from jaxmoea.engine.generation.state import State
@@ -47,7 +48,7 @@ def reevaluated(problem: Definition, algorithm: Algorithm, state: State) -> tupl
         rows = slice(start, start := start + nodes[i].mask.size)
         nodes[i] = _with_values(nodes[i], fresh, rows)
     state = jax.tree.unflatten(structure, nodes)
-    population, memory = algorithm.reassess(state.population, state.memory, own_seed)
+    population, memory = reassessed(algorithm, state.population, state.memory, own_seed)
     kept = state.archive and archive.updated(
         archive.empty(state.archive, len(state.archive.x)), state.archive
     )
