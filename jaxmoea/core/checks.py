@@ -3,6 +3,8 @@
 import difflib
 import math
 import operator
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -149,3 +151,26 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
         f"did you mean {' or '.join(map(repr, nearest))}?" if nearest else f"choose from {', '.join(known)}"
     )
     raise ValueError(f"unknown {name} {value!r}; {advice}")
+
+
+def published_name(name: str, value: Any, options: Iterable[str]) -> str:
+    """As `choice`, but spelt as any paper or library does: "NSGA-III", "MOEA/D", "θ-DEA" or "C1_DTLZ1"."""
+    known = list(options)
+    if isinstance(value, str) and value.lower() not in known:
+        alike = [option for option in known if _plain_spelling(option) == _plain_spelling(value)]
+        if len(alike) == 1:
+            return alike[0]
+        if alike:
+            raise ValueError(f"{name} {value!r} could be {' or '.join(map(repr, alike))}; write one of those")
+    return choice(name, value, known)
+
+
+def _plain_spelling(name: str) -> str:
+    """Only separators are dropped: RVEA* is not RVEA, nor -DTLZ1 DTLZ1, nor ZCAT1.1 ZCAT11."""
+    text = unicodedata.normalize("NFKC", name).strip().lower().replace("θ", "theta")
+    text = re.sub(r"[‐-―−]", "-", text)
+    text = re.sub(r"^-", "minus", text)
+    text = re.sub(r"\+(?!\w)", "plus", text)
+    text = re.sub(r"(?<=\d)[-+_/.\s]+(?=\d)", ",", text)
+    text = re.sub(r"[-+_/.\s]", "", text)
+    return re.sub(r"i{2,3}$", lambda numeral: str(len(numeral[0])), text)

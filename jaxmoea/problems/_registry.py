@@ -11,7 +11,7 @@ from jaxmoea.problem.problem import Problem
 from jaxmoea.problems.benchmark import Benchmark
 from jaxmoea.problems.constrained import constrained_dtlz, das_cmop, lir_cmop, mw
 from jaxmoea.problems.real_world import engineering
-from jaxmoea.problems.unconstrained import dtlz, lsmop, maf, wfg, zcat, zdt
+from jaxmoea.problems.unconstrained import dtlz, imop, lsmop, maf, uf, wfg, zcat, zdt
 
 _BUILDERS: dict[str, Callable[..., Benchmark]] = {
     **{f"dtlz{i}": partial(dtlz.dtlz, i) for i in range(1, 8)},
@@ -25,6 +25,9 @@ _BUILDERS: dict[str, Callable[..., Benchmark]] = {
     **{f"maf{i}": partial(maf.maf, i) for i in range(1, 16)},
     **{f"zcat{i}": partial(zcat.zcat, i) for i in range(1, 21)},
     **{f"lsmop{i}": partial(lsmop.lsmop, i) for i in range(1, 10)},
+    **{f"uf{i}": partial(uf.uf, i) for i in range(1, 11)},
+    **{f"imop{i}": partial(imop.imop_curve, i) for i in range(1, 5)},
+    **{f"imop{i}": partial(imop.imop, i) for i in range(5, 9)},
     "c1-dtlz1": constrained_dtlz.c1_dtlz1,
     "c2-dtlz2": constrained_dtlz.c2_dtlz2,
     "c3-dtlz4": constrained_dtlz.c3_dtlz4,
@@ -48,13 +51,13 @@ def get(name: str, n_obj: int | None = None, **options: Any) -> Benchmark:
     """Returns a benchmark problem, with its paper's sizes unless told otherwise.
 
     Args:
-        name: One of `names()`.
-        n_obj: The number of objectives M, from 2 to 50; 3 by default. ZDT, DAS-CMOP, LIR-CMOP, the designs
-            and all of MW but MW4, MW8 and MW14 have their own.
-        **options: `k` for DTLZ, the number of distance variables (5 for DTLZ1, C1-DTLZ1 and C3-DTLZ4,
-            20 for DTLZ7, else 10).
+        name: One of `names()`, in any letter case and with any separators, such as "C1_DTLZ1".
+        n_obj: The number of objectives M, from 2 to 50; 3 by default. ZDT, UF, IMOP, DAS-CMOP, LIR-CMOP, the
+            designs and all of MW but MW4, MW8 and MW14 have their own.
+        **options: `n_var` for every suite; in DTLZ and WFG it sets the number of distance variables.
+            `k` for DTLZ, which is that number (5 for DTLZ1, C1-DTLZ1 and C3-DTLZ4, 20 for DTLZ7, else 10).
             `k` and `l` for WFG, the numbers of position and distance variables (2(M − 1) and 20).
-            `base` for scaled DTLZ. `n_var` for all other suites. `difficulty` for DAS-CMOP, a number from
+            `base` for scaled DTLZ. `k`, `a1` and `a2` for IMOP. `difficulty` for DAS-CMOP, a number from
             1 to 16 (7 by default) or a triplet (η, ζ, γ). `level`, `complicated`, `bias` and `imbalance` for
             ZCAT. An option that the problem lacks is a TypeError.
 
@@ -63,7 +66,7 @@ def get(name: str, n_obj: int | None = None, **options: Any) -> Benchmark:
     >>> get("dtlz1", n_obj=2, k=1).evaluate([[0.25, 0.5]]).tolist()
     [[0.125, 0.375]]
     """
-    name = checks.choice("problem", name, _BUILDERS)
+    name = checks.published_name("problem", name, _BUILDERS)
     known = list(inspect.signature(_BUILDERS[name]).parameters)
     for option in options:
         if option not in known:

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 from jaxmoea import problems
 from jaxmoea.problem.problem import Problem
+from jaxmoea.problems.real_world.engineering import DESIGNS
+from jaxmoea.studies._digests import problem_digest
 
 
 @pytest.mark.parametrize("name", problems.names())
@@ -50,6 +52,24 @@ def test_default_sizes(name, n_obj, n_var):
     assert (problem.n_var, problem.n_obj) == (n_var, n_obj or 2)
 
 
+def test_names_work_in_any_case_and_with_any_separators():
+    spelt = ["c1dtlz1", "DAS_CMOP1", "Welded Beam", "UF-10", "-DTLZ1"]
+    names = ["c1-dtlz1", "das-cmop1", "welded-beam", "uf10", "minus-dtlz1"]
+    assert [problems.get(name).name for name in spelt] == names
+
+
+def test_every_suite_takes_n_var():
+    one_of_each = {name.rstrip("0123456789"): name for name in problems.names() if name not in DESIGNS}
+    for name in one_of_each.values():
+        assert problems.get(name, n_var=64).n_var == 64, name
+
+
+@pytest.mark.parametrize(("name", "options"), [("minus-dtlz2", {"k": 6}), ("wfg4", {"l": 4})])
+def test_n_var_sets_the_distance_variables(name, options):
+    """So a study finds the same cell either way."""
+    assert problem_digest(problems.get(name, n_var=8)) == problem_digest(problems.get(name, **options))
+
+
 def test_bounds():
     assert problems.get("wfg1", 2, k=1, l=2).upper.tolist() == [2, 4, 6]
     zdt4 = problems.get("zdt4", n_var=3)
@@ -69,11 +89,16 @@ def test_default_bases(n_obj, bases):
     ("name", "options", "error", "message"),
     [
         ("dtzl2", {}, ValueError, "did you mean 'dtlz2'"),
-        ("minus_wfg4", {}, ValueError, "did you mean 'minus-wfg4'"),
+        ("zcat1.1", {}, ValueError, "unknown problem"),
         (2, {}, TypeError, "must be a name"),
         ("dtlz2", {"nobj": 3}, TypeError, "did you mean 'n_obj'"),
         ("dtlz2", {"l": 3}, TypeError, "no option 'l'; it takes n_obj, k"),
-        ("dtlz2", {"n_var": 12}, TypeError, "no option 'n_var'; it takes n_obj, k"),
+        ("dtlz2", {"n_var": 2}, ValueError, "n_var must be at least 3"),
+        ("dtlz2", {"n_var": 12, "k": 5}, ValueError, "leaves 10 distance variables, but k is 5"),
+        ("c3-dtlz4", {"n_var": 5}, ValueError, "n_var must be at least 6"),
+        ("wfg4", {"n_var": 4}, ValueError, "n_var must be at least 5"),
+        ("wfg4", {"n_var": 12, "l": 5}, ValueError, "leave l = 8, but l is 5"),
+        ("wfg2", {"n_var": 11}, ValueError, "l = n_var - 4 must be even"),
         ("dtlz2", {"number": 1}, TypeError, "no option 'number'"),
         ("dtlz2", {"n_obj": 1}, ValueError, "n_obj must be at least 2"),
         ("dtlz2", {"n_obj": 3.0}, TypeError, "n_obj must be an integer"),

@@ -15,7 +15,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks
 from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problems.benchmark import Benchmark
 from jaxmoea.problems.fronts.shapes import Front, Patch, Sphere
@@ -83,19 +82,21 @@ def _benchmark(name: str, number: int, upper: np.ndarray, n_obj: int, front: Fro
     return Benchmark(_Constrained(number, n_obj), 0, upper, name=name, front=front)
 
 
-def c1_dtlz1(*, n_obj: int = 3, k: int = 5) -> Benchmark:
+def c1_dtlz1(*, n_obj: int = 3, k: int | None = None, n_var: int | None = None) -> Benchmark:
     """Returns DTLZ1 behind an infeasible barrier. Its front is DTLZ1's."""
-    n_obj, _, upper = dtlz.sizes(1, n_obj, k)
+    n_obj, _, upper = dtlz.sizes(1, n_obj, k, n_var)
     return _benchmark("c1-dtlz1", 1, upper, n_obj, dtlz_fronts.front(1, n_obj))
 
 
-def c2_dtlz2(*, n_obj: int = 3, k: int = 10) -> Benchmark:
+def c2_dtlz2(*, n_obj: int = 3, k: int | None = None, n_var: int | None = None) -> Benchmark:
     """Returns DTLZ2 with a disconnected front. r is 0.2 for M = 2, 0.4 for M = 3, and 0.5 above."""
-    n_obj, _, upper = dtlz.sizes(2, n_obj, k)
+    n_obj, _, upper = dtlz.sizes(2, n_obj, k, n_var)
     return _benchmark("c2-dtlz2", 2, upper, n_obj, _Caps(n_obj))
 
 
-def c3_dtlz4(*, n_obj: int = 3, k: int = 5) -> Benchmark:
+def c3_dtlz4(*, n_obj: int = 3, k: int | None = None, n_var: int | None = None) -> Benchmark:
     """Returns DTLZ4 with its front infeasible. The new front's corners need g = 1, and so k ≥ 4."""
-    n_obj, _, upper = dtlz.sizes(4, n_obj, checks.integer("k", k, 4))
+    if k is None and n_var is None:
+        k = 5
+    n_obj, _, upper = dtlz.sizes(4, n_obj, k, n_var, least_k=4)
     return _benchmark("c3-dtlz4", 4, upper, n_obj, _Ellipsoids(n_obj))

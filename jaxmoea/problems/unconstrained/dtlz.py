@@ -81,16 +81,23 @@ def convex(f: jax.Array) -> jax.Array:
     return jnp.where(np.arange(len(f)) < len(f) - 1, squares**2, squares)
 
 
-def sizes(number: int, n_obj: int, k: int | None) -> tuple[int, int, np.ndarray]:
+def sizes(
+    number: int, n_obj: int, k: int | None, n_var: int | None = None, least_k: int = 1
+) -> tuple[int, int, np.ndarray]:
     """Returns M and k, checked, and the upper bounds."""
     n_obj = checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
-    k = checks.integer("k", {1: 5, 7: 20}.get(number, 10) if k is None else k, 1, MAX_VARIABLES)
+    if n_var is not None:
+        implied = checks.integer("n_var", n_var, n_obj - 1 + least_k, MAX_VARIABLES) - n_obj + 1
+        if k is not None and k != implied:
+            raise ValueError(f"n_var = {n_var} leaves {implied} distance variables, but k is {k!r}; give one")
+        k = implied
+    k = checks.integer("k", {1: 5, 7: 20}.get(number, 10) if k is None else k, least_k, MAX_VARIABLES)
     return n_obj, k, np.ones(n_obj - 1 + k)
 
 
-def dtlz(number: int, *, n_obj: int = 3, k: int | None = None) -> Benchmark:
+def dtlz(number: int, *, n_obj: int = 3, k: int | None = None, n_var: int | None = None) -> Benchmark:
     """Returns DTLZ1 to DTLZ7. k defaults to 5 for DTLZ1, 20 for DTLZ7 and 10 for the rest."""
-    n_obj, k, upper = sizes(number, n_obj, k)
+    n_obj, k, upper = sizes(number, n_obj, k, n_var)
     return Benchmark(
         Objectives(number, n_obj),
         0,
@@ -101,16 +108,18 @@ def dtlz(number: int, *, n_obj: int = 3, k: int | None = None) -> Benchmark:
     )
 
 
-def minus_dtlz(number: int, *, n_obj: int = 3, k: int | None = None) -> Benchmark:
+def minus_dtlz(number: int, *, n_obj: int = 3, k: int | None = None, n_var: int | None = None) -> Benchmark:
     """Returns a DTLZ problem with every objective negated."""
-    n_obj, k, upper = sizes(number, n_obj, k)
+    n_obj, k, upper = sizes(number, n_obj, k, n_var)
     fn = Multiplied(Objectives(number, n_obj), -1.0)
     return Benchmark(fn, 0, upper, name=f"minus-dtlz{number}", front=fronts.minus_front(number, n_obj, k))
 
 
-def scaled_dtlz(number: int, *, n_obj: int = 3, k: int | None = None, base: float | None = None) -> Benchmark:
+def scaled_dtlz(
+    number: int, *, n_obj: int = 3, k: int | None = None, n_var: int | None = None, base: float | None = None
+) -> Benchmark:
     """Returns DTLZ1 or DTLZ2 with objective m multiplied by base^(m − 1)."""
-    n_obj, k, upper = sizes(number, n_obj, k)
+    n_obj, k, upper = sizes(number, n_obj, k, n_var)
     if base is None:
         # The next M that has a published base; past the last, the same overall range as there.
         published = min((m for m in _BASES if m >= n_obj), default=max(_BASES))
@@ -124,7 +133,7 @@ def scaled_dtlz(number: int, *, n_obj: int = 3, k: int | None = None, base: floa
     return Benchmark(fn, 0, upper, name=f"scaled-dtlz{number}", front=front)
 
 
-def convex_dtlz2(*, n_obj: int = 3, k: int | None = None) -> Benchmark:
+def convex_dtlz2(*, n_obj: int = 3, k: int | None = None, n_var: int | None = None) -> Benchmark:
     """Returns DTLZ2 with its last objective squared and the others raised to the fourth power."""
-    n_obj, k, upper = sizes(2, n_obj, k)
+    n_obj, k, upper = sizes(2, n_obj, k, n_var)
     return Benchmark(_ConvexObjectives(n_obj), 0, upper, name="convex-dtlz2", front=fronts.Convex(n_obj))

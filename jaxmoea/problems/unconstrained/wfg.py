@@ -8,6 +8,7 @@ The paper writes each transformation with floors. Here they are the same functio
 cannot round to a value below 0.
 """
 
+# ruff: noqa: E741 (the paper calls the number of distance variables l)
 import dataclasses
 import math
 
@@ -154,37 +155,51 @@ class _BiasedInPlace(_Objectives):
         return jnp.append(y[: self.k], _shift_linear(distance - _OPTIMUM))
 
 
-def checked(number: int, n_obj: int, k: int | None, l: int) -> tuple[_Objectives, np.ndarray]:  # noqa: E741
+def checked(
+    number: int, n_obj: int, k: int | None, l: int | None, n_var: int | None = None
+) -> tuple[_Objectives, np.ndarray]:
     """Returns the objectives and the upper bounds."""
     n_obj = checks.integer("n_obj", n_obj, 2, MAX_OBJECTIVES)
     k = checks.integer("k", 2 * (n_obj - 1) if k is None else k, 1, _MAX_GROUP)
     if k % (n_obj - 1):
         raise ValueError(f"k must be a multiple of n_obj - 1 = {n_obj - 1}, such as {2 * n_obj - 2}; got {k}")
-    n_distance = checks.integer("l", l, 1, _MAX_GROUP)
+    if n_var is not None:
+        implied = checks.integer("n_var", n_var, k + 1, k + _MAX_GROUP) - k
+        if l is not None and l != implied:
+            raise ValueError(f"n_var = {n_var} and k = {k} leave l = {implied}, but l is {l!r}; give one")
+        l = implied
+    n_distance = checks.integer("l", 20 if l is None else l, 1, _MAX_GROUP)
     if number in (2, 3) and n_distance % 2:
-        raise ValueError(f"l must be even for WFG{number}, which pairs its distance variables; got {l}")
+        given = "l" if n_var is None else f"l = n_var - {k}"
+        raise ValueError(f"{given} must be even for WFG{number}, which pairs its distance variables; got {l}")
     return _Objectives(number, n_obj, k), 2.0 * np.arange(1, k + n_distance + 1)
 
 
-def wfg(number: int, *, n_obj: int = 3, k: int | None = None, l: int = 20) -> Benchmark:  # noqa: E741
-    """Returns WFG1 to WFG9. k defaults to 2(M − 1)."""
-    fn, upper = checked(number, n_obj, k, l)
+def wfg(
+    number: int, *, n_obj: int = 3, k: int | None = None, l: int | None = None, n_var: int | None = None
+) -> Benchmark:
+    """Returns WFG1 to WFG9. k defaults to 2(M − 1), and l to 20 or to what k leaves of n_var."""
+    fn, upper = checked(number, n_obj, k, l, n_var)
     front, complete = fronts.front(number, fn.n_obj), number != 3 or fn.n_obj == 2
     return Benchmark(fn, 0, upper, name=f"wfg{number}", front=front, front_is_complete=complete)
 
 
-def wfg8_in_place(*, n_obj: int = 3, k: int | None = None, l: int = 20) -> Benchmark:  # noqa: E741
+def wfg8_in_place(
+    *, n_obj: int = 3, k: int | None = None, l: int | None = None, n_var: int | None = None
+) -> Benchmark:
     """Returns WFG8 as pygmo has it: a bias depends on the earlier variables after their own bias, not before.
 
     The front is WFG8's, but other variables attain it.
     """
-    fn, upper = checked(8, n_obj, k, l)
+    fn, upper = checked(8, n_obj, k, l, n_var)
     front = fronts.front(8, fn.n_obj)
     return Benchmark(_BiasedInPlace(8, fn.n_obj, fn.k), 0, upper, name="wfg8-in-place", front=front)
 
 
-def minus_wfg(number: int, *, n_obj: int = 3, k: int | None = None, l: int = 20) -> Benchmark:  # noqa: E741
+def minus_wfg(
+    number: int, *, n_obj: int = 3, k: int | None = None, l: int | None = None, n_var: int | None = None
+) -> Benchmark:
     """Returns a WFG problem with every objective negated."""
-    fn, upper = checked(number, n_obj, k, l)
+    fn, upper = checked(number, n_obj, k, l, n_var)
     front = fronts.minus_front(number, fn.n_obj)
     return Benchmark(Multiplied(fn, -1.0), 0, upper, name=f"minus-wfg{number}", front=front)
