@@ -11,8 +11,8 @@ Every indicator takes `f` of shape (..., N, M) and returns one value for each se
 """
 
 from jaxmoea.indicators._convergence import epsilon, gd, igd, igd_plus
-from jaxmoea.indicators._directional import d_lap, d_parallel, d_perpendicular, i_lap, r2
-from jaxmoea.indicators._diversity import s_energy, spread
+from jaxmoea.indicators._directional import d_lap, d_parallel, d_perpendicular, expected_utility, i_lap, r2
+from jaxmoea.indicators._diversity import s_energy, sparsity, spread
 from jaxmoea.indicators._hypervolume import (
     HypervolumeEstimate,
     hypervolume,
@@ -26,6 +26,7 @@ __all__ = [
     "d_parallel",
     "d_perpendicular",
     "epsilon",
+    "expected_utility",
     "gd",
     "hypervolume",
     "hypervolume_contributions",
@@ -35,5 +36,6 @@ __all__ = [
     "igd_plus",
     "r2",
     "s_energy",
+    "sparsity",
     "spread",
 ]

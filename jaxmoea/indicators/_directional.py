@@ -47,6 +47,31 @@ def r2(
     return sets.each(measure)
 
 
+def expected_utility(
+    f: Values, directions: Values, mask: Values = None, *, ideal: Values = None, nadir: Values = None
+) -> Values:
+    """Expected utility (EUM): the mean over weights w of max_a w·u(a). Higher is better.
+
+    Zintgraf, Kanters, Roijers, Oliehoek and Beau, "Quality assessment of MORL algorithms: a utility-based
+    approach", 2015. a runs over the set `f` (..., N, M), and w over `directions` (H, M), which are taken as
+    they are. u(a) has the maximised objectives as they are, and the minimised ones negated. An array's are
+    all minimised, so give `-returns`. An empty set scores −inf. `mask`, `ideal` and `nadir` are described in
+    `jaxmoea.indicators`.
+
+    >>> returns = np.array([[4, 0], [1, 2]])
+    >>> float(expected_utility(-returns, [[1, 0], [0.5, 0.5], [0, 1]]).round(3))
+    2.667
+    """
+    sets = Sets(f, mask, ideal, nadir, directions)
+    weights = sets.directions(directions)
+
+    def weighted_sums(rows: Values, f: Values) -> Values:
+        # Not a matrix product, which an accelerator rounds to fewer digits.
+        return sum(rows[:, m, None] * f[:, m] for m in range(sets.n_obj))
+
+    return sets.each(lambda f, present: -sets.least(weighted_sums, weights, f, present).mean(), -np.inf)
+
+
 def i_lap(
     f: Values,
     directions: Values,

@@ -68,6 +68,28 @@ def s_energy(
         )
 
 
+def sparsity(f: Values, mask: Values = None, *, ideal: Values = None, nadir: Values = None) -> Values:
+    """Sparsity: Σ_m Σ_i (a_m(i + 1) − a_m(i))² / (|A| − 1). Lower is better.
+
+    Xu, Tian, Ma, Rus, Sueda and Matusik, "Prediction-guided multi-objective reinforcement learning for
+    continuous robot control", 2020. a_m(i) is the i-th least value of objective m in the set A = `f`
+    (..., N, M), which should be non-dominated and distinct. A single point scores 0, so read it beside the
+    hypervolume. An empty set scores inf. `mask`, `ideal` and `nadir` are described in `jaxmoea.indicators`.
+
+    >>> float(sparsity([[0, 4], [1, 2], [3, 0]]))
+    6.5
+    """
+    sets = Sets(f, mask, ideal, nadir)
+    xp = sets.xp
+
+    def measure(f: Values, present: Values) -> Values:
+        # An absent row repeats a present one, and so adds gaps of 0.
+        ordered = xp.sort(xp.where(present[:, None], f, f[present.argmax()]), axis=0)
+        return (xp.diff(ordered, axis=0) ** 2).sum() / xp.maximum(present.sum() - 1, 1)
+
+    return sets.each(measure)
+
+
 def _over_others(sets: Sets, f: Values, present: Values, reduce_rows: Callable[[Values], Values]) -> Values:
     """Reduce each point's squared distances to all points, with inf for itself and for absent ones."""
     index = sets.xp.arange(len(f))

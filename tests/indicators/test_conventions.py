@@ -13,13 +13,15 @@ from tests.oracles.hypervolume import sample_front
 
 FRONT, DIRECTIONS = sample_front("sphere", 30, 3), hammersley(3, 8)
 WITH_FRONT = ["igd", "igd_plus", "gd", "epsilon", "spread"]
-WITH_DIRECTIONS = ["r2", "i_lap", "d_lap", "d_parallel", "d_perpendicular"]
+WITH_DIRECTIONS = ["r2", "i_lap", "d_lap", "d_parallel", "d_perpendicular", "expected_utility"]
 OPTIONS = {
     **{name: {"front": FRONT} for name in WITH_FRONT},
     **{name: {"directions": DIRECTIONS} for name in WITH_DIRECTIONS},
     "s_energy": {},
+    "sparsity": {},
     "hypervolume": {"ref": 1.1, "method": "exact"},
 }
+OF_AN_EMPTY_SET = {"s_energy": 0, "hypervolume": 0, "expected_utility": -np.inf}
 
 
 def bound(name):
@@ -42,7 +44,7 @@ def test_a_batch_equals_its_sets_without_their_absent_rows(name):
     assert (type(found), found.shape, type(alone[0])) == (np.ndarray, (2, 2), np.float64)
     np.testing.assert_allclose(found.ravel(), alone, rtol=1e-12)
     assert np.isfinite(alone[:3]).all()
-    assert alone[3] == bound(name)([]) == (0 if name in ("s_energy", "hypervolume") else np.inf)
+    assert alone[3] == bound(name)([]) == OF_AN_EMPTY_SET.get(name, np.inf)
     assert bound(name)(np.zeros((0, 5, 3))).shape == (0,)
 
 

@@ -9,8 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from jaxmoea.directions import energy, hammersley
-from jaxmoea.indicators import d_lap, d_parallel, d_perpendicular, i_lap, r2
+from jaxmoea.indicators import d_lap, d_parallel, d_perpendicular, expected_utility, i_lap, r2
 from tests.oracles.hypervolume import sample_front
+from tests.studies.support import made_up_result
 
 F, W = np.random.default_rng(0).random((6, 3)), hammersley(3, 6)
 
@@ -96,3 +97,11 @@ def test_d_lap_ranks_distribution_and_coverage(metric):
     full, three_quarters, half = d_lap(shrunken, w, metric=metric, ideal=0, nadir=1)
     assert full < three_quarters < half
     np.testing.assert_allclose(d_lap(shrunken, w, metric=metric), full)
+
+
+def test_expected_utility_is_the_mean_of_each_weights_best_return():
+    returns = 10 * F - 3
+    expected = np.mean([max(w @ one for one in returns) for w in W])
+    assert expected_utility(-returns, W) == pytest.approx(expected)
+    result = made_up_result([returns * [1, -1, 1]], maximize=[True, False, True])
+    assert expected_utility(result.front(), W) == pytest.approx(expected)

@@ -6,7 +6,7 @@ from pymoo.indicators.gd import GD
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from jaxmoea.indicators import epsilon, gd, igd, igd_plus, s_energy, spread
+from jaxmoea.indicators import epsilon, gd, igd, igd_plus, s_energy, sparsity, spread
 from tests.oracles.hypervolume import sample_front
 
 
@@ -54,3 +54,11 @@ def test_degenerate_sets():
     assert s_energy([[0, 1], [0, 1], [1, 0]]) == np.inf
     assert s_energy([[0, 1]]) == 0
     assert spread([[0, 1], [1, 0]], [[0, 1], [1, 0]]) == np.inf
+
+
+def test_sparsity_of_a_curve_is_the_mean_squared_gap_between_neighbours():
+    first = np.sort(np.random.default_rng(0).random(20))
+    curve = np.column_stack([first, 1 - first**2])
+    gaps = np.linalg.norm(curve[1:] - curve[:-1], axis=1)
+    assert sparsity(np.random.default_rng(1).permutation(curve)) == pytest.approx(np.mean(gaps**2))
+    assert sparsity(curve[:1]) == 0
