@@ -29,6 +29,7 @@ from jaxmoea.algorithms.moea_lapco import MOEALAPCO
 from jaxmoea.algorithms.moead import MOEAD, MOEADDE, GenerationalMOEAD
 from jaxmoea.algorithms.moead_lws import MOEADLWS
 from jaxmoea.algorithms.moeadd import MOEADD
+from jaxmoea.algorithms.niches import Niches
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NNSGA3, NSGA3
 from jaxmoea.algorithms.one_by_one import OneByOneEA
@@ -85,6 +86,7 @@ __all__ = [
     "IGDPlusEMOALike",
     "ISDEPlus",
     "LAPSOLike",
+    "Niches",
     "Offspring",
     "OneByOneEA",
     "PMEALike",

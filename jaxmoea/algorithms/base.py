@@ -1,14 +1,17 @@
 """What every algorithm is: a way to propose children and to choose survivors, for one run."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.algorithms._arguments import NamedArguments
 from jaxmoea.core import checks
 from jaxmoea.core.population import Offspring, Population, Selection
 from jaxmoea.core.pytree import Pytree, static
+from jaxmoea.core.settings import changed
 from jaxmoea.operators import direction_sets
 from jaxmoea.operators.directions import Targets
 from jaxmoea.operators.genetic import Genetic
@@ -62,7 +65,7 @@ class Turn(NamedTuple):
         return as_key(self.seed)
 
 
-class Algorithm(Pytree):
+class Algorithm(Pytree, NamedArguments):
     """The base of all algorithms. A generation is `rounds` times: `propose`, evaluate, `survive`.
 
     A subclass is a frozen dataclass, and a pytree. Declare its settings as fields with defaults: numbers
@@ -109,6 +112,20 @@ class Algorithm(Pytree):
                 f"least {self.variation.n_parents}"
             )
         return size
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
+        """Returns a copy with these settings changed. A dotted name changes one of an operator's own.
+
+        >>> from jaxmoea.algorithms import NSGA2
+        >>> variation = NSGA2().with_settings({"variation.mutation_eta": 50}).variation
+        >>> variation.mutation_eta, variation.crossover_rate
+        (50.0, 0.9)
+        """
+        if not isinstance(settings, Mapping) or not all(isinstance(name, str) for name in settings):
+            raise TypeError(
+                f"settings must be a dict such as {{'variation.mutation_eta': 5}}, got {settings!r}"
+            )
+        return changed(self, settings)
 
     def resolve(self, n_obj: int, generations: int | None = None) -> Self:
         """The algorithm with every default filled in, for a problem and, if known, a run's length."""

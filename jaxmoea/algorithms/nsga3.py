@@ -3,18 +3,14 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 
 from jaxmoea.algorithms.base import LARGE_POP_SIZE, DirectedAlgorithm, Turn
+from jaxmoea.algorithms.niches import Niches, associated
 from jaxmoea.core.population import Population, Selection
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.operators.normalization import HyperplaneScale, LeafScale
 from jaxmoea.operators.variation import Variation
-from jaxmoea_kernels.geometry.distance import nearest_axis
-from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.ranking.dominance import peel_fronts
-from jaxmoea_kernels.ranking.niches import best_per_niche, is_best, niche_sums, place_in_niche
-from jaxmoea_kernels.xla.ordering import smallest, with_ties_broken
 
 
 class NSGA3(DirectedAlgorithm):
@@ -31,6 +27,8 @@ class NSGA3(DirectedAlgorithm):
 
     `pop_size` may exceed the number of `directions`, and defaults to it rounded up to a multiple of 4.
 
+    For a variant, subclass it and replace `niching` or `normalize`. It keeps these sizes and this variation.
+
     >>> NSGA3().resolve(n_obj=3).pop_size
     92
     """
@@ -46,25 +44,21 @@ class NSGA3(DirectedAlgorithm):
 
     def select(self, f: jax.Array, mask: jax.Array, memory: Any, turn: Turn) -> tuple[Selection, Any]:
         rank, last = peel_fronts(f, mask, self.size)
-        normalized, memory = self._normalize(f, mask, rank, last, memory)
-        return self._niching(normalized, rank < last, rank == last, turn.seed), memory
+        normalized, memory = self.normalize(f, mask, rank, last, memory)
+        return self.niching(associated(normalized, self.axes, rank < last, rank == last), turn), memory
 
-    def _normalize(
-        self, f: jax.Array, mask: jax.Array, rank: jax.Array, last: jax.Array, scale: Any
+    def normalize(
+        self, f: jax.Array, mask: jax.Array, rank: jax.Array, last: jax.Array, memory: Any
     ) -> tuple[jax.Array, Any]:
-        return scale.normalize(f, mask, rank == 0)
+        """Returns finite objectives (n, M) with the ideal point at the origin, and the next memory.
 
-    def _niching(self, f: jax.Array, admitted: jax.Array, waiting: jax.Array, seed: jax.Array) -> Selection:
-        n, n_niches = len(f), len(self.directions)
-        queue_seed, tie_seed = draws.split(seed, 2)
-        niche, distance, _ = nearest_axis(f, self.axes)
-        crowd = niche_sums(admitted, niche, n_niches)[niche]
-        opener = is_best(best_per_niche(distance, niche, n_niches, waiting & (crowd == 0)), niche)
-        place = place_in_niche(draws.permutation(queue_seed, n), niche, n_niches, waiting & ~opener)
-        # How crowded a candidate's direction will be when its turn comes. Equally crowded ones go at random.
-        level = jnp.where(opener, 0, jnp.maximum(crowd, 1) + place)
-        key = with_ties_broken(level + 1, draws.words(tie_seed, (n,)) >> 16)
-        return Selection(*smallest(jnp.where(admitted, 0, key), self.size, admitted | waiting))
+        `rank` (n,) numbers the fronts from 0 to `last`, and is n for other rows. `start` makes the memory.
+        """
+        return memory.normalize(f, mask, rank == 0)
+
+    def niching(self, niches: Niches, turn: Turn) -> Selection:
+        """Returns the `self.size` survivors: the admitted rows, and a choice of the waiting ones."""
+        return niches.fill(self.size, turn.seed)
 
 
 class NNSGA3(NSGA3):
@@ -77,7 +71,7 @@ class NNSGA3(NSGA3):
     def start(self, population: Population, seed: jax.Array) -> tuple[Population, Any]:
         return population, LeafScale.start(population.f, population.feasible)
 
-    def _normalize(
-        self, f: jax.Array, mask: jax.Array, rank: jax.Array, last: jax.Array, scale: Any
+    def normalize(
+        self, f: jax.Array, mask: jax.Array, rank: jax.Array, last: jax.Array, memory: Any
     ) -> tuple[jax.Array, Any]:
-        return scale.normalize(f, rank <= last, rank == 0, self.size)
+        return memory.normalize(f, rank <= last, rank == 0, self.size)

@@ -1,6 +1,5 @@
 """Every algorithm by name."""
 
-import dataclasses
 import functools
 import re
 from typing import Any
@@ -39,19 +38,12 @@ def names() -> list[str]:
 
 
 def get(name: str, **settings: Any) -> Algorithm:
-    """The algorithm of that name. `settings` are the arguments of its class.
+    """The algorithm of that name, spelt as in `names()` or in a paper. `settings` are its class's arguments.
 
-    >>> get("leaf", pop_size=50).pop_size
+    >>> get("NSGA-III", pop_size=50).pop_size
     50
     """
-    kind = REGISTRY[checks.choice("algorithm", name, REGISTRY)]
-    known = [field.name for field in dataclasses.fields(kind) if not field.name.startswith("_")]
-    for setting in settings.keys() - set(known):
-        try:
-            checks.choice(f"{name} setting", setting, known)
-        except ValueError as error:
-            raise TypeError(str(error)) from None
-    return kind(**settings)
+    return REGISTRY[checks.published_name("algorithm", name, REGISTRY)](**settings)
 
 
 def given(algorithm: Algorithm | str | None) -> Algorithm:

@@ -1,4 +1,5 @@
 import collections
+import itertools
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from scipy import stats
 
 import jaxmoea as jm
 from tests.algorithms import support
-from tests.oracles import leaf
+from tests.oracles import basics, leaf
 from tests.oracles import nsga3 as oracle
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -60,3 +61,23 @@ def test_scale_and_shift_change_nothing(name):
     for changed in (f, f * [1, 1024], f - 100):
         assert support.select(algorithm, changed)[0] == [0, 3, 5]
     assert len(set(support.select(algorithm, np.ones((6, 2)))[0])) == 3
+
+
+class LeastSumFirst(jm.algorithms.NSGA3):
+    def niching(self, niches, turn):
+        return niches.fill(self.size, turn.seed, cost=niches.f.sum(axis=1))
+
+
+def test_a_variant_takes_each_niches_members_by_its_own_cost():
+    algorithm = LeastSumFirst(directions=DIRECTIONS, pop_size=40).resolve(3)
+    for f, mask in support.random_inputs(80, 3):
+        rows, _ = support.select(algorithm, f, mask)
+        present = np.flatnonzero(mask)
+        admitted, last, attached = oracle.attach(f, present, DIRECTIONS, 40, oracle.Normalization())
+        cost = oracle.Normalization()(f, present, basics.fronts(f, present, 40), 40).sum(axis=1)
+        assert set(admitted) <= set(rows) <= {*admitted, *last}
+        assert len(rows) == min(40, len(present))
+        counts = collections.Counter(attached[i][0] for i in rows)
+        for taken, left in itertools.product(set(rows) - set(admitted), set(last) - set(rows)):
+            assert counts[attached[taken][0]] <= counts[attached[left][0]] + 1
+            assert attached[taken][0] != attached[left][0] or cost[taken] <= cost[left]
