@@ -144,8 +144,8 @@ def _latex_text(text: str) -> str:
     return "{}".join("".join(map(_latex_character, part)) for part in unligated)
 
 
-def as_latex(grid: Grid) -> str:
-    """Returns the table as LaTeX."""
+def as_latex(grid: Grid, booktabs: bool = False, caption: str | None = None, label: str | None = None) -> str:
+    """Returns the table as LaTeX: a `tabular`, which a caption puts in a float."""
 
     def show(entry: Entry) -> str:
         text = (r"\textbf{{{}}}" if entry.bold else "{}").format(_latex_text(entry.text))
@@ -153,10 +153,27 @@ def as_latex(grid: Grid) -> str:
 
     head, *rows = (" & ".join(row) + r" \\" for row in _padded(grid.texts(show)))
     end = len(grid.body)
+    top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
     lines = [
-        f"% {_latex_text(grid.note)}",
         rf"\begin{{tabular}}{{{'l' * len(grid.head)}}}",
-        *(r"\hline", head, r"\hline", *rows[:end], r"\hline", *rows[end:], r"\hline"),
+        *(top, head, middle, *rows[:end], middle, *rows[end:], bottom),
         r"\end{tabular}",
     ]
-    return "\n".join(lines) + "\n"
+    if caption is not None or label is not None:
+        lines = [r"\begin{table}", r"\centering", *_latex_caption(caption, label), *lines, r"\end{table}"]
+    return "\n".join([f"% {_latex_text(grid.note)}", *lines]) + "\n"
+
+
+def _latex_caption(caption: str | None, label: str | None) -> list[str]:
+    if caption is None:
+        raise ValueError(f"label={label!r} needs a caption, which gives the table its number; try table.note")
+    if not isinstance(caption, str):
+        raise TypeError(f"caption must be a string, got {caption!r}")
+    # The standard classes leave no room under a caption.
+    title, room = rf"\caption{{{_latex_text(caption)}}}", r"\smallskip"
+    if label is None:
+        return [title, room]
+    # Escaped, it would no longer be the key that the user's \ref names.
+    if not isinstance(label, str) or not re.fullmatch(r"[A-Za-z0-9:._/+-]+", label):
+        raise ValueError(f"label must be a key of ASCII letters, digits and : . _ / + -, got {label!r}")
+    return [title, rf"\label{{{label}}}", room]

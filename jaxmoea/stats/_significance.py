@@ -53,3 +53,21 @@ def friedman_p(ranks: np.ndarray) -> float:
     if ranks.shape[0] < 2 or ranks.shape[1] < 3:
         return math.nan
     return float(stats.friedmanchisquare(*ranks.T).pvalue) if np.ptp(ranks) else 1.0
+
+
+def posthoc_p(ranks: np.ndarray) -> np.ndarray:
+    """Returns Holm-adjusted p-values (k, k) of all pairs, for ranks (N problems, k algorithms).
+
+    z = (Rᵢ − Rⱼ) / √(k(k + 1)/6N) for the mean ranks R, two-sided (Demšar, "Statistical comparisons of
+    classifiers over multiple data sets", 2006). They are NaN where `friedman_p` is.
+    """
+    from scipy import stats
+
+    n, k = ranks.shape
+    if n < 2 or k < 3:
+        return np.full((k, k), math.nan)
+    first, second = np.triu_indices(k, 1)
+    means, p = ranks.mean(axis=0), np.ones((k, k))
+    z = (means[first] - means[second]) / math.sqrt(k * (k + 1) / (6 * n))
+    p[first, second] = p[second, first] = holm_adjusted(2 * stats.norm.sf(abs(z)))
+    return p

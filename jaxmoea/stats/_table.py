@@ -1,21 +1,19 @@
 """A row per problem, a column per algorithm, and what the tests say."""
 
 import dataclasses
-import math
+from collections.abc import Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
-from jaxmoea.stats import _formats, _significance
-from jaxmoea.stats._formats import Entry, Grid
+from jaxmoea.stats import _formats, _layout
+from jaxmoea.stats._comparison import Method, compared
+from jaxmoea.stats._formats import Grid
+from jaxmoea.stats._layout import SUMMARIES
 from jaxmoea.stats._scores import checked_rows
 from jaxmoea.stats._significance import TESTS
-from jaxmoea.studies._scoring import INDICATORS, in_words
+from jaxmoea.studies._scoring import INDICATORS
 
-SUMMARIES = {"mean": "mean (sd)", "median": "best, median and worst"}
-_MARKS = {"wins": "+", "ties": "=", "losses": "-"}
 _HIGHER_IS_BETTER = dict.fromkeys((*INDICATORS, "seconds", "generations", "evaluations"), False) | {
     "hypervolume": True
 }
@@ -29,25 +27,39 @@ class Table:
         cells: a DataFrame by problem and algorithm: runs, mean, sd, best, median, worst, rank, p, mark.
         totals: a DataFrame by algorithm: wins, ties and losses against the chosen one, and the mean rank.
         friedman_p: the p-value of Friedman's test; NaN with fewer than 3 algorithms or 2 complete problems.
+        posthoc_p: a DataFrame of p-values for the difference in mean rank of each pair of algorithms, by the
+            z-test of Demšar (2006) with Holm's correction over all pairs. It is NaN where `friedman_p` is.
+
+    For a list of indicators, `cells` has the column `indicator`, `friedman_p` is a Series by indicator, and
+    the others have the indicator as the first level of their index.
     """
 
     cells: Any
     totals: Any
-    friedman_p: float
+    friedman_p: Any
     _grid: Grid
+    posthoc_p: Any = None
 
     @property
     def note(self) -> str:
-        """A caption: what the figures and marks are, and how the objectives were scaled."""
+        """A caption: what the figures and marks are, the objectives' scaling, and which settings differ."""
         return self._grid.note
 
     def to_markdown(self) -> str:
         """Returns a pipe table and the note."""
         return _formats.as_markdown(self._grid)
 
-    def to_latex(self) -> str:
-        """Returns a `tabular` that needs no package, after the note as a comment."""
-        return _formats.as_latex(self._grid)
+    def to_latex(
+        self, *, booktabs: bool = False, caption: str | None = None, label: str | None = None
+    ) -> str:
+        r"""Returns a `tabular`, after the note as a comment.
+
+        Args:
+            booktabs: use the rules of the package booktabs. Otherwise it needs no package.
+            caption: puts it in a `table` float. It is plain text, not LaTeX; `note` is one.
+            label: the key for `\ref`, such as "tab:results". It needs a caption.
+        """
+        return _formats.as_latex(self._grid, checks.flag("booktabs", booktabs), caption, label)
 
     def to_csv(self) -> str:
         """Returns the printed rows, without the note. `cells` has the unrounded numbers."""
@@ -66,17 +78,17 @@ class Table:
 
 def table(
     frame: Any,
-    indicator: str = "hypervolume",
+    indicator: str | Sequence[str] = "hypervolume",
     *,
     against: str | None = None,
     summary: str = "mean",
     test: str = "rank-sum",
     alpha: float = 0.05,
     holm: bool = False,
-    higher_is_better: bool | None = None,
+    higher_is_better: bool | Mapping[str, bool] | None = None,
     digits: int = 4,
 ) -> Table:
-    """Returns a `Table` that summarises one indicator of a study, and tests each algorithm against one.
+    """Returns a `Table` that summarises a study's indicators, and tests each algorithm against one.
 
     "+" says that the column's algorithm is significantly better than `against`, "-" that it is worse, and "="
     that the test cannot tell. Algorithms are ranked on each problem by mean or median, and the
@@ -84,10 +96,11 @@ def table(
 
     Args:
         frame: the columns problem, algorithm and the indicator; n_obj and run if it has them.
+        indicator: a column, or a list of them, which gives each problem a row for each.
         summary: "mean" for mean (sd), or "median" for best, median and worst.
         test: "rank-sum" (Mann-Whitney), "signed-rank" (paired by run) or "t-test" (Welch); all two-sided.
         holm: correct the p-values of each problem's comparisons by Holm's method.
-        higher_is_better: needed for an indicator of your own.
+        higher_is_better: needed for an indicator of your own; for a list, in a dict by name.
         digits: significant digits.
 
     >>> import pandas
@@ -96,122 +109,51 @@ def table(
     >>> found.cells[["algorithm", "mean", "mark"]].values.tolist()
     [['a', 2.5, '+'], ['b', 6.5, '']]
     """
-    rows = checked_rows(frame, indicator)
+    is_several = isinstance(indicator, list | tuple)
+    names: tuple[Any, ...] = checks.labels("indicator", indicator) if is_several else (indicator,)
+    if not names:
+        raise ValueError("indicator is empty; name at least one column")
+    rows = frame
+    for name in names:
+        rows = checked_rows(rows, name)
     algorithms = list(rows["algorithm"].unique())
     if against is not None and against not in algorithms:
         raise ValueError(f"against must be one of the algorithms {algorithms}, got {against!r}")
-    summary, test = checks.choice("summary", summary, SUMMARIES), checks.choice("test", test, TESTS)
-    alpha, holm = checks.number("alpha", alpha, 0, 1, above=True), checks.flag("holm", holm)
-    digits = checks.integer("digits", digits, 1, 17)
-    if higher_is_better is None and indicator not in _HIGHER_IS_BETTER:
-        raise ValueError(f"say which way {indicator!r} points, with higher_is_better=True or False")
-    higher = _HIGHER_IS_BETTER[indicator] if higher_is_better is None else higher_is_better
-    sign = 1 if checks.flag("higher_is_better", higher) else -1
-
-    pandas, records = required("pandas"), []
-    for (problem, n_obj), group in rows.groupby(["problem", "n_obj"], sort=False):
-        scores = group.pivot(index="run", columns="algorithm", values=indicator).reindex(columns=algorithms)
-        p, side = np.array([_tested(test, scores, name, against) for name in algorithms]).T
-        p = _significance.holm_adjusted(p) if holm else p
-        marks = np.select([np.isnan(p), p >= alpha, side * sign > 0], ["", "=", "+"], "-").tolist()
-        for i, name in enumerate(algorithms):
-            keys = {"problem": problem, "n_obj": n_obj, "algorithm": name}
-            records.append(
-                keys | _summarised(scores[name].dropna().to_numpy(), sign) | {"p": p[i], "mark": marks[i]}
-            )
-    cells = pandas.DataFrame(records)
-    ranks = pandas.DataFrame(-sign * cells[summary].to_numpy().reshape(-1, len(algorithms))).rank(axis=1)
-    cells.insert(cells.columns.get_loc("p"), "rank", ranks.to_numpy().ravel())
-
-    complete, marks = ranks.dropna(), cells["mark"].to_numpy(str).reshape(ranks.shape)
-    counts = {name: (marks == mark).sum(axis=0) for name, mark in _MARKS.items()}
-    totals = pandas.DataFrame(
-        counts | {"rank": complete.mean().to_numpy()}, pandas.Index(algorithms, name="algorithm")
+    method = Method(
+        against=against,
+        summary=checks.choice("summary", summary, SUMMARIES),
+        test=checks.choice("test", test, TESTS),
+        alpha=checks.number("alpha", alpha, 0, 1, above=True),
+        holm=checks.flag("holm", holm),
     )
-    friedman_p = _significance.friedman_p(complete.to_numpy())
+    digits, is_higher = checks.integer("digits", digits, 1, 17), _directions(names, higher_is_better)
 
-    runs = " to ".join(map(str, sorted({cells["runs"][cells["runs"] > 0].min(), cells["runs"].max()})))
-    opening = f"Indicator: {indicator}, {'higher' if higher else 'lower'} is better; {SUMMARIES[summary]}"
-    sentences = [
-        f"{opening} over {runs} {'run' if runs == '1' else 'runs'}",
-        in_words(indicator, rows.dropna(subset=indicator)),
-    ]
-    if against is not None:
-        article = "" if test == "t-test" else "the "
-        correction = ", Holm-corrected per problem" if holm else ""
-        sentences.append(
-            f"Marks: better than (+), not distinguishable from (=) or worse than (-) {against}, by "
-            f"{article}{TESTS[test]} at {alpha:g}{correction}"
-        )
-    if len(complete) < len(ranks):
-        sentences.append(f"Mean ranks cover only the complete rows, {len(complete)} of {len(ranks)}")
-    if not math.isnan(friedman_p):
-        sentences.append(f"Friedman test: p = {friedman_p:.2g}")
-    note = " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences if sentence)
-    return Table(cells, totals, friedman_p, _grid(cells, totals, against, summary, digits, note))
+    found = {name: compared(rows, name, is_higher[name], method) for name in names}
+    grid = _layout.grid(found, method, digits, _layout.note(rows, found, is_higher, method))
+    if not is_several:
+        (one,) = found.values()
+        return Table(one.cells, one.totals, one.friedman_p, grid, one.posthoc_p)
+    pandas = required("pandas")
+
+    def joined(part: str) -> Any:
+        return pandas.concat({name: getattr(one, part) for name, one in found.items()}, names=["indicator"])
+
+    cells = joined("cells").reset_index("indicator").reset_index(drop=True)
+    friedman_p = pandas.Series({name: one.friedman_p for name, one in found.items()})
+    return Table(cells, joined("totals"), friedman_p, grid, joined("posthoc_p"))
 
 
-def _tested(test: str, scores: Any, name: str, against: str | None) -> tuple[float, float]:
-    if against in (None, name):
-        return math.nan, 0.0
-    if test == "signed-rank":
-        scores = scores.dropna(subset=[name, against])
-    ours, theirs = (scores[column].dropna().to_numpy() for column in (name, against))
-    return _significance.compared(test, ours, theirs) if len(ours) and len(theirs) else (math.nan, 0.0)
-
-
-def _summarised(scores: np.ndarray, sign: int) -> dict[str, float]:
-    if not len(scores):
-        return {"runs": 0} | dict.fromkeys(("mean", "sd", "best", "median", "worst"), math.nan)
-    # Sorted, so that equal scores in another order have the very same mean, and tie.
-    scores = np.sort(scores)[::-sign]
-    with np.errstate(invalid="ignore", over="ignore"):  # a run with nothing feasible has an infinite IGD
-        mean, sd = scores.mean(), scores.std(ddof=1) if len(scores) > 1 else math.nan
-        median = float(np.median(scores))
-    return {
-        "runs": len(scores),
-        "mean": mean,
-        "sd": sd,
-        "best": scores[0],
-        "median": median,
-        "worst": scores[-1],
-    }
-
-
-def _figure(value: float, digits: int) -> str:
-    return "n/a" if math.isnan(value) else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
-
-
-def _grid(cells: Any, totals: Any, against: str | None, summary: str, digits: int, note: str) -> Grid:
-    has_m, count = bool(cells["n_obj"].any()), len(totals)
-    statistics = ["mean"] if summary == "mean" else ["best", "median", "worst"]
-    titles = ["Problem"]
-    if has_m:
-        titles.append("M")
-    if summary == "median":
-        titles.append("Run")
-
-    def entry(cell: dict[str, Any], statistic: str) -> Entry:
-        text = _figure(cell[statistic], digits)
-        if statistic == "mean" and not math.isnan(cell["sd"]):
-            text += f" ({cell['sd']:.1e})"
-        is_best = cell["rank"] == min((other["rank"] for other in row if other["rank"] > 0), default=0)
-        return Entry(text, cell["mark"], is_best and count > 1) if statistic == summary else Entry(text)
-
-    body, records = [], cells.to_dict("records")
-    for row in (records[i : i + count] for i in range(0, len(records), count)):
-        for statistic in statistics:
-            by_title = {"Problem": row[0]["problem"], "M": str(row[0]["n_obj"]), "Run": statistic}
-            labels = [by_title[title] for title in titles]
-            body.append([*map(Entry, labels), *(entry(cell, statistic) for cell in row)])
-
-    lines = {"Mean rank": ["n/a" if math.isnan(rank) else f"{rank:.2f}" for rank in totals["rank"]]}
-    if against is not None:
-        lines = {
-            f"{name.title()} ({mark})": [
-                "" if label == against else str(n) for label, n in totals[name].items()
-            ]
-            for name, mark in _MARKS.items()
-        } | lines
-    foot = [[*map(Entry, (title, *[""] * (len(titles) - 1), *texts))] for title, texts in lines.items()]
-    return Grid([*map(Entry, (*titles, *totals.index))], body, foot, note)
+def _directions(names: Sequence[str], given: Any) -> dict[str, bool]:
+    """Whether higher is better, for each indicator."""
+    if given is None:
+        given = {}
+    elif not isinstance(given, Mapping):
+        if len(names) > 1:
+            raise TypeError(f"for several indicators, higher_is_better must be a dict by name, got {given!r}")
+        given = {names[0]: given}
+    known = _HIGHER_IS_BETTER | dict(given)
+    for name in names:
+        if name not in known:
+            way = "True or False" if len(names) == 1 else f"{{{name!r}: True or False}}"
+            raise ValueError(f"say which way {name!r} points, with higher_is_better={way}")
+    return {name: checks.flag("higher_is_better", known[name]) for name in names}

@@ -13,7 +13,7 @@ from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem.problem import Problem
 
 _RULES = ("generations", "evaluations", "stop")
-_OWN_SETTINGS = ("algorithm", "runs", "seed", *_RULES)
+_OWN_SETTINGS = ("algorithm", "runs", "seed", "history", *_RULES)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -95,6 +95,9 @@ def _checked(name: str, settings: dict[str, Any]) -> dict[str, Any]:
     }
     for rule, low, high in (("generations", 0, MAX_GENERATIONS), ("evaluations", 1, None)):
         checked[rule] = None if settings[rule] is None else checks.integer(rule, settings[rule], low, high)
+    # Left out if there is none, so that the cell keeps the digest of earlier releases.
+    if settings["history"] is not None:
+        checked["history"] = checks.integer("history", settings["history"], 1)
     return checked
 
 

@@ -19,7 +19,9 @@ SAMPLES = 2**18
 SCALINGS = ("auto", "front", "pooled", "pooled-all", "none")
 METHODS = ("auto", "exact", "polar", "monte_carlo")
 AGAINST_FRONT = ("igd", "igd_plus", "gd", "epsilon", "spread")
-INDICATORS = ("hypervolume", *AGAINST_FRONT, "s_energy")
+# A user's function may not take these names. It may be called "sparsity", as it could in release 0.3.0.
+_RESERVED = ("hypervolume", *AGAINST_FRONT, "s_energy")
+INDICATORS = (*_RESERVED, "sparsity")
 
 Indicator = str | Callable[[np.ndarray, Any], float]
 
@@ -33,7 +35,7 @@ def named_indicators(given: Any) -> dict[str, Indicator]:
     for label, one in pairs:
         if callable(one):
             name = getattr(one, "__name__", "<lambda>") if label is None else label
-            if not isinstance(name, str) or name in ("<lambda>", *INDICATORS):
+            if not isinstance(name, str) or name in ("<lambda>", *_RESERVED):
                 raise ValueError(
                     f"an indicator function needs a name of its own, got {name!r}; write "
                     "indicators={'name': fn}, and give built-in indicators as strings"
@@ -199,8 +201,8 @@ class Scorer:
             ref = self.scaled(scoring.reference) if scoring.scaling == "none" else scoring.reference
             found = hypervolume(f, ref, feasible, scoring.method, samples=scoring.samples)
             return {name: found.value, "hypervolume_error": found.error, "hypervolume_method": found.method}
-        if name == "s_energy":
-            return {name: indicators.s_energy(f, feasible)}
+        if name not in AGAINST_FRONT:
+            return {name: getattr(indicators, name)(f, feasible)}
         assert self.front is not None
         return {name: getattr(indicators, name)(f, self.scaled(self.front), feasible)}
 

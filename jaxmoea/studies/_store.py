@@ -24,12 +24,13 @@ class Store:
 
     def __init__(self, directory: Any, cells: list[Cell]) -> None:
         self.paths: dict[Cell, Path] = {}
+        self.directory: Path | None = None
         self._writes = directory is not None and storage.is_writer()
         if directory is None:
             return
         if not isinstance(directory, str | os.PathLike):
             raise TypeError(f"directory must be a path, got {directory!r}")
-        directory = Path(directory).expanduser().resolve()
+        self.directory = directory = Path(directory).expanduser().resolve()
         problems = dict.fromkeys(cell.problem for cell in cells)
         self._of_problem = {problem: Paths(directory, problem) for problem in problems}
         for cell in cells:
@@ -68,11 +69,11 @@ class Store:
             paths.mark(cell, self.paths[cell])
             result.save(self.paths[cell])
 
-    def hypervolume(self, cell: Cell) -> Callable[..., HypervolumeEstimate]:
+    def hypervolume(self, cell: Cell, suffix: str = ".hypervolume") -> Callable[..., HypervolumeEstimate]:
         """Returns `hypervolume_estimate`, and keeps this cell's last one: it can cost more than the runs."""
         if cell not in self.paths:
             return hypervolume_estimate
-        path = self.paths[cell].with_suffix(".hypervolume")
+        path = self.paths[cell].with_suffix(suffix)
 
         def remembered(*arguments: Any, **options: Any) -> HypervolumeEstimate:
             key = digest((arguments, options))

@@ -16,7 +16,7 @@ from jaxmoea.engine import progress
 from jaxmoea.engine.progress import saying_when_it_compiles
 from jaxmoea.problem import float32_check
 from jaxmoea.results.result import Result
-from jaxmoea.studies import _plan
+from jaxmoea.studies import _curves, _plan, _settings
 from jaxmoea.studies._launcher import Launcher
 from jaxmoea.studies._plan import Cell, for_problem
 from jaxmoea.studies._scoring import SAMPLES, Scorer, Scoring, named_indicators
@@ -37,6 +37,7 @@ def study(
     evaluations: Any = None,
     stop: Any = None,
     seed: Any = 0,
+    history: Any = None,
     indicators: Any = ("hypervolume", "igd"),
     scaling: Any = "auto",
     reference: Any = None,
@@ -48,15 +49,17 @@ def study(
 ) -> Any:
     """Run each algorithm on each problem, and return a pandas DataFrame with a row for every run.
 
-    A cell, one algorithm on one problem, gives the result of `minimize`, whose `runs`, `seed` and stopping
-    rules these are. They, the scoring options from `scaling` on, and each algorithm in a dict, may be
-    functions of the problem. A cell that raises gets the status "error", and the rest go on. Ctrl-C returns
-    the finished cells, and the others as "interrupted". docs/studies.md lists the columns.
+    A cell, one algorithm on one problem, gives the result of `minimize`, whose `runs`, `seed`, `history`
+    and stopping rules these are. They, the scoring options from `scaling` on, and each algorithm in a dict,
+    may be functions of the problem. A cell that raises gets the status "error", and the rest go on. Ctrl-C
+    returns the finished cells, and the others as "interrupted". docs/studies.md lists the columns.
 
     Args:
         problems: names or problems, in a list, or in a dict by label.
         algorithms: likewise. In a dict, an entry may also be None (left out), or a dict with an "algorithm"
-            and its own "runs", "seed", "generations", "evaluations" or "stop". Its rules replace the study's.
+            and its own "runs", "seed", "history", "generations", "evaluations" or "stop". Its rules replace
+            the study's.
+        history: also score the population every so many generations, for `jm.plot.convergence`.
         indicators: names of `jm.indicators` that need no directions, and functions fn(f, problem) -> number,
             in a list or in a dict by column. f (n, M) is one run's feasible members, scaled and minimised.
         scaling: what becomes 0 and 1. "front": the true ideal and nadir. A pair (ideal, nadir), in the
@@ -86,6 +89,7 @@ def study(
         "generations": generations,
         "evaluations": evaluations,
         "stop": stop,
+        "history": history,
     }
     options = {"scaling": scaling, "reference": reference, "front": front}
     options |= {"method": hypervolume_method, "samples": hypervolume_samples}
@@ -114,18 +118,28 @@ def study(
     if runner.troubles:
         warnings.warn("\n".join(runner.troubles), RuntimeWarning, stacklevel=2)
     frame = pandas.DataFrame([row for columns in parts for row in _rows(columns)])
-    return frame.reindex(columns=[*_KEYS, *named, *_FACTS, *(name for name in _STATED if name in frame)])
+    ordered = [*_KEYS, *named, *_FACTS, *(name for name in _STATED if name in frame)]
+    for prefix in (_settings.PREFIX, _curves.PREFIX):
+        ordered += [name for name in frame if name.startswith(prefix) and name not in named]
+    frame = _settings.with_one_type_each(frame.reindex(columns=ordered))
+    if runner.store.directory is not None:
+        frame.attrs["directory"] = str(runner.store.directory)
+    return frame
 
 
 def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
-    """An array holds a value per run, and anything else is the same for all."""
+    """An array or a list holds a value per run, and anything else is the same for all."""
+    listed = {name: one.tolist() if isinstance(one, np.ndarray) else one for name, one in columns.items()}
     return [
-        {
-            name: value[run].item() if isinstance(value, np.ndarray) else value
-            for name, value in columns.items()
-        }
-        for run in columns["run"]
+        {name: value[run] if isinstance(value, list) else value for name, value in listed.items()}
+        for run in listed["run"]
     ]
+
+
+def _without_variables(result: Result) -> Result:
+    """A problem's results are all held until they are scored, which needs only their objectives."""
+    history = result.history and dataclasses.replace(result.history, x=result.history.x[..., :0].copy())
+    return dataclasses.replace(result, x=result.x[..., :0].copy(), history=history)
 
 
 class _Runner:
@@ -149,7 +163,7 @@ class _Runner:
         if cell in self.saved and (result := self.store.load(cell)) is not None:
             with self._noting_warnings(cell):
                 float32_check.warn(cell.problem, result)
-            return result
+            return _without_variables(result)
         if self.interrupted:
             return None
         try:
@@ -187,7 +201,7 @@ class _Runner:
             self.store.save(cell, result)
         except (OSError, ValueError) as error:
             self._report(cell, error, "could not be saved")
-        return dataclasses.replace(result, x=result.x[..., :0])
+        return _without_variables(result)
 
     def _report(self, cell: Cell, error: Exception, what: str = "failed") -> None:
         self.troubles.append(f"{cell} {what}: {_error_text(error)}")
@@ -206,11 +220,17 @@ class _Runner:
             name: getattr(result, name) for name in ("generations", "evaluations", "failures", "status")
         }
         columns |= {"feasible": result.feasible.sum(axis=1), "seconds": result.seconds / runs}
+        columns |= _settings.columns(cell)
+        if result.history is not None:
+            columns |= _curves.as_columns(_curves.costs(result))
         if cell in self.store.paths:
             columns["file"] = self.store.paths[cell].name
         for name in scorer.scoring.named:
             try:
                 columns |= scorer.scores(name, result.f, result.feasible, self.store.hypervolume(cell))
+                if result.history is not None:
+                    curves = _curves.scores(scorer, name, result, self.store.hypervolume(cell, ".curves"))
+                    columns |= _curves.as_columns({name: curves})
             except KeyboardInterrupt:
                 if self.interrupted:
                     raise

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import scipy.stats
+from scipy.spatial.distance import squareform
 
 from jaxmoea.stats import table
 from tests.studies.support import AWKWARD, frame_of
@@ -61,6 +62,35 @@ def test_friedman_s_test():
     scores = {f"p{i}": {"a": [3], "b": [2], "c": [1]} for i in range(4)}
     # χ² = 8 with two degrees of freedom.
     assert table(frame_of(scores)).friedman_p == pytest.approx(np.exp(-4))
+
+
+def test_post_hoc_p_values_are_those_of_scikit_posthocs():
+    scores = np.sqrt(np.arange(2, 50) * 1234.5).reshape(12, 4) % 1 + [0, 0.1, 0.4, 0.7]
+    found = table(frame_of({i: dict(zip("abcd", row[:, None], strict=True)) for i, row in enumerate(scores)}))
+    # From posthoc_siegel_friedman(scores, p_adjust="holm") of release 0.20.
+    expected = [0.6855634223, 0.34153889402, 5.7281519071e-05, 0.6855634223, 0.0025210911472, 0.017706103432]
+    np.testing.assert_allclose(squareform(found.posthoc_p - np.eye(4)), expected, rtol=1e-9)
+    assert found.friedman_p == pytest.approx(scipy.stats.friedmanchisquare(*scores.T).pvalue)
+
+
+def test_several_indicators_are_their_own_tables_in_one():
+    frame = frame_of(SCORES).assign(mine=lambda rows: 5 - rows["hypervolume"] ** 2)
+    both = table(frame, ["hypervolume", "mine"], against="a", higher_is_better={"mine": True})
+    rows = list(csv.reader(io.StringIO(both.to_csv())))
+    assert [row[:3] for row in rows[:3]] == [
+        ["Problem", "M", "Indicator"],
+        ["p", "3", "hypervolume"],
+        ["p", "3", "mine"],
+    ]
+    for name in ("hypervolume", "mine"):
+        alone = table(frame, name, against="a", higher_is_better=True)
+        assert [row[:2] + row[3:] for row in rows if row[2] == name] == list(
+            csv.reader(io.StringIO(alone.to_csv()))
+        )[1:]
+        assert both.cells.set_index("indicator").loc[name].reset_index(drop=True).equals(alone.cells)
+        assert both.totals.loc[name].equals(alone.totals)
+        assert both.posthoc_p.loc[name].equals(alone.posthoc_p)
+        assert both.friedman_p[name] == alone.friedman_p
 
 
 @pytest.mark.parametrize("test", ["rank-sum", "signed-rank", "t-test"])
@@ -140,10 +170,26 @@ def test_labels_stay_text_in_latex(awkward):
     assert awkward.to_latex().isascii()
 
 
+def test_a_caption_stays_text_and_a_label_must_be_a_key(awkward):
+    lines = awkward.to_latex(booktabs=True, caption="5% of a_b\n\n}", label="tab:a_b").splitlines()
+    assert lines[1:5] == [r"\begin{table}", r"\centering", r"\caption{5\% of a\_b \}}", r"\label{tab:a_b}"]
+    assert [line for line in lines if line.endswith(("rule", "hline"))] == [
+        r"\toprule",
+        r"\midrule",
+        r"\midrule",
+        r"\bottomrule",
+    ]
+    with pytest.raises(ValueError, match="needs a caption"):
+        awkward.to_latex(label="tab:a")
+    with pytest.raises(ValueError, match="label must be a key"):
+        awkward.to_latex(caption="", label=r"a}\input{b")
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(awkward, tmp_path, monkeypatch):
     monkeypatch.setenv("TEXMFVAR", str(tmp_path))
-    source = f"\\documentclass{{article}}\n\\begin{{document}}\n{awkward.to_latex()}\\end{{document}}\n"
+    tables = awkward.to_latex() + awkward.to_latex(caption=" ".join(AWKWARD), label="tab:a_b")
+    source = f"\\documentclass{{article}}\n\\begin{{document}}\n{tables}\\end{{document}}\n"
     (tmp_path / "table.tex").write_text(source)
     done = subprocess.run(
         ["pdflatex", "-interaction=nonstopmode", "table.tex"], cwd=tmp_path, capture_output=True, text=True
@@ -165,6 +211,14 @@ FRAME = frame_of(SCORES)
         (FRAME.iloc[[0, 0]], {}, ValueError, "run 0 of a on p twice"),
         (FRAME, {"against": "z"}, ValueError, "one of the algorithms"),
         (FRAME, {"test": "ranksum"}, ValueError, "did you mean 'rank-sum'"),
+        (FRAME, {"indicator": []}, ValueError, "indicator is empty"),
+        (FRAME, {"indicator": ["hypervolume"] * 2}, ValueError, "different names"),
+        (
+            FRAME.assign(igd=1),
+            {"indicator": ["hypervolume", "igd"], "higher_is_better": True},
+            TypeError,
+            "a dict",
+        ),
         (FRAME, {"alpha": 5}, ValueError, "alpha"),
         (frame_of(SCORES, "mine"), {"indicator": "mine"}, ValueError, "higher_is_better"),
     ],
