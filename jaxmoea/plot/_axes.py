@@ -1,5 +1,6 @@
 """What all plots share."""
 
+import textwrap
 from typing import Any
 
 from jaxmoea.core.dependencies import required
@@ -25,6 +26,11 @@ def literal(label: Any) -> str:
     """Returns a user's label as text: `$` would open a formula, and a legend drops what starts with `_`."""
     text = str(label).replace("$", r"\$")
     return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
+
+
+def state(ax: Any, words: str) -> None:
+    """Says above the plot how it was measured."""
+    ax.set_title(literal(textwrap.fill(words, 75)), loc="left", fontsize="x-small", color="0.35")
 
 
 def ticks(ax: Any, labels: list[str], room: int) -> None:

@@ -1,6 +1,7 @@
 """Sets of objective vectors."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
 from jaxmoea.plot._axes import axes, literal, ticks
+from jaxmoea.plot._sources import chosen_objectives
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.results.front import Front
@@ -16,7 +18,7 @@ from jaxmoea.studies._scoring import FRONT_POINTS, has_front
 from jaxmoea.tables import names
 
 MAX_MATRIX_OBJECTIVES = 12
-_TRUE_COLOUR, _TRUE_LABEL = "0.75", "true front"
+TRUE_COLOUR, TRUE_LABEL = "0.75", "true front"
 
 
 class _Points(NamedTuple):
@@ -26,7 +28,7 @@ class _Points(NamedTuple):
     signs: np.ndarray
 
 
-def _points(source: Any, true_front: Any, run: int | None) -> _Points:
+def _points(source: Any, true_front: Any, run: int | None, objectives: Any = None) -> _Points:
     if isinstance(source, Solutions):
         source = source.front(run)
     if isinstance(source, Front):
@@ -40,15 +42,27 @@ def _points(source: Any, true_front: Any, run: int | None) -> _Points:
             )
         labels, signs = given or names.numbered("f", f.shape[1]), np.ones(f.shape[1], np.int8)
         f = f[np.isfinite(f).all(axis=1)]
+    true, chosen = true_points(true_front, labels, source), chosen_objectives(objectives, labels)
+    return _Points(
+        f[:, chosen], true[:, chosen], titles([labels[m] for m in chosen], signs[chosen]), signs[chosen]
+    )
+
+
+def true_points(true_front: Any, labels: Sequence[str], source: Any) -> np.ndarray:
+    """Returns the points (K, M) of a `true_front` argument, for a source with these objectives."""
     if isinstance(true_front, Problem | str):
         problem: Any = given_problem(true_front)
         true_front = problem.pareto_front(FRONT_POINTS) if has_front(problem) else None
     true_front = names.objectives("true_front", true_front, labels, getattr(source, "variable_names", ()))
-    true = f[:0] if true_front is None else checks.numbers("true_front", true_front)
-    if true.shape[1:] != f.shape[1:]:
-        raise ValueError(f"true_front must have shape (K, {f.shape[1]}), like the points; got {true.shape}")
-    titles = [f"{label} (max)" if sign < 0 else label for label, sign in zip(labels, signs, strict=True)]
-    return _Points(f, true, titles, signs)
+    true = np.empty((0, len(labels))) if true_front is None else checks.numbers("true_front", true_front)
+    if true.shape[1:] != (len(labels),):
+        raise ValueError(f"true_front must have shape (K, {len(labels)}), like the points; got {true.shape}")
+    return true
+
+
+def titles(labels: Sequence[str], signs: np.ndarray) -> list[str]:
+    """Returns the titles of these objectives' axes."""
+    return [f"{label} (max)" if sign < 0 else label for label, sign in zip(labels, signs, strict=True)]
 
 
 def _legend(ax: Any, **place: Any) -> None:
@@ -62,7 +76,13 @@ def _named(label: str | None) -> str | None:
 
 
 def front(
-    source: Any, true_front: Any = None, *, run: int | None = 0, label: str | None = None, ax: Any = None
+    source: Any,
+    true_front: Any = None,
+    *,
+    run: int | None = 0,
+    label: str | None = None,
+    objectives: Sequence[str | int] | None = None,
+    ax: Any = None,
 ) -> Any:
     """Draws a front, and returns the Axes: `scatter` for 2 or 3 objectives, `parallel` for more.
 
@@ -71,26 +91,36 @@ def front(
         true_front: drawn in grey behind it: points (K, M), a `Front`, or a problem, if its front is known.
         run: which run of a result; None for the front of all runs together.
         label: its name in the legend. To compare fronts, draw them on the same `ax`.
+        objectives: the names or indices of those to show, in the order of the axes.
     """
-    points = _points(source, true_front, run)
+    points = _points(source, true_front, run, objectives)
     return (_scatter if len(points.names) <= 3 else _parallel)(points, label, ax)
 
 
 def scatter(
-    source: Any, true_front: Any = None, *, run: int | None = 0, label: str | None = None, ax: Any = None
+    source: Any,
+    true_front: Any = None,
+    *,
+    run: int | None = 0,
+    label: str | None = None,
+    objectives: Sequence[str | int] | None = None,
+    ax: Any = None,
 ) -> Any:
     """Returns Axes with the points in 2 dimensions, or in 3 with `projection="3d"`. See `front`."""
-    return _scatter(_points(source, true_front, run), label, ax)
+    return _scatter(_points(source, true_front, run, objectives), label, ax)
 
 
 def _scatter(points: _Points, label: str | None, ax: Any) -> Any:
     n_obj = len(points.names)
     if n_obj > 3:
-        raise ValueError(f"scatter shows 2 or 3 objectives, got {n_obj}; use parallel or scatter_matrix")
+        raise ValueError(
+            f"scatter shows 2 or 3 objectives, got {n_obj}; choose them, as in objectives=[0, 1], or "
+            "use parallel or scatter_matrix"
+        )
     ax = axes(ax, (5.2, 4.6), three_d=n_obj == 3)
     flat = {"depthshade": False} if n_obj == 3 else {}
     if len(points.true):
-        ax.scatter(*points.true.T, s=5, color=_TRUE_COLOUR, linewidths=0, label=_TRUE_LABEL, zorder=1, **flat)
+        ax.scatter(*points.true.T, s=5, color=TRUE_COLOUR, linewidths=0, label=TRUE_LABEL, zorder=1, **flat)
     ax.scatter(*points.f.T, s=20, edgecolors="white", linewidths=0.4, label=_named(label), zorder=2, **flat)
     ax.set(**{f"{axis}label": literal(name) for axis, name in zip("xyz", points.names, strict=False)})
     if n_obj == 3:
@@ -186,11 +216,11 @@ def scatter_matrix(
         raise ValueError(f"ax already holds a matrix for another number of objectives than {len(names)}")
     ax.set_axis_off()
     if len(true):
-        ax.plot([], [], "o", color=_TRUE_COLOUR, label=_TRUE_LABEL)
+        ax.plot([], [], "o", color=TRUE_COLOUR, label=TRUE_LABEL)
     (key,) = ax.plot([], [], "o", label=_named(label))
     panels = ax.child_axes or [ax.inset_axes(np.array([x, side - y, 0.92, 0.92]) / side) for x, y in pairs]
     for panel, (x, y) in zip(panels, pairs, strict=True):
-        panel.scatter(true[:, x], true[:, y], s=3, color=_TRUE_COLOUR, linewidths=0, zorder=1)
+        panel.scatter(true[:, x], true[:, y], s=3, color=TRUE_COLOUR, linewidths=0, zorder=1)
         panel.scatter(f[:, x], f[:, y], s=8, color=key.get_color(), linewidths=0, zorder=2)
         panel.set(xlabel=literal(names[x]) if y == side else "", ylabel=literal(names[y]) if x == 0 else "")
         panel.tick_params(labelbottom=y == side, labelleft=x == 0, labelsize="small")

@@ -1,96 +1,16 @@
-"""Indicators over generations, algorithms and settings."""
+"""Indicators by algorithm and by setting."""
 
-import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.plot._axes import axes, literal, ticks
-from jaxmoea.problem.problem import Problem
-from jaxmoea.problems._registry import given as given_problem
+from jaxmoea.plot._axes import axes, literal, state, ticks
 from jaxmoea.results.result import Result
 from jaxmoea.stats._scores import checked_rows
-from jaxmoea.studies._scoring import Scoring, in_words, named_indicators
+from jaxmoea.studies._scoring import in_words
 from jaxmoea.sweep import Sweep
-
-# Plenty for a curve, which needs a hypervolume for every run and snapshot.
-_CURVE_SAMPLES = 2**14
-
-
-def convergence(
-    results: Result | Mapping[str, Result] | list[Result],
-    problem: Problem | str | None = None,
-    *,
-    indicator: Any = "hypervolume",
-    scaling: Any = "auto",
-    reference: Any = None,
-    front: Any = "auto",
-    ax: Any = None,
-) -> Any:
-    """Returns Axes with an indicator against generations: the median run, in the interquartile range.
-
-    Args:
-        results: one or several on the same problem, from `minimize(..., history=k)`; a dict labels them.
-        problem: gives the true front, if known. Without one, the last populations are pooled.
-        indicator: a name or a function, as in `jm.study`, whose `scaling`, `reference` and `front` these are.
-    """
-    curves = _labelled(results)
-    first, problem = curves[0][1], None if problem is None else given_problem(problem)
-    for label, result in curves:
-        if result.maximize != (problem or first).maximize:
-            raise ValueError(f"{label} has other objectives than the rest; plot results of one problem")
-    is_lambda = getattr(indicator, "__name__", "<lambda>") == "<lambda>" and callable(indicator)
-    (name,) = named = named_indicators({"score": indicator} if is_lambda else [indicator])
-    scoring = Scoring(
-        problem or first, named, scaling=scaling, reference=reference, front=front, samples=_CURVE_SAMPLES
-    )
-    scorer = scoring.scorer(result.f[result.feasible] for _, result in curves)
-
-    ax, lowest = axes(ax), np.inf
-    for label, result in curves:
-        history = result.history
-        assert history is not None
-        feasible = history.mask & (history.violation <= 0)
-        scores = [scorer.scores(name, *run)[name] for run in zip(history.f, feasible, strict=True)]
-        # Not interpolated, since a run with nothing feasible scores inf.
-        low, high = np.sort(scores, axis=0)[[(len(scores) - 1) // 4, -1 - (len(scores) - 1) // 4]]
-        (line,) = ax.plot(history.generations, np.median(scores, axis=0), label=literal(label))
-        ax.fill_between(history.generations, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-        lowest = min(lowest, low.min())
-    if name in ("igd", "igd_plus", "gd", "s_energy") and 0 < lowest < np.inf:
-        ax.set_yscale("log")
-    ax.set(xlabel="generation", ylabel=literal(name))
-    ax.locator_params(axis="x", integer=True)
-    ax.legend(frameon=False)
-    _state(ax, in_words(name, {column: [value] for column, value in scorer.stated().items()}))
-    return ax
-
-
-def _labelled(results: Any) -> list[tuple[str, Result]]:
-    pairs: list[tuple[Any, Any]]
-    if isinstance(results, Mapping):
-        pairs = list(results.items())
-    else:
-        pairs = [
-            (getattr(one, "algorithm", ""), one)
-            for one in (results if isinstance(results, list | tuple) else [results])
-        ]
-    if not pairs or not all(isinstance(result, Result) for _, result in pairs):
-        raise TypeError(
-            f"results must be a result of jm.minimize, or a list or dict of them, got {results!r}"
-        )
-    for label, result in pairs:
-        if result.history is None:
-            raise ValueError(
-                f"the result of {label} has no history; run it with jm.minimize(..., history=10)"
-            )
-    return pairs
-
-
-def _state(ax: Any, words: str) -> None:
-    ax.set_title(literal(textwrap.fill(words, 75)), loc="left", fontsize="x-small", color="0.35")
 
 
 def boxes(frame: Any, indicator: str = "hypervolume", *, ax: Any = None) -> Any:
@@ -138,7 +58,7 @@ def boxes(frame: Any, indicator: str = "hypervolume", *, ax: Any = None) -> Any:
     missing = ""
     if not finite.all():
         missing = f"not shown: {(~finite).sum()} of {len(rows)} runs, with no finite score"
-    _state(ax, "; ".join(filter(None, (in_words(indicator, rows.dropna(subset=indicator)), missing))))
+    state(ax, "; ".join(filter(None, (in_words(indicator, rows.dropna(subset=indicator)), missing))))
     return ax
 
 

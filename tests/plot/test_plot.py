@@ -8,27 +8,11 @@ from matplotlib import pyplot
 
 import jaxmoea as jm
 from jaxmoea import plot
-from jaxmoea.results.result import History
-from tests.studies.support import AWKWARD, frame_of, made_up_result
-
-matplotlib.use("agg")
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
+from tests.studies.support import AWKWARD, frame_of, made_up_result, with_history
 
 
 def simplex(n_obj, size=12):
     return np.random.default_rng(0).dirichlet(np.ones(n_obj), size)
-
-
-def with_history(f, **options):
-    shape = np.shape(f)[:-1]
-    arrays = {"x": np.zeros((*shape, 1)), "violation": np.zeros(shape), "mask": np.ones(shape, bool)}
-    history = History(generations=10 * np.arange(shape[1]), f=np.asarray(f, float), **arrays)
-    return made_up_result(history.f[:, -1], history=history, **options)
 
 
 def printed(ax):
@@ -52,6 +36,14 @@ def test_three_objectives_are_drawn_in_space_over_the_problem_s_front():
     ax = plot.front(simplex(3), problem := jm.problems.get("dtlz1"))
     assert (ax.name, ax.get_zlabel()) == ("3d", "f3")
     assert [len(points.get_offsets()) for points in ax.collections] == [len(problem.pareto_front()), 12]
+
+
+def test_scatter_takes_its_axes_by_name_or_index():
+    result = made_up_result([np.eye(4)], names=list("abcd"), maximize=[False, False, False, True])
+    ax = plot.scatter(result, [[5, 6, 7, 8]], objectives=[-1, "b"])
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("d (max)", "b")
+    assert [points.get_offsets().tolist() for points in ax.collections] == [[[8, 6]], [[1, 0]]]
+    assert result.plot(objectives=["c", "a", "b"]).get_zlabel() == "b"
 
 
 def test_more_objectives_are_parallel_lines():
@@ -122,6 +114,11 @@ def test_labels_stay_text():
     sweep = jm.Sweep({labels[0]: tuple(labels[1:])}, [None] * 5)
     for ax in (plot.boxes(frame), plot.convergence(curves), plot.heat_map(sweep, np.arange(5))):
         assert set(labels) <= printed(ax)
+    assert set(labels) <= printed(plot.attainment(curves))
+    assert f"share of runs that attain it: {labels[2]} − {labels[3]}" in printed(
+        plot.attainment(curves, difference=labels[2:4])
+    )
+    assert {f"{label} (2.00)" for label in labels[3:]} <= printed(plot.critical_difference(frame))
 
 
 @pytest.mark.parametrize(
@@ -132,6 +129,10 @@ def test_labels_stay_text():
         (lambda: plot.front(simplex(3), ax=pyplot.gca()), ValueError, "projection='3d'"),
         (lambda: plot.front(simplex(2), ax=pyplot.figure()), TypeError, "Axes"),
         (lambda: plot.scatter(simplex(4)), ValueError, "use parallel"),
+        (lambda: plot.scatter(simplex(4), objectives=["f1", "f9"]), ValueError, "unknown 'f9'"),
+        (lambda: plot.scatter(simplex(4), objectives=[0, "f1"]), ValueError, "each once"),
+        (lambda: plot.scatter(simplex(4), objectives=[0, 4]), ValueError, "at most 3"),
+        (lambda: plot.scatter(simplex(4), objectives="f1"), TypeError, "must be a list"),
         (lambda: plot.scatter_matrix(simplex(13)), ValueError, "at most 12"),
         (lambda: plot.convergence(made_up_result([simplex(2)])), ValueError, "history=10"),
         (
