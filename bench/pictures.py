@@ -6,7 +6,7 @@ import io
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -82,13 +82,30 @@ def quality() -> Figure:
     return figure
 
 
-def tutorial() -> Figure:
-    """As the page's own code draws it."""
-    page = (FOLDER.parent / "tutorial.md").read_text(encoding="utf-8")
-    names: dict[str, Any] = {}
+@contextlib.contextmanager
+def after_the_code_of(page: str) -> Iterator[dict[str, Any]]:
+    """The names that a page's code defines, in the folder where it ran."""
+    text = (FOLDER.parent / page).read_text(encoding="utf-8")
+    names: dict[str, Any] = {"__name__": "example"}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), names)
-    return names["ax"].figure
+        exec("".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)), names)
+        yield names
+
+
+def tutorial() -> Figure:
+    with after_the_code_of("tutorial.md") as names:
+        return names["ax"].figure
+
+
+def paper() -> Figure:
+    figure = Figure((10, 5.8), layout="constrained")
+    above, below = figure.subfigures(2, height_ratios=(2.4, 1))
+    left, right = above.subplots(1, 2)
+    with after_the_code_of("researchers.md") as names:
+        jm.plot.convergence(names["frame"], "UF2", indicator="igd", ax=left)
+        jm.plot.attainment(names["frame"], "UF2", difference=("Ours", "RVEA"), ax=right)
+        jm.plot.critical_difference(names["frame"], "igd", ax=below.subplots())
+    return figure
 
 
 def drawn(draw: Callable[[], Figure]) -> io.BytesIO:
@@ -114,7 +131,13 @@ def of_example(name: str) -> io.BytesIO:
 
 
 if __name__ == "__main__":
-    own = {"fronts": fronts, "comparison": comparison, "quality": quality, "tutorial": tutorial}
+    own = {
+        "fronts": fronts,
+        "comparison": comparison,
+        "quality": quality,
+        "tutorial": tutorial,
+        "paper": paper,
+    }
     for name in sys.argv[1:] or [*own, "explorer", *EXAMPLES]:
         made = drawn(own[name]) if name in own else explorer() if name == "explorer" else of_example(name)
         picture = Image.open(made)
