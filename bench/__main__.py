@@ -16,6 +16,7 @@ COMMANDS = {
     ),
     "speed gpu": ("speed.gpu.report", "a GPU or TPU beside the CPU and EvoMO, within eight minutes"),
     "speed tiers": ("speed.tiers", "repeated calls beside an earlier commit's; split beside fused bits"),
+    "speed models": ("speed.models", "a sweep over data, ask and tell, a million weights, and a callback"),
     "speed ranking": ("speed.ranking", "non-dominated ranking beside moocore; a large NSGA-II beside pymoo"),
     "speed auto": ("speed.auto", "Auto's time per evaluation beside pymoo's, and its memory"),
     "speed bayes": ("speed.bayes", "a point's time beside GPSampler's; a batch's memory; the Bayesian phase"),

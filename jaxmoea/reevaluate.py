@@ -1,6 +1,7 @@
 """Averaging the solutions of a noisy problem over new evaluations."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import jax
@@ -24,7 +25,8 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
     """Evaluate each solution `repeats` times more, and give it the mean of its objectives and constraints.
 
     A run on a noisy problem keeps the points that were lucky, so its values are too good. The means leave out
-    that first value, and any evaluation that fails.
+    that first value, and any evaluation that fails. If some do, a warning counts them, and the extra
+    "failure_rate" has each solution's share of them.
 
     Args:
         found: a front, or a result. Extras, an archive and a history are left as they are.
@@ -55,7 +57,7 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
         f, excess, successes = _means(problem, found.x, seeds)
         members: dict[str, Any] = {"x": found.x, "f": f, "violation": excess, "mask": successes > 0}
         members = {name: rows[None] for name, rows in members.items()} | {
-            "extras": picked(found.extras, None)
+            "extras": picked(found.extras | _failure_rates(successes, repeats, successes >= 0), None)
         }
         return Solutions(**members, **labels_of(found)).front()
     if not found.mask.any():
@@ -66,10 +68,27 @@ def reevaluate(problem: Problem, found: Front | Result, *, repeats: int = 30, se
     return dataclasses.replace(
         found,
         **with_empty_slots_filled(successes > 0, x=found.x, f=f, violation=excess),
-        extras=picked(found.extras, shown_slots(successes > 0)),
+        extras=picked(
+            found.extras | _failure_rates(successes, repeats, found.mask), shown_slots(successes > 0)
+        ),
         evaluations=found.evaluations + spent,
         failures=found.failures + spent - successes.sum(axis=1),
     )
+
+
+def _failure_rates(successes: np.ndarray, repeats: int, were_evaluated: np.ndarray) -> dict[str, np.ndarray]:
+    """The extra that shows failures, if there were any."""
+    failures = repeats - successes[were_evaluated]
+    if not failures.any():
+        return {}
+    warnings.warn(
+        f"{failures.sum():,} of {repeats * len(failures):,} evaluations failed, at "
+        f"{np.count_nonzero(failures):,} of {len(failures):,} solutions, and the means leave them out; "
+        "see the extra 'failure_rate'",
+        RuntimeWarning,
+        stacklevel=3,
+    )
+    return {"failure_rate": 1 - successes / repeats}
 
 
 def _means(problem: Problem, x: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -13,8 +13,8 @@ _MOVES = {
     ("", "core"): "_checks=checks _pytree=pytree _text=text evaluation outside=untraced population problem "
     "space",
     ("", "engine"): "_descent=descent _progress=progress batch=device_runs cache checkpoint course=loop "
-    "job=plan generation=state generation=step generation=pure generation=plan memory run=stopping starting=start "
-    "stepwise=stepper stepwise=host_runs",
+    "job=plan generation=state generation=step generation=pure generation=plan memory run=stopping "
+    "starting=start stepwise=stepper stepwise=host_runs",
     ("", "operators"): "_direction_sets=direction_sets archive mating normalization stability",
     ("", "results"): "front result storage",
     ("studies", "core"): "_extras=extras",

@@ -15,7 +15,7 @@ from jaxmoea.core import jax_settings
 from jaxmoea.engine.checkpoint import CheckpointFile
 from jaxmoea.engine.device import memory
 from jaxmoea.engine.device.device_runs import DeviceRuns
-from jaxmoea.engine.generation.run import Goal
+from jaxmoea.engine.generation.run import Goal, Run
 from jaxmoea.engine.history import Snapshot
 from jaxmoea.engine.host.host_runs import HostRuns
 from jaxmoea.engine.host.outage import Outage
@@ -115,8 +115,8 @@ class Loop:
         pace = max(min(0.3 * runs.calls_in_turn, 1.0), 0.02 * runs.calls_in_turn)
         stride, called_at = 1, None
         while True:
-            reached = runs.collect(lambda run: run.state.generation)
-            going = ~self._arrived() & ~self._stabilized() & ~runs.exhausted()
+            reached, status = self._standing("running")
+            going = status == "running"
             now = int(reached[going].min() if going.any() else reached.max())
             until = min(now + stride, self._goal.generation + 1)
             if plan.history is not None and now >= len(self._snapshots) * plan.history:
@@ -126,7 +126,7 @@ class Loop:
             bar.refresh()
             if callback is not None:
                 is_due = called_at is not None and now // callback.every > called_at // callback.every
-                if is_due and runs.agreed(self._is_ended_by(callback)):
+                if is_due and runs.agreed(self._is_ended_by(callback, status)):
                     return "callback"
                 called_at, until = now, min(until, (now // callback.every + 1) * callback.every)
             if not going.any() or self._seconds >= plan.seconds:
@@ -143,8 +143,8 @@ class Loop:
             affordable = per_second * min(pace, plan.seconds - self._seconds)
             stride = max(1, min(int(affordable), 16 * stride, MAX_GENERATIONS))
 
-    def _is_ended_by(self, callback: Callback) -> bool:
-        result = self._result("running")
+    def _is_ended_by(self, callback: Callback, status: np.ndarray) -> bool:
+        result = self._result(status)
         with self._users_settings():
             answer = callback.function(result)
         if type(answer) is not int or answer in (0, 1):
@@ -181,25 +181,28 @@ class Loop:
         snapshot = None if self._plan.history is None else len(self._snapshots) * self._plan.history
         return min([self._goal, *(Goal(limit, 0) for limit in (generation, snapshot) if limit is not None)])
 
-    def _stabilized(self) -> np.ndarray:
-        if self._plan.stop is None:
-            return np.zeros(self._plan.runs, bool)
-        return np.asarray(self._plan.stop.reached(self._runs.collect(lambda run: run.tracker)))
-
-    def _arrived(self) -> np.ndarray:
-        return ~self._goal.is_ahead_of(
-            self._runs.collect(lambda run: Goal(run.state.generation, run.state.partial))
+    def _standing(self, otherwise: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each run's generation; and the rule that has ended it, or else `otherwise`."""
+        place, tracker = self._runs.collect(
+            lambda run: (Goal(run.state.generation, run.state.partial), run.tracker)
         )
+        status = np.where(self._goal.is_ahead_of(place), otherwise, self._plan.reason)
+        status = np.where(self._runs.exhausted(), "exhausted", status)
+        is_stabilized = self._plan.stop is not None and np.asarray(self._plan.stop.reached(tracker))
+        return place.generation, np.where(is_stabilized, "stabilized", status)
 
-    def _result(self, otherwise: str, runs: Any = None) -> Result:
-        ended = [self._stabilized(), self._runs.exhausted(), self._arrived()]
-        status = np.select(ended, ["stabilized", "exhausted", self._plan.reason], otherwise)
+    def _result(self, status: np.ndarray, runs: Any = None) -> Result:
         seconds = self._seconds + (0 if self._began is None else time.perf_counter() - self._began)
-        result = self._plan.result(runs or self._runs.collect(), self._snapshots, status, seconds)
+        result = self._plan.result(runs or self._runs.collect(_as_reported), self._snapshots, status, seconds)
         return self._runs.completed(result)
 
     def _saved_result(self, otherwise: str, runs: Any = None) -> Result:
         runs = runs or self._runs.collect()
-        result = self._result(otherwise, runs)
+        result = self._result(self._standing(otherwise)[1], runs)
         self._runs.save(runs, result)
         return result
+
+
+def _as_reported(run: Run) -> Run:
+    """Without what no result shows, which may be most of it."""
+    return Run(run.state._replace(memory=None, variation_memory=None, visited=None), None)

@@ -52,7 +52,7 @@ def result(
 ) -> Result:
     """Returns the result of NumPy arrays with a runs axis. `status` holds unless a run has failed."""
     problem, archive = problems[0], None
-    labels = labels_of(problem) | {"objective_names": form.objective_names}
+    labels: dict[str, Any] = labels_of(problem) | {"objective_names": form.objective_names}
     if state.archive is not None:
         extras = _extras(problem, form, state.archive)
         archive = Solutions(**solutions(problems, state.archive), extras=extras, **labels)

@@ -39,7 +39,7 @@ def convergence(
 
     Args:
         results: the DataFrame of `study(..., history=k)`. Or results of `minimize(..., history=k)` on one
-            problem: one, a list, or a dict by label.
+            problem: one, a list, a dict by label, or a `Sweep`.
         problem: for a study, its label or the problem, if there are several. For results it gives the true
             front, if known. Without one, the last populations are pooled.
         indicator: one of the study's. For results, a name or a function, as in `jm.study`, whose `scaling`,
@@ -91,7 +91,7 @@ def _of_results(
                 f"the result of {label} has no history; run it with jm.minimize(..., history=10)"
             )
     label, first = pairs[0]
-    known = first if problem is None else given_problem(problem)
+    known = (getattr(results, "_benchmark", None) or first) if problem is None else given_problem(problem)
     if known.maximize != first.maximize:
         raise ValueError(f"{label} has other objectives than {problem!r}; give the problem that it solved")
     is_lambda = getattr(indicator, "__name__", "<lambda>") == "<lambda>" and callable(indicator)

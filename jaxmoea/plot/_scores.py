@@ -12,6 +12,8 @@ from jaxmoea.stats._scores import checked_rows
 from jaxmoea.studies._scoring import in_words
 from jaxmoea.sweep import Sweep
 
+_MOST_ROW_LABELS = 20
+
 
 def boxes(frame: Any, indicator: str = "hypervolume", *, ax: Any = None) -> Any:
     """Returns Axes with box plots of a study's runs: a box for each algorithm, a group for each problem.
@@ -63,21 +65,24 @@ def boxes(frame: Any, indicator: str = "hypervolume", *, ax: Any = None) -> Any:
 
 
 def heat_map(
-    sweep: Sweep, score: Callable[[Result], Any] | np.ndarray, *, label: str = "score", ax: Any = None
+    sweep: Sweep, score: str | Callable[[Result], Any] | np.ndarray, *, label: str = "score", ax: Any = None
 ) -> Any:
     """Returns Axes with the mean score of each setting of a sweep over one or two names.
 
     The first name runs upwards.
 
     Args:
-        score: result -> a value per run, as for `Sweep.scores`; or such an array, with or without runs.
+        score: an indicator's name or a function, as for `Sweep.scores`; or its array, with or without runs.
         label: of the colour bar.
     """
     if not isinstance(sweep, Sweep):
         raise TypeError(f"sweep must be what jm.sweep returns, got {sweep!r}")
     if len(sweep.grid) > 2:
         raise ValueError(f"a heat map shows 1 or 2 settings, but this sweep has {list(sweep.grid)}")
-    scores = sweep.scores(score) if callable(score) else checks.numbers("score", score)
+    if isinstance(score, str) and label == "score":
+        label = score
+    is_given = not (callable(score) or isinstance(score, str))
+    scores = checks.numbers("score", score) if is_given else sweep.scores(score)  # type: ignore[arg-type]
     if scores.shape not in (sweep.shape, (*sweep.shape, *scores.shape[-1:])):
         raise ValueError(
             f"score must give shape {sweep.shape}, with or without runs after it; got {scores.shape}"
@@ -87,10 +92,11 @@ def heat_map(
     ax = axes(ax, (6.0, 4.2 if len(sweep.grid) == 2 else 2.4))
     image = ax.imshow(np.ma.masked_invalid(means), origin="lower", aspect="auto")
     ax.figure.colorbar(image, ax=ax, label=literal(f"mean {label}"))
-    *upwards, across = sweep.grid
-    ticks(ax, list(map(_setting, sweep.grid[across])), room=50)
-    rows = [literal(_setting(value)) for name in upwards for value in sweep.grid[name]]
-    ax.set_yticks(range(len(rows)), rows)
+    *upwards, across = values = sweep.labels
+    ticks(ax, list(map(_setting, values[across])), room=50)
+    rows = [literal(_setting(value)) for name in upwards for value in values[name]]
+    every = max(len(rows) // _MOST_ROW_LABELS, 1)
+    ax.set_yticks(range(0, len(rows), every), rows[::every])
     ax.set(xlabel=literal(across), ylabel=literal("".join(upwards)))
     if means.shape[0] <= 14 and means.shape[1] <= 8:
         for (y, x), mean in np.ndenumerate(means):
@@ -105,4 +111,4 @@ def heat_map(
 def _setting(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}"
-    return f"array {value.shape}" if getattr(value, "ndim", 0) else str(value).partition("(")[0] or str(value)
+    return str(value).partition("(")[0] or str(value)

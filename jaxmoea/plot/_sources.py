@@ -7,6 +7,7 @@ from jaxmoea.core import checks
 from jaxmoea.problem.problem import Problem
 from jaxmoea.results.result import Result
 from jaxmoea.studies._stored import of_one_problem
+from jaxmoea.sweep import Sweep
 
 
 def is_frame(source: Any) -> bool:
@@ -28,15 +29,17 @@ def cells(frame: Any, problem: Problem | str | None, column: str) -> list[tuple[
 def labelled(results: Any) -> list[tuple[str, Result]]:
     """Returns results of one problem with their labels: a dict's keys, or else their algorithms' names."""
     pairs: list[tuple[Any, Any]]
-    if isinstance(results, Mapping):
+    if isinstance(results, Sweep):
+        pairs = results._labelled()
+    elif isinstance(results, Mapping):
         pairs = list(results.items())
     else:
         listed = results if isinstance(results, list | tuple) else [results]
         pairs = [(getattr(one, "algorithm", ""), one) for one in listed]
     if not pairs or not all(isinstance(result, Result) for _, result in pairs):
         raise TypeError(
-            "results must be a result of jm.minimize, a list or dict of them, or the DataFrame of jm.study; "
-            f"got {results!r}"
+            "results must be a result of jm.minimize, a list or dict of them, a sweep, or the DataFrame of "
+            f"jm.study; got {results!r}"
         )
     for label, result in pairs:
         if result.maximize != pairs[0][1].maximize:

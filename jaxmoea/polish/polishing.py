@@ -32,7 +32,8 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
     """Move each solution of a result towards the true front, by the gradients of a differentiable problem.
 
     No solution comes back worse in any objective or in violation; one that cannot be improved comes back as
-    it was. Integer, binary and categorical variables keep their values. An archive is polished too.
+    it was. Integer, binary and categorical variables keep their values. An archive is polished too. The
+    result of a noisy problem may be polished on a version without the noise, whose values it then has.
 
     With the objectives divided by their ranges in the run, a solution f⁰ maximises its gain
     s = Σ (f⁰_m − f_m), subject to the bounds, the constraints and f⁰_m − f_m ≥ 0.98 · d_m · s. The shares d
@@ -65,10 +66,10 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
     run = np.nonzero(mask)[0]
     given = Points(problem.search_space.from_numbers(x[mask]), f[mask] * problem.signs, violation[mask])
     polisher = _Polisher(problem, optimizer, jacobian, slots=mask.shape[1], runs=len(mask))
-    _check_values(problem, result, given, polisher.batch)
-    if steps == 0:
+    given = _checked_values(problem, result, given, polisher.batch)
+    if steps == 0 and not result.noisy:
         return result
-    polished = polisher.polish(given, run, steps)
+    polished = polisher.polish(given, run, steps) if steps else given
 
     arrays = {"mask": mask}
     new = polished._replace(x=problem.search_space.to_numbers(polished.x), f=polished.f * problem.signs)
@@ -86,6 +87,7 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
         evaluations=result.evaluations + mask.sum(axis=1) + polisher.evaluations,
         failures=result.failures + polisher.failures,
         seconds=result.seconds + polisher.seconds,
+        noisy=False,
     )
     if result.extras:
         result = dataclasses.replace(
@@ -260,8 +262,8 @@ def _evaluated(problem: Problem, x: jax.Array) -> tuple[jax.Array, jax.Array, ja
     return value[:, : problem.n_obj], value[:, problem.n_obj :], problem.space.legal(x)
 
 
-def _check_values(problem: Problem, result: Result, given: Points, batch: int) -> None:
-    """A name proves nothing, so evaluate the solutions again."""
+def _checked_values(problem: Problem, result: Result, given: Points, batch: int) -> Points:
+    """A name proves nothing, so evaluate the solutions again. Noisy values give way to the new ones."""
     count, x = len(given.x), _working(given.x)
     batches = np.minimum(np.arange(count + -count % batch), count - 1).reshape(-1, batch)
     evaluated = [_evaluated(problem, x[rows]) for rows in batches]
@@ -272,6 +274,8 @@ def _check_values(problem: Problem, result: Result, given: Points, batch: int) -
             problem, result, f"it has solutions outside the bounds, or not whole where due, in {name!r}"
         )
     violation = np.maximum(limits, 0).sum(axis=1)
+    if result.noisy and np.isfinite(f).all() and np.isfinite(violation).all():
+        return Points(given.x, f, violation)
     scale = np.abs(given.f).max(axis=0)
     for name, ours, theirs, tolerance in (
         ("objectives", f * problem.signs, given.f * problem.signs, 1e-3 * scale),
@@ -280,6 +284,7 @@ def _check_values(problem: Problem, result: Result, given: Points, batch: int) -
         if len(different := np.nonzero(~(np.abs(ours - theirs) <= tolerance))[0]):
             i = different[0]
             raise _another_problem(problem, result, f"a solution with {name} {theirs[i]} now gets {ours[i]}")
+    return given
 
 
 def _another_problem(problem: Problem, result: Result, evidence: str) -> ValueError:

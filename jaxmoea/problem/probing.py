@@ -146,7 +146,9 @@ def _refuse_sizes_in_data(problem: Definition, error: Exception) -> None:
 
     def traces(known: set[int]) -> bool:
         def call(x: Any, unknown: list[Any], key: Any) -> None:
-            data = structure.unflatten(leaves[i] if i in known else leaf for i, leaf in enumerate(unknown))
+            data = jax.tree.unflatten(
+                structure, [leaves[i] if i in known else one for i, one in enumerate(unknown)]
+            )
             returned(problem.model, x, data, key, problem.constants)
 
         with contextlib.suppress(Exception):

@@ -210,7 +210,7 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
         }
 
     def history() -> History:
-        spent = {name: arrays.get(f"history/{name}") for name in ("evaluations", "seconds")}
+        spent: dict = {name: arrays.get(f"history/{name}") for name in ("evaluations", "seconds")}
         return History(**solutions("history/", "generations"), **spent)
 
     try:

@@ -1,17 +1,29 @@
-"""One indicator's scores, read from the DataFrame of a study."""
+"""One indicator's scores, read from the DataFrame of a study or a sweep."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jaxmoea.core.dependencies import required
+from jaxmoea.studies._scoring import INDICATORS
+from jaxmoea.sweep import Sweep
 
 _KEYS = ["problem", "n_obj", "algorithm", "run"]
 
 
+def as_frame(source: Any, indicators: Sequence[Any]) -> Any:
+    """Returns a sweep's DataFrame with these indicators, and anything else as it is."""
+    if not isinstance(source, Sweep):
+        return source
+    return source.to_pandas([name for name in indicators if name in INDICATORS])
+
+
 def checked_rows(frame: Any, indicator: str) -> Any:
     """Returns a copy with all four keys, text labels and float scores. `n_obj` is 0 if the frame has none."""
-    pandas = required("pandas")
+    pandas, frame = required("pandas"), as_frame(frame, [indicator])
     if not isinstance(frame, pandas.DataFrame):
-        raise TypeError(f"frame must be the DataFrame that jm.study returns, got {type(frame).__name__}")
+        raise TypeError(
+            f"frame must be the DataFrame that jm.study returns, or a sweep, got {type(frame).__name__}"
+        )
     for column in ("problem", "algorithm", indicator):
         if not isinstance(column, str) or column not in frame:
             raise ValueError(f"frame has no column {column!r}; it has {', '.join(map(str, frame.columns))}")

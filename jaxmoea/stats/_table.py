@@ -10,7 +10,7 @@ from jaxmoea.stats import _formats, _layout
 from jaxmoea.stats._comparison import Method, compared
 from jaxmoea.stats._formats import Grid
 from jaxmoea.stats._layout import SUMMARIES
-from jaxmoea.stats._scores import checked_rows
+from jaxmoea.stats._scores import as_frame, checked_rows
 from jaxmoea.stats._significance import TESTS
 from jaxmoea.studies._scoring import INDICATORS
 
@@ -95,7 +95,7 @@ def table(
     ranks averaged over the problems that all of them have (Friedman, 1937). NaN scores are left out.
 
     Args:
-        frame: the columns problem, algorithm and the indicator; n_obj and run if it has them.
+        frame: the columns problem, algorithm and the indicator; n_obj and run if it has them. Or a `Sweep`.
         indicator: a column, or a list of them, which gives each problem a row for each.
         summary: "mean" for mean (sd), or "median" for best, median and worst.
         test: "rank-sum" (Mann-Whitney), "signed-rank" (paired by run) or "t-test" (Welch); all two-sided.
@@ -113,7 +113,7 @@ def table(
     names: tuple[Any, ...] = checks.labels("indicator", indicator) if is_several else (indicator,)
     if not names:
         raise ValueError("indicator is empty; name at least one column")
-    rows = frame
+    rows = as_frame(frame, names)
     for name in names:
         rows = checked_rows(rows, name)
     algorithms = list(rows["algorithm"].unique())

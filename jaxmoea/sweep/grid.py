@@ -48,6 +48,7 @@ def _data_sets(values: Any, problem: Problem) -> Any:
     """From a list of them, or from one tree like the problem's data with a further first axis."""
     if problem.data is None:
         raise ValueError("grid has 'data', but the problem has none; make it with data= one of the data sets")
+    structure: Any
     leaves, structure = jax.tree.flatten(values)
     own, own_structure = jax.tree.flatten(problem.data)
     is_stacked = structure == own_structure and all(
@@ -64,7 +65,7 @@ def _data_sets(values: Any, problem: Problem) -> Any:
         raise ValueError(f"the arrays of grid['data'] must be equally long, but have {sorted(lengths)} rows")
     # Each slice of a JAX array would be a call of its own.
     arrays = [leaf if _stays_in_jax(leaf) else np.asarray(leaf) for leaf in leaves]
-    return (structure.unflatten(rows) for rows in zip(*arrays, strict=True))
+    return (jax.tree.unflatten(structure, rows) for rows in zip(*arrays, strict=True))
 
 
 def _stays_in_jax(leaf: Any) -> bool:

@@ -110,10 +110,7 @@ class Sweep:
             indicators = {_column_of(one): one for one in indicators}
         own = {name: self.scores(one) for name, one in indicators.items() if callable(one)}
         named = named_indicators({name: one for name, one in indicators.items() if not callable(one)})
-        settings = [
-            dict(zip(self.grid, one, strict=True)) for one in itertools.product(*self.labels.values())
-        ]
-        cells = {}
+        settings, cells = self._labels_of_cells, {}
         for i, result, scorer in self._with_scorers(named, scoring):
             runs = len(result.status)
             arrays = {"run": np.arange(runs)} | {name: own[name].reshape(-1, runs)[i] for name in own}
@@ -133,7 +130,7 @@ class Sweep:
         """Write all results in one file, atomically, for `jm.load`. Of the grid it keeps the `labels`."""
         started = [i for i, result in enumerate(self.results) if result is not None]
         stored = {i: self.results[i]._stored() for i in started}  # type: ignore[union-attr]
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for i, (_, own) in stored.items():
             # All cells have the same model, whose constants are stored once.
             arrays |= {name if _is_shared(name) else f"{i}/{name}": array for name, array in own.items()}
@@ -148,6 +145,15 @@ class Sweep:
             },
         }
         storage.write(path, {"format": storage.EXTENDED_FORMAT, "sweep": description}, arrays)
+
+    @property
+    def _labels_of_cells(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.grid, one, strict=True)) for one in itertools.product(*self.labels.values())]
+
+    def _labelled(self) -> list[tuple[str, Result]]:
+        """Each result that there is, with its values as text."""
+        pairs = zip(self._labels_of_cells, self.results, strict=True)
+        return [(", ".join(f"{k}={v}" for k, v in one.items()), result) for one, result in pairs if result]
 
     def _names(self, result: Result, setting: dict[str, Any]) -> dict[str, Any]:
         def with_values(name: str, of_the_problem: bool) -> str:
@@ -221,6 +227,7 @@ def _column_of(indicator: Any) -> Any:
 def _is_same(option: Any, wanted: Any) -> bool:
     if option is wanted:
         return True
+    our_form: Any
     (ours, our_form), (theirs, their_form) = map(jax.tree.flatten, (option, wanted))
     if our_form == their_form:
         return all(map(np.array_equal, ours, theirs))

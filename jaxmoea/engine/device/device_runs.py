@@ -1,6 +1,7 @@
 """Many runs of a traceable problem, in groups that are spread over the cores or devices."""
 
 import functools
+import operator
 import threading
 import time
 from collections.abc import Callable
@@ -54,6 +55,7 @@ class DeviceRuns:
         self._problem = self._layout.placed(problem, SHARED) if mesh is None else mesh.placed(problem)
         self._ends_within_a_round = bool(plan.partial % algorithm.n_children)
         self._groups: list[RoundState] = []
+        self._viewed: tuple[list[RoundState], list[Run]] = [], []
         # The generation that the slowest run has reached.
         self._now = 0
 
@@ -132,7 +134,12 @@ class DeviceRuns:
     def advance(self, goal: Goal, farthest: Goal, seconds: float) -> None:
         """It stops short of the goal where the runs are to be fused."""
         goal, began = min(goal, self._tiers.limit()), time.perf_counter()
-        shared = self._shared._replace(goal=self._layout.placed(Goal(*map(np.int32, goal)), SHARED))
+        self._viewed = [], []
+        # On one device, a call takes NumPy's numbers sooner than they could be placed.
+        bounds = Goal(*map(np.asarray, map(np.int32, goal)))
+        shared = self._shared._replace(
+            goal=bounds if self._layout.mesh.size == 1 else self._layout.placed(bounds, SHARED)
+        )
         work = functools.partial(self._advance_group, self._stretch, goal, jax.tree.leaves(shared))
         _share_out(work, len(self._members), self._threads)
         self._tiers.count(goal.generation - self._now, time.perf_counter() - began)
@@ -161,8 +168,20 @@ class DeviceRuns:
         WHEN_IDLE.resume(self._tiers.wanted_when_idle() if "_tiers" in vars(self) else None)
 
     def collect(self, part: Callable[[Run], Any] = lambda run: run) -> Any:
-        parts = [self._layout.fetched(part(viewed(group).run)) for group in self._groups]
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[self._is_used.ravel()], *parts)
+        parts = [self._layout.fetched(part(run)) for run in self._viewed_runs()]
+        if len(parts) == 1 and self._is_used.all():
+            return parts[0]
+        return jax.tree.map(self._joined, *parts)
+
+    def _joined(self, *leaves: np.ndarray) -> np.ndarray:
+        return np.concatenate([leaf[is_used] for leaf, is_used in zip(leaves, self._is_used, strict=True)])
+
+    def _viewed_runs(self) -> list[Run]:
+        """Kept until the groups change, since the loop collects several parts after each stretch."""
+        groups, runs = self._viewed
+        if len(groups) != len(self._groups) or any(map(operator.is_not, groups, self._groups)):
+            groups, runs = self._viewed = list(self._groups), [viewed(group).run for group in self._groups]
+        return runs
 
     def _evaluating(self, partial_rounds: PartialRounds) -> Evaluating:
         with_margins = learns(self.plan.algorithm)
@@ -214,6 +233,10 @@ class DeviceRuns:
 
 def _share_out(work: Callable[[int], None], count: int, threads: int) -> None:
     """Call `work(i)` for every i."""
+    if min(count, threads) == 1:
+        for i in range(count):
+            work(i)
+        return
     in_context = precision.as_in_this_thread()
     waiting, abandoned = iter(range(count)), threading.Event()
 
@@ -224,8 +247,6 @@ def _share_out(work: Callable[[int], None], count: int, threads: int) -> None:
                     break
                 work(i)
 
-    if min(count, threads) == 1:
-        return take_turns()
     with ThreadPoolExecutor(threads) as pool:
         try:
             futures = [pool.submit(take_turns) for _ in range(threads)]

@@ -73,7 +73,9 @@ class ShardedEvaluation:
 
     def __call__(self, *arguments: Any) -> Any:
         self.ready()
-        return jax.tree.structure(self.returns).unflatten(self.on_leaves(*jax.tree.leaves(arguments)))
+        return jax.tree.unflatten(
+            jax.tree.structure(self.returns), self.on_leaves(*jax.tree.leaves(arguments))
+        )
 
     def on_leaves(self, *leaves: Any) -> list[Any]:
         sent = jax.device_put(leaves[self._n_resident :], self._mesh.whole_on_each)

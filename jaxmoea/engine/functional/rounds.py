@@ -91,7 +91,8 @@ def _first(problem: Definition, algorithm: Algorithm, state: State, n_evaluated:
 @functools.partial(Jit, static_argnums=3)
 def after_a_generation(problem: Definition, algorithm: Algorithm, state: State, reevaluate: bool) -> State:
     """Returns the state after the next generation. An anytime algorithm ends one that `tell` has begun."""
-    core, spent = for_the_core(problem, state), algorithm.per_generation
+    core = for_the_core(problem, state)
+    spent: Any = algorithm.per_generation
     if core.partial is not None:
         spent -= core.partial
     if reevaluate:

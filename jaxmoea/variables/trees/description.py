@@ -44,7 +44,7 @@ def in_the_form_of(model: Any, stored: VariableTree) -> VariableTree:
 
 def _described(node: Any, arrays: Arrays) -> Any:
     if isinstance(node, Slot):
-        options = {"dtype": node.dtype, "is_setting": node.is_setting}
+        options: dict[str, Any] = {"dtype": node.dtype, "is_setting": node.is_setting}
         options["constant"] = node.constant and _described(node.constant, arrays)
         present = {name: option for name, option in options.items() if option is not None}
         return {"start": node.start, "shape": list(node.shape)} | present
@@ -89,7 +89,7 @@ def _rebuilt(node: Any, arrays: Arrays) -> Any:
     if "value" in node:
         return Constant(node["value"])
     if "key" in node:
-        return Constant(jax.random.wrap_key_data(arrays[node["array"]], impl=node["key"]))
+        return Constant(jax.random.wrap_key_data(jnp.asarray(arrays[node["array"]]), impl=node["key"]))
     if "array" in node:
         return Constant(arrays[node["array"]].astype(jnp.dtype(node["dtype"])))
     children = [_rebuilt(child, arrays) for child in node["children"]]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -31,7 +31,7 @@ class Constant:
     def is_large(self) -> bool:
         return is_array(self.value) and self.value.size > _LARGE
 
-    def _identity(self) -> Hashable:
+    def _identity(self) -> Any:
         is_plain = isinstance(self.value, bool | int | float | str)
         return (type(self.value), self.value) if is_plain else id(self.value)
 
