@@ -326,3 +326,11 @@ def test_so_it_does_of_values_that_it_cannot_resolve():
             jm.algorithms.RVEA(pop_size=15),
             generations=50,
         )
+
+
+def test_a_count_that_a_callback_returns_ends_no_run(tmp_path):
+    with open(tmp_path / "notes", "w") as file, pytest.warns(RuntimeWarning, match="the count 4") as warned:
+        result = jm.minimize(BOWL, SMALL, generations=3, callback=lambda _: file.write("done"))
+    assert (result.generations.tolist(), len(warned), warned[0].filename) == ([3], 1, __file__)
+    for answer in (True, 1, np.int64(2), "stop"):
+        assert jm.minimize(BOWL, SMALL, generations=3, callback=lambda _, a=answer: a).status == ["callback"]

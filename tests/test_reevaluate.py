@@ -1,11 +1,12 @@
 """Noisy functions: one key for a round, and averaging afterwards."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxmoea as jm
-from tests.samples import SMALL
+from tests.samples import BOWL, SMALL, bowl
 
 BOTH_WAYS = pytest.mark.parametrize("traceable", [True, False])
 
@@ -49,7 +50,34 @@ def test_failed_repeats_are_left_out():
         return None if rng.random() < 0.5 or x[0] > 0.5 else x
 
     result = jm.minimize(jm.Problem(lambda x: x, [0, 0], 1, traceable=False), SMALL, generations=0)
-    averaged = jm.reevaluate(jm.Problem(fragile, [0, 0], 1, noisy=True, traceable=False, n_obj=2), result)
+    with pytest.warns(RuntimeWarning, match="evaluations failed"):
+        averaged = jm.reevaluate(jm.Problem(fragile, [0, 0], 1, noisy=True, traceable=False, n_obj=2), result)
     np.testing.assert_array_equal(averaged.mask, result.x[..., 0] <= 0.5)
     np.testing.assert_allclose(averaged.f, averaged.x)
     assert 150 < averaged.failures[0] < 300
+
+
+def test_failures_are_counted_and_shown():
+    def blows_up(x, key):
+        return jnp.where((x[0] > 0.5) & (jax.random.uniform(key) < 0.8), jnp.nan, jnp.stack([x[0], -x[0]]))
+
+    result = jm.minimize(BOWL, SMALL, generations=0)
+    problem, is_risky = jm.Problem(blows_up, [0] * 4, 1, noisy=True), result.x[..., 0] > 0.5
+    with pytest.warns(
+        RuntimeWarning, match=f"of 2,000 evaluations failed, at {is_risky.sum()} of 10 solutions"
+    ):
+        again = jm.reevaluate(problem, result, repeats=200)
+    np.testing.assert_allclose(again.extras["failure_rate"], 0.8 * is_risky, atol=0.1)
+    assert again.failures == round(200 * again.extras["failure_rate"].sum())
+    with pytest.warns(RuntimeWarning, match="evaluations failed"):
+        front = jm.reevaluate(problem, result.front(), repeats=200)
+    np.testing.assert_array_equal(front["failure_rate"] > 0, front["x1"] > 0.5)
+
+
+def test_a_noisy_result_is_polished_on_the_problem_without_its_noise(tmp_path):
+    noisy = jm.Problem(lambda x, key: bowl(x) + 0.1 * jax.random.normal(key, (2,)), [0] * 4, 1, noisy=True)
+    jm.minimize(noisy, SMALL, generations=2).save(tmp_path / "result")
+    result = jm.load(tmp_path / "result")
+    polished = jm.polish(BOWL, result, steps=0)
+    np.testing.assert_allclose(polished.f[0], BOWL.evaluate(result.x[0]), atol=1e-6)
+    assert (result.noisy, polished.noisy) == (True, False)

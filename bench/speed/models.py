@@ -104,7 +104,7 @@ def ask_and_tell() -> None:
 
 
 def of_weights(count: int, name: str) -> list[float]:
-    """A generation's seconds, those of its random numbers, a whole call's, and the memory and the file in MB."""
+    """The seconds of a generation, of its random numbers and of a call; the memory and the file in MB."""
     params = {"w": np.random.default_rng(0).normal(size=(count // 1000, 1000)).astype(np.float32)}
     problem = jm.Problem.around(lambda p: (jnp.mean(p["w"] ** 2), jnp.mean((p["w"] - 1) ** 2)), params)
     algorithm, before = jm.algorithms.get(name, pop_size=MEMBERS), harness.own_peak_megabytes()

@@ -132,7 +132,7 @@ def _in_run(problem: Problem, result: Any) -> Iterator[tuple[str, str]]:
 def _is_suspect(problem: Problem, traced: Any, x: np.ndarray, f: np.ndarray) -> bool:
     if _has_few_steps(f):
         return True
-    distinct = len(np.unique(x, axis=0))
+    distinct = len({row.tobytes() for row in x})
     if problem.space.discrete is None and any(4 * len(np.unique(column)) < distinct for column in f.T):
         return True
     if cancellation.is_possible(traced.jaxpr, [*jax.tree.leaves(problem), None, _SEED], _LARGE):

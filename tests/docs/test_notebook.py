@@ -28,6 +28,11 @@ def test_it_runs_at_small_sizes(tmp_path, monkeypatch):
     finally:
         pyplot.close("all")
     assert names["result"].feasible.all()
+    assert names["front"].f.sum(axis=1).min() < 0.8 * sum(
+        names["losses"](names["params"], names["tuning"].data)
+    )
+    assert names["state"].evaluations == 800
+    assert names["policies"].variables["params"]["kernel"].shape[1:] == (3, 1)
     assert names["swept"].shape == (3, 3)
     assert names["table"].cells["runs"].tolist() == [4] * 4
     assert (names["table"].cells["worst"] > 0.3).all()
@@ -43,7 +48,7 @@ def test_it_runs_at_small_sizes(tmp_path, monkeypatch):
 def test_it_installs_from_a_url_or_a_wheel_and_never_by_name(monkeypatch, url, source):
     colab = types.SimpleNamespace(files=types.SimpleNamespace(upload=lambda: {"uploaded.whl": b""}))
     monkeypatch.setitem(sys.modules, "google.colab", colab)
-    monkeypatch.setattr(importlib.util, "find_spec", lambda _: None)
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None if name == "jaxmoea" else name)
     monkeypatch.setattr(subprocess, "check_call", (calls := []).append)
     exec(INSTALL.replace('GIT_URL = ""', f"GIT_URL = {url!r}"), {})
     assert [call[-1] for call in calls] == [source]

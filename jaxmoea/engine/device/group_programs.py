@@ -81,7 +81,9 @@ def ask_initial(layout: Layout, shared: Shared, start: Start, slots: Slot, seeds
 @Program
 def evaluate(layout: Layout, evaluating: Evaluating, own: Overrides | None, requests: Request) -> Answers:
     """Returns the function's values in the slots that are due."""
-    return layout.each(_new_caller(), lambda _, own, request: request.is_due, evaluating, own, requests)
+    # On a CPU the function sees one run at a time, so that it rounds as it does in `minimize`.
+    in_turn = layout._replace(vectorized=layout.vectorized and layout.on_accelerator)
+    return in_turn.each(_new_caller(), lambda _, own, request: request.is_due, evaluating, own, requests)
 
 
 @Program

@@ -17,6 +17,9 @@ from jaxmoea.problem import traced
 # From so many runs on, one call on a CPU serves up to so many, if their populations and memories have at most
 # so many floats. All the slots are copied in each round.
 _MANY_RUNS, _SLOTS, _SMALL_POPULATION, _SMALL_MEMORY = 4, 32, 2**14, 2**19
+# From so many problems' runs on, a CPU vmaps the optimiser over up to so many, if a population has at most so
+# many members and floats. One such run is mostly the dispatch of small operations, which a batch shares.
+_MANY_TINY_RUNS, _MOST_VMAPPED, _TINY_MEMBERS, _TINY_FLOATS = 128, 256, 32, 1024
 
 
 def devices(plan: Plan) -> list[Any]:
@@ -46,13 +49,15 @@ def grouped(plan: Plan, is_sharded: bool, agreed: Callable[[float], float]) -> t
     elif jax.process_count() == 1:
         used = used[: plan.runs]
     room, on_accelerator = int(agreed(memory.runs_at_once(plan, own))), is_accelerator(own)
-    # On a CPU, vmap gains nothing on arrays this small, and makes every loop wait for the slowest run.
-    vectorized = on_accelerator and _suits_vmap(plan)
-    if len(used) == 1 and not vectorized:
+    # On a CPU, vmap otherwise gains nothing, and makes every loop wait for the slowest run.
+    vectorized = _suits_vmap(plan) if on_accelerator else _has_many_tiny_runs(plan) and room >= plan.runs
+    if len(used) == 1 and not (vectorized and on_accelerator):
         # Two programs that communicate could each wait for a device that the other has.
         threads = 1 if is_sharded else min(machine.usable_cores(), room)
-        size = _SLOTS if _shares_calls(plan) else 1
+        size = _MOST_VMAPPED if vectorized else _SLOTS if _shares_calls(plan) else 1
         count = min(threads * -(-plan.runs // (threads * size)), plan.runs)
+        if vectorized:
+            size = _SLOTS * -(-plan.runs // (count * _SLOTS))
         members = [
             np.pad(rows, (0, size - len(rows)), constant_values=-1)
             for rows in np.array_split(np.arange(plan.runs), count)
@@ -80,6 +85,12 @@ def _shares_calls(plan: Plan) -> bool:
     )
     is_quick = algorithm.rounds == 1 and not (algorithm.anytime or learns(algorithm))
     return plan.runs >= _MANY_RUNS and is_small and is_quick
+
+
+def _has_many_tiny_runs(plan: Plan) -> bool:
+    size, width = plan.algorithm.size, plan.n_searched + plan.problem.n_obj
+    is_tiny = size <= _TINY_MEMBERS and (size + (plan.capacity or 0)) * width <= _TINY_FLOATS
+    return plan.own_problems is not None and plan.runs >= _MANY_TINY_RUNS and is_tiny and _shares_calls(plan)
 
 
 def is_accelerator(device: Any) -> bool:

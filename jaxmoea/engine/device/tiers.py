@@ -2,7 +2,7 @@
 
 On a CPU both give the same bits, so a call takes whichever is ready. That is not known of an accelerator, and
 several hosts must agree, so there the arguments alone say from which generation on the runs are fused.
-Runs whose evaluation is sharded never are.
+Runs whose evaluation is sharded never are, nor those that a CPU vmaps.
 """
 
 import functools
@@ -55,12 +55,13 @@ class Tiers:
         self._requests = _resized(first_requests, plan.algorithm.n_children)
         self._steps_a_generation = plan.algorithm.rounds * n_groups
         self._is_steady_state = plan.algorithm.rounds > 1 and not plan.algorithm.anytime
-        self._is_sharded = evaluating.problem.mesh is not None
+        is_vmapped_on_a_cpu = given.layout.vectorized and not given.layout.on_accelerator
+        self._stays_split = evaluating.problem.mesh is not None or is_vmapped_on_a_cpu
         self._may_switch_at_any_time = not (
             given.layout.on_accelerator
             or jax.process_count() > 1
             or self._is_steady_state
-            or self._is_sharded
+            or self._stays_split
         )
         self._usage: tiering.Usage | None = None
         self._is_fused = False
@@ -121,7 +122,7 @@ class Tiers:
     @property
     def _fused_from(self) -> int:
         """By the arguments alone. A run that may stop early must first get that far."""
-        if self._is_sharded:
+        if self._stays_split:
             return MAX_GENERATIONS + 1
         if self._is_steady_state or self._certain_steps(0) >= tiering.PAYS_FROM:
             return 0
