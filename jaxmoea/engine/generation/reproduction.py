@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxmoea.algorithms.base import Algorithm, ModelBased, Pending, Turn
 from jaxmoea.core.population import Offspring
@@ -52,7 +53,10 @@ def proposal(
     if space.order is not None or space.is_restricted:
         x = space.legal(x)  # an algorithm may have mixed the variables of two points
     # While every evaluation has failed there is nothing to breed from, so the search starts afresh.
-    x = jnp.where(any_marked(breeders.mask), x, space.sample(sample_seed, len(x)))
+    if space.centre is None:
+        x = jnp.where(any_marked(breeders.mask), x, space.sample(sample_seed, len(x)))
+    else:  # normal numbers cost as much as the variation does
+        x = lax.cond(any_marked(breeders.mask), lambda x: x, lambda x: space.sample(sample_seed, len(x)), x)
     if state.visited is not None and state.partial is not None:
         walk_seed = draws.fold_in(sample_seed, jnp.int32(0))
         x = unvisited(x, state.visited, space, walk_seed, state.partial % len(x), repair)
