@@ -31,6 +31,7 @@ from jaxmoea_kernels.xla.forms import for_any_device
 from jaxmoea_kernels.xla.tiles import computed, stored
 
 ANY_SEED = jax.ShapeDtypeStruct((2,), jnp.uint32)
+_LONG_ROW = 2**14
 
 
 def any_points(*shape: int) -> jax.ShapeDtypeStruct:
@@ -217,9 +218,15 @@ def answers_of_kept(
     problem: Definition, x: jax.Array, is_legal: Any, seed: jax.Array, with_margins: bool
 ) -> Answers:
     """Returns the `answers`, given what `kept` returned."""
-    # Stored, so that the function rounds alike whatever surrounds it.
-    parts, keys = _called(problem, stored(problem.search_space.from_search(x)), seed)
+    parts, keys = _called(problem, codes_in_memory(problem, x), seed)
     return answers_of(problem, x, is_legal, parts._replace(extras=keys.extras or None), with_margins)
+
+
+def codes_in_memory(problem: Definition, x: jax.Array) -> jax.Array:
+    """Returns the codes of search points, stored, so that the function rounds alike whatever surrounds it."""
+    codes = problem.search_space.from_search(x)
+    # A CPU's library of reductions is ten times as slow on long rows that come as one flat array.
+    return computed(codes) if problem.n_var >= _LONG_ROW else stored(codes)
 
 
 def answers_of(

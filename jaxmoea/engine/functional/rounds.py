@@ -29,7 +29,6 @@ from jaxmoea.problem.evaluation import MARGINS, Evaluation, as_population
 from jaxmoea.programs.user_functions import Jit
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.marks import total
-from jaxmoea_kernels.xla.tiles import stored
 
 
 class PendingRound(NamedTuple):
@@ -114,7 +113,7 @@ def asked(problem: Definition, algorithm: Algorithm, state: State) -> tuple[jax.
         first = lax.dynamic_slice_in_dim(initial.rows.x, initial.n_told, len(x))
         x = jnp.where(initial.is_incomplete, first, x)
     x, is_legal = traced.kept(problem, x)
-    codes = stored(problem.search_space.from_search(x))
+    codes = traced.codes_in_memory(problem, x)
     return codes, state._replace(pending=PendingRound(x, notes, is_legal))
 
 
