@@ -23,9 +23,13 @@ def chromium() -> Iterator[Any]:
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
 
 
-def opened(browser: Any, path: Path, width: int = 1280, **options: Any) -> tuple[Any, list[str]]:
+def opened(
+    browser: Any, path: Path, width: int = 1280, height: int = 1200, is_shown: bool = True, **options: Any
+) -> tuple[Any, list[str]]:
     """The page, and a list that collects its errors and what it asks of a network."""
-    page = browser.new_context(viewport={"width": width, "height": 1200}, offline=True, **options).new_page()
+    page = browser.new_context(
+        viewport={"width": width, "height": height}, offline=True, **options
+    ).new_page()
     troubles: list[str] = []
     page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
     page.on("pageerror", lambda error: troubles.append(str(error)))
@@ -33,9 +37,14 @@ def opened(browser: Any, path: Path, width: int = 1280, **options: Any) -> tuple
         "request", lambda one: one.url.startswith(("file:", "blob:", "data:")) or troubles.append(one.url)
     )
     page.goto(path.resolve().as_uri())
+    if is_shown:
+        ready(page)
+    return page, troubles
+
+
+def ready(page: Any) -> None:
     page.frames[-1].wait_for_selector("body[data-ready]")
     painted(page)
-    return page, troubles
 
 
 def painted(page: Any) -> None:
@@ -52,8 +61,23 @@ def drag(page: Any, start: tuple[float, float], end: tuple[float, float]) -> Non
 
 def brush(page: Any, axis: int, low: float, high: float) -> None:
     """Between these shares of an axis's height."""
-    box = page.locator(".y-axis .axis-brush .background").nth(axis).bounding_box()
-    drag(page, *((box["x"] + box["width"] / 2, box["y"] + box["height"] * (1 - one)) for one in (low, high)))
+    drag(page, *(on_axis(page, axis, share) for share in (low, high)))
+
+
+def on_axis(page: Any, axis: int, share: float) -> tuple[float, float]:
+    """The point at this share of an axis's height. Up to release 0.3.0, the axes were Plotly's."""
+    box = page.locator(".track, .y-axis .axis-brush .background").nth(axis).bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] * (1 - share)
+
+
+def swipe(page: Any, start: tuple[float, float], end: tuple[float, float]) -> None:
+    """A finger's drag, which scrolls the page unless the page takes it."""
+    session = page.context.new_cdp_session(page)
+    points = [[{"x": x, "y": y}] for x, y in np.linspace(start, end, 6).tolist()]
+    for kind, touches in zip(["Start", *["Move"] * 5, "End"], [*points, []], strict=True):
+        session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": touches})
+    session.detach()
+    painted(page)
 
 
 def sphere(count: int, n_obj: int) -> jm.Front:

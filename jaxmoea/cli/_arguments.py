@@ -84,12 +84,17 @@ def parser() -> argparse.ArgumentParser:
         "files",
         nargs="+",
         metavar="FILE",
-        help="a saved result, a checkpoint, a log or any CSV file; several are overlaid",
+        help="a saved result, a checkpoint, a log, or any CSV or .xlsx file; several are overlaid",
     )
-    explore.add_argument(
-        "--objectives", metavar="NAME", help="a CSV file's columns that are objectives", **many
-    )
+    explore.add_argument("--objectives", metavar="NAME", help="a table's columns that are objectives", **many)
     explore.add_argument("--maximize", metavar="NAME", help="those of them that are maximised", **many)
+    explore.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help=". or , if a table's numbers do not show it"
+    )
+    explore.add_argument("--sheet", metavar="NAME", help="default: the one that has the objectives")
+    explore.add_argument(
+        "--footer-rows", type=int, metavar="N", help="so many last rows are no designs; default: the totals"
+    )
     explore.add_argument("--out", metavar="FILE", help="default: the first file's name, with .html")
     explore.add_argument("--force", action="store_true", help="replace that file if it exists")
     return top

@@ -3,7 +3,14 @@
 import importlib
 from typing import Any
 
-_EXTRAS = {"pandas": "study", "matplotlib": "plot", "pymoo": "pymoo", "optuna": "optuna", "plotly": "explore"}
+_EXTRAS = {
+    "pandas": "study",
+    "matplotlib": "plot",
+    "pymoo": "pymoo",
+    "optuna": "optuna",
+    "plotly": "explore",
+    "openpyxl": "excel",
+}
 
 
 def required(module: str) -> Any:

@@ -1,5 +1,6 @@
 """Fronts as one HTML page that needs nothing else."""
 
+import hashlib
 import html
 import importlib.resources
 import json
@@ -9,25 +10,27 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
-from jaxmoea.tables.csv_text import csv_text
-from jaxmoea.tables.extras import extra_cell, plain_value
+from jaxmoea.explorer import page_data
+from jaxmoea.explorer.pins import pinned
 
-# So many designs are drawn. The brushes, the table and the export still take them all.
+# So many designs are drawn. The filters, the table and the export still take them all.
 MOST_DRAWN = 10_000
 MOST_CELLS, MOST_FRONTS = 5_000_000, 8
-_EXACT_INTEGERS = 2**53
+_SCRIPTS = "data choice controls lines brush axes scatter filters table workbook export page"
 
 
 class View:
     """What `Front.explore` returns. A notebook shows it, and `save` writes it."""
 
-    def __init__(self, fronts: Sequence[Any], labels: Sequence[str] | None) -> None:
+    def __init__(self, fronts: Sequence[Any], labels: Sequence[str] | None, pins: Any = ()) -> None:
         self._script = required("plotly.offline").get_plotlyjs
-        self._data = _data(_checked(fronts), labels)
+        spare_rows = _check(fronts)
+        given = [f"front {i + 1}" for i in range(len(fronts))] if labels is None else labels
+        labels = checks.labels("labels", given, len(fronts))
+        self._pins, self._count = pinned(fronts, pins), sum(map(len, fronts))
+        self._data = page_data.of(fronts, labels, MOST_DRAWN, most_dominated=min(MOST_DRAWN, spare_rows))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file, which opens in a browser with no server and no network."""
@@ -36,16 +39,16 @@ class View:
         Path(path).expanduser().write_text(self._page(), encoding="utf-8")
 
     def _page(self) -> str:
-        own = importlib.resources.files(__package__)
+        own = importlib.resources.files(__package__) / "page"
         parts = {
-            name: (own / name).read_text("utf-8") for name in ("page.html", "page.css", "page.js", "lines.js")
+            "style": (own / "page.css").read_text("utf-8"),
+            "scripts": "\n".join((own / f"{name}.js").read_text("utf-8") for name in _SCRIPTS.split()),
+            "data": _json(self._data),
         }
-        # Without a "<", no text can end the element that holds it.
-        parts |= {
-            "plotly": self._script(),
-            "data": json.dumps(self._data, allow_nan=False).replace("<", "\\u003c"),
-        }
-        return re.sub(r"@([a-z.]+)@", lambda found: parts[found[1]], parts["page.html"])
+        # A browser keeps the user's choice under this key, so no other page takes it for its own.
+        key = hashlib.sha256((parts["scripts"] + parts["data"] + _json(self._pins)).encode()).hexdigest()[:24]
+        parts |= {"plotly": self._script(), "start": _json({"key": key, "choice": {"pins": self._pins}})}
+        return re.sub(r"@([a-z]+)@", lambda found: parts[found[1]], (own / "page.html").read_text("utf-8"))
 
     def _repr_html_(self) -> str:
         """In a frame, which keeps the notebook's styles and scripts apart from ours."""
@@ -55,10 +58,16 @@ class View:
         )
 
     def __repr__(self) -> str:
-        return f"View({len(self._data['front']):,} designs; .save('front.html') writes it for a browser)"
+        return f"View({self._count:,} designs; .save('front.html') writes it for a browser)"
 
 
-def _checked(fronts: Sequence[Any]) -> Sequence[Any]:
+def _json(value: Any) -> str:
+    """Without a "<", no text can end the element that holds it."""
+    return json.dumps(value, allow_nan=False).replace("<", "\\u003c")
+
+
+def _check(fronts: Sequence[Any]) -> int:
+    """Returns how many more rows the page could hold."""
     first = fronts[0]
     if len(fronts) > MOST_FRONTS:
         raise ValueError(f"explore overlays at most {MOST_FRONTS} fronts, got {len(fronts)}")
@@ -83,67 +92,4 @@ def _checked(fronts: Sequence[Any]) -> Sequence[Any]:
             f"{count:,} designs of {width:,} columns are more than the {MOST_CELLS:,} cells that a page "
             "holds; explore front.subset(k), or a part such as front[mask]"
         )
-    return fronts
-
-
-def _data(fronts: Sequence[Any], labels: Sequence[str] | None) -> dict[str, Any]:
-    given = [f"front {i + 1}" for i in range(len(fronts))] if labels is None else labels
-    sizes, first = np.array(list(map(len, fronts))), fronts[0]
-    starts, own = np.cumsum(sizes) - sizes, list(map(_columns, fronts))
-
-    def joined(key: tuple[bool, str]) -> list[Any]:
-        return [value for one, size in zip(own, sizes, strict=True) for value in one.get(key, [None] * size)]
-
-    columns = [_column(key[1], joined(key)) for key in dict.fromkeys(key for one in own for key in one)]
-    knees = [int(start + one.knee().index) for one, start in zip(fronts, starts, strict=True) if len(one)]
-    return {
-        "labels": checks.labels("labels", given, len(fronts)),
-        "labelCells": list(map(extra_cell, given)),
-        "maximize": list(map(bool, first.maximize)),
-        "columns": columns,
-        "front": np.repeat(np.arange(len(fronts)), sizes).tolist(),
-        "row": [row for size in sizes for row in range(size)],
-        "knees": knees,
-        "drawn": _drawn(np.vstack([one.f for one in fronts]), knees).tolist(),
-    }
-
-
-def _columns(front: Any) -> dict[tuple[bool, str], list[Any]]:
-    """By whether it is an objective, and its name."""
-    found = {
-        (True, name): _numbers(column) for name, column in zip(front.objective_names, front.f.T, strict=True)
-    }
-    rows = list(map(front._layout.values, _numbers(front.x)))
-    for i, name in enumerate(front.variable_names):
-        found[False, name] = [plain_value(row[i]) for row in rows]
-    return found | {(False, name): _numbers(column) for name, column in front.extras.items()}
-
-
-def _numbers(column: np.ndarray) -> list[Any]:
-    """A float32 keeps its own shortest digits, as in `Front.to_csv`."""
-    return (column.astype(str).astype(float) if column.dtype == np.float32 else column).tolist()
-
-
-def _column(name: str, values: list[Any]) -> dict[str, Any]:
-    """A column of text also has the `cells` that it is exported as."""
-    values = [None if value != value or value == "" else value for value in values]
-    found: dict[str, Any] = {"name": name, "heading": csv_text(name), "values": values}
-    if all(map(_is_plottable, values)):
-        return found
-    shown = [None if value is None else str(value) for value in values]
-    return found | {"values": shown, "cells": list(map(extra_cell, values))}
-
-
-def _is_plottable(value: Any) -> bool:
-    if type(value) is int:
-        return abs(value) <= _EXACT_INTEGERS
-    return value is None or (type(value) is float and abs(value) < np.inf)
-
-
-def _drawn(f: np.ndarray, knees: list[int]) -> np.ndarray:
-    """The knees, each objective's ends, and others at even steps through the rows."""
-    if len(f) <= MOST_DRAWN:
-        return np.arange(len(f))
-    notable = np.unique(np.r_[knees, f.argmin(axis=0), f.argmax(axis=0)])
-    rest = np.delete(np.arange(len(f)), notable)
-    return np.union1d(notable, rest[np.linspace(0, len(rest) - 1, MOST_DRAWN - len(notable)).astype(int)])
+    return MOST_CELLS // width - count

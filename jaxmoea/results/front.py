@@ -1,9 +1,9 @@
 """A set of non-dominated solutions, and ways to choose from it."""
 
-import csv
 import dataclasses
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, overload
 
 import moocore
@@ -12,16 +12,19 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
 from jaxmoea.explorer.view import View
-from jaxmoea.results.labels import Labels, WithExtras, labels_of
+from jaxmoea.results import printing
+from jaxmoea.results.labels import WithExtras, labels_of
 from jaxmoea.results.spreading import spread_rows
 from jaxmoea.tables import designs
-from jaxmoea.tables.csv_text import csv_text
-from jaxmoea.tables.extras import extra_cell, one_row, picked
+from jaxmoea.tables.body import Options
+from jaxmoea.tables.export import Dialect
+from jaxmoea.tables.extras import one_row, picked
 from jaxmoea.tables.names import numbered, per_objective
+from jaxmoea.variables.kinds import Choice
 
 __all__ = ["Front", "Solution"]
 
-_SHOWN_ROWS, _SHOWN_OBJECTIVES, _SHOWN_VARIABLES = 6, 8, 4
+_SHOWN_ROWS = 6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +49,7 @@ class Solution(WithExtras):
         return float(_named(self, name))
 
     def __repr__(self) -> str:
-        return "Solution\n" + _table(self, [self.index], self.x[None], self.f[None])
+        return "Solution\n" + printing.table(self, [self.index], self.x[None], self.f[None])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,13 +77,31 @@ class Front(WithExtras):
 
     x: np.ndarray
     f: np.ndarray
+    # Where the solutions were in the table or the larger front that they came from, and all of that table.
+    _rows: np.ndarray | None = None
+    _source: designs.Designs | None = None
 
     @classmethod
-    def from_table(cls, table: Any, objectives: Sequence[str], maximize: Sequence[str] = ()) -> "Front":
-        """Returns the non-dominated rows of a DataFrame, a dict of columns or a CSV file, in float64.
+    def from_table(
+        cls,
+        table: Any,
+        objectives: Sequence[str],
+        maximize: Sequence[str] = (),
+        *,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        footer_rows: int | None = None,
+    ) -> "Front":
+        """Returns the non-dominated rows of a DataFrame, a dict of columns, or a CSV or .xlsx file.
 
-        All other columns become extras, text included, so the front has no variables. A row that lacks a
-        finite objective is left out, as is one of a log that failed or is not feasible. Ties all stay.
+        Objectives are float64. All other columns become extras, text included, so the front has no variables.
+        A row that lacks a finite objective is left out, as are a total, and a log's row that failed or is not
+        feasible. Ties all stay.
+
+        Args:
+            decimal: the decimal mark, "." or ",". By default, the one that the table's numbers show.
+            sheet: the name of a workbook's sheet. By default, the one that has the objectives.
+            footer_rows: how many of the last rows are no designs. By default, totals are found by their sums.
 
         >>> table = {"cost": [3, 1, 2], "life": [9, 5, 4], "maker": ["A", "B", "C"]}
         >>> Front.from_table(table, objectives=["cost", "life"], maximize=["life"])["maker"].tolist()
@@ -93,16 +114,35 @@ class Front(WithExtras):
         for name in rising:
             if name not in names:
                 raise ValueError(f"maximize has {name!r}, but the objectives are {', '.join(names)}")
-        f, extras = designs.read(table, names)
-        if not len(rows := np.flatnonzero(np.isfinite(f).all(axis=1))):
+        source = designs.read(table, names, Options.checked(decimal, sheet, footer_rows))
+        f = source.f
+        if not len(rows := np.flatnonzero(source.faults == "")):
             raise ValueError(
                 f"none of the table's {len(f):,} rows has a number for every objective, and is feasible"
             )
         is_rising = tuple(name in rising for name in names)
-        rows = rows[moocore.is_nondominated(f[rows], maximise=list(is_rising), keep_weakly=True)]
-        rows = rows[np.lexsort(f[rows].T[::-1])]
-        labels: dict[str, Any] = {"objective_names": names, "variable_names": (), "maximize": is_rising}
-        return cls(x=np.zeros((len(rows), 0)), f=f[rows], extras=picked(extras, rows), **labels)
+        kept = rows[moocore.is_nondominated(f[rows], maximise=list(is_rising), keep_weakly=True)]
+        source.faults[np.setdiff1d(rows, kept)] = designs.DOMINATED
+        kept = kept[np.lexsort(f[kept].T[::-1])]
+        return cls(
+            x=np.zeros((len(kept), 0)),
+            f=f[kept],
+            extras=picked(source.extras, kept),
+            objective_names=names,
+            variable_names=(),
+            maximize=is_rising,
+            _rows=source.rows[kept],
+            _source=source,
+        )
+
+    @property
+    def source_rows(self) -> np.ndarray:
+        """Each solution's row (n,) in its source, which a part of a front keeps.
+
+        For a file, that is the number which a spreadsheet shows. A DataFrame's rows, and those of a result's
+        front, count from 0.
+        """
+        return np.arange(len(self)) if self._rows is None or len(self._rows) != len(self) else self._rows
 
     @property
     def variables(self) -> Any:
@@ -136,7 +176,8 @@ class Front(WithExtras):
         x, f = self.x[index], self.f[index]
         if np.ndim(index) == 0:
             return Solution(index=int(index), x=x, f=f, extras=one_row(self.extras, index), **labels_of(self))
-        return dataclasses.replace(self, x=x, f=f, extras=picked(self.extras, index))
+        extras = picked(self.extras, index)
+        return dataclasses.replace(self, x=x, f=f, extras=extras, _rows=self.source_rows[index])
 
     def by_weights(
         self, weights: Sequence[float] | Mapping[str, float], *, method: str = "tchebycheff"
@@ -195,13 +236,19 @@ class Front(WithExtras):
             return self[:]
         return self[np.sort(spread_rows(self._regret(self.f), k))]
 
-    def explore(self, *others: "Front", labels: Sequence[str] | None = None) -> View:
+    def explore(self, *others: "Front", labels: Sequence[str] | None = None, pins: Any = ()) -> View:
         """Returns an interactive view, which a notebook shows, or `.save("front.html")` writes as one file.
 
-        It has parallel axes, a scatter plot and a table, which all follow one selection. `others` are
-        overlaid, and `labels` name all the fronts. It needs the extra `explore`.
+        It has parallel axes, a scatter plot and a table, which all follow one selection. It needs the extra
+        `explore`.
+
+        Args:
+            others: fronts to overlay.
+            labels: a name for each front.
+            pins: the designs that start pinned: a list of solutions of any of the fronts, a part of one, or
+                i for this front's `[i]`. In a dict, each has a name.
         """
-        return View([self, *others], labels)
+        return View([self, *others], labels, pins)
 
     def to_pandas(self) -> Any:
         """Returns a DataFrame with a row per solution, and a column per objective, variable and extra."""
@@ -214,22 +261,35 @@ class Front(WithExtras):
             table[name] = list(column) if column.ndim > 1 else column
         return table
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: str | os.PathLike[str], *, for_excel: bool = False) -> None:
         """Write a UTF-8 table: a header of names, then each solution's objectives, variables and extras.
 
         Numbers have all their digits. Text that a spreadsheet would take for a formula gets an apostrophe
         in front. The file's path can be the `start` of another run.
+
+        Args:
+            for_excel: write the separator and the decimal mark of the file that this front came from, and
+                the byte order mark that Excel needs for anything but ASCII.
         """
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a file name, got {path!r}")
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            # Quoted, a name stays in one cell even where the spreadsheet splits at semicolons.
-            names = map(csv_text, (*self.objective_names, *self.variable_names, *self.extras))
-            csv.writer(file, quoting=csv.QUOTE_ALL).writerow(names)
-            writer = csv.writer(file)
-            for one in self:
-                variables, extras = self._layout.values(one.x), one.extras.values()
-                writer.writerow([*map(str, one.f), *map(_variable_cell, variables), *map(extra_cell, extras)])
+        for_excel = checks.flag("for_excel", for_excel)
+        dialect = self._source.dialect if for_excel and self._source else Dialect()
+        choices = self._choices()
+
+        def cells(one: Solution) -> Iterator[str]:
+            yield from map(dialect.cell, one.f)
+            for i, value in enumerate(self._layout.values(one.x)):
+                yield dialect.cell(value, choices.get(i))
+            yield from map(dialect.cell, one.extras.values())
+
+        text = dialect.text([*self.objective_names, *self.variable_names, *self.extras], map(cells, self))
+        Path(path).write_bytes(dialect.encoded(text) if for_excel else text.encode())
+
+    def _choices(self) -> dict[int, Choice]:
+        """By their places among the variables."""
+        kinds = self.catalogue.kinds if self.catalogue else ()
+        return {i: kind for i, kind in enumerate(kinds) if isinstance(kind, Choice)}
 
     def _regret(self, f: np.ndarray) -> np.ndarray:
         if not len(self):
@@ -249,15 +309,10 @@ class Front(WithExtras):
         rows, half = list(range(len(self))), _SHOWN_ROWS // 2
         if len(rows) > _SHOWN_ROWS:
             rows = rows[:half] + rows[-half:]
-        lines = _table(self, rows, self.x[rows], self.f[rows]).split("\n") if rows else []
+        lines = printing.table(self, rows, self.x[rows], self.f[rows]).split("\n") if rows else []
         if len(rows) < len(self):
             lines.insert(-half, "...")
         return "\n".join([title, *lines])
-
-
-def _variable_cell(value: Any) -> str:
-    """A float32 keeps its own shortest digits."""
-    return str(value) if isinstance(value, np.generic) else extra_cell(value)
 
 
 def _named(source: Front | Solution, name: str) -> np.ndarray:
@@ -277,24 +332,3 @@ def _named(source: Front | Solution, name: str) -> np.ndarray:
     if len(known) > 60:
         listed += ", ..."
     raise KeyError(f"no objective or variable is named {name!r}; there are {listed}")
-
-
-def _table(labels: Labels, rows: list[int], x: np.ndarray, f: np.ndarray) -> str:
-    def part(names: Sequence[str], values: Any, most: int) -> list[list[str]]:
-        shown = [[name, *(_shown(row[i]) for row in values)] for i, name in enumerate(names[:most])]
-        if len(names) > most:
-            shown.append(["..."] * (len(rows) + 1))
-        return shown
-
-    objectives = zip(labels.objective_names, labels.maximize, strict=True)
-    titles = [f"{name} (max)" if is_maximised else name for name, is_maximised in objectives]
-    columns = [["", *map(str, rows)], *part(titles, f, _SHOWN_OBJECTIVES)]
-    if labels.variable_names:
-        columns.append(["|"] * (len(rows) + 1))
-        columns += part(labels.variable_names, list(map(labels._layout.values, x)), _SHOWN_VARIABLES)
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
-
-
-def _shown(value: Any) -> str:
-    return "-" if value is None else str(value) if isinstance(value, str | bool) else f"{value:.6g}"

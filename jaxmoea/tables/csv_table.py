@@ -1,4 +1,4 @@
-"""Reading a CSV file of numbers, also after a spreadsheet has saved it in its own way."""
+"""Reading a table of numbers from a CSV file as any spreadsheet saves it, or from a workbook."""
 
 import codecs
 import contextlib
@@ -7,14 +7,16 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxmoea.tables import names, zero_bytes
-from jaxmoea.tables.extras import from_cell
+from jaxmoea.tables import body, names, workbook, zero_bytes
+from jaxmoea.tables.export import choice_in
+from jaxmoea.tables.number_format import Column, decimal_mark
+from jaxmoea.tables.number_format import is_missing as is_missing
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -29,14 +31,13 @@ _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 _SEPARATORS = ",;\t|"
 # The names are within so many rows and characters.
 _TITLE_ROWS, _HEAD = 30, 2**21
-# As R, spreadsheets, databases and Python write a missing number.
-_MISSING = "", "na", "n/a", "#n/a", "null", "none"
 
 
 class Sheet(NamedTuple):
     """A file's text and separator, and the line and labels of its names, of which `known` were expected.
 
-    If the file `had_zeros`, as after a power cut, the text has only its whole rows.
+    If the file `had_zeros`, as after a power cut, the text has only its whole rows. A workbook's sheet has
+    `cells` in place of text.
     """
 
     name: str
@@ -46,10 +47,32 @@ class Sheet(NamedTuple):
     labels: list[str]
     known: int
     had_zeros: bool = False
+    cells: workbook.Rows | None = None
 
     def rows(self) -> list[tuple[int, list[str]]]:
         """Returns the rows under the names, with their lines' numbers."""
-        return [(line, row) for line, row in _rows(self.name, self.text, self.separator) if line > self.line]
+        if self.cells is not None:
+            return [(line, list(row)) for line, row in self.cells if line > self.line]
+        return [
+            (line, row) for line, _, row in _rows(self.name, self.text, self.separator) if line > self.line
+        ]
+
+    def row_numbers(self, lines: Sequence[int]) -> list[int]:
+        """Returns the numbers that a spreadsheet shows for the rows that end on these lines."""
+        if self.cells is not None or not ('"' in self.text or self.text.startswith("sep=")):
+            return list(lines)
+        # A cell may hold line breaks, and Excel does not show a first line that names the separator.
+        hidden = int(bool(re.match('"?sep=', self.text)))
+        numbers = {line: count - hidden for line, count, _ in _rows(self.name, self.text, self.separator)}
+        return [numbers[line] for line in lines]
+
+    def as_columns(self, rows: workbook.Rows, width: int) -> list[Column]:
+        """Returns the first columns of these rows. A short row counts as having empty cells."""
+        places = [f"{self.name}, {'line' if self.cells is None else 'row'} {line}" for line, _ in rows]
+        return [
+            Column(label, [row[i] if i < len(row) else "" for _, row in rows], places)
+            for i, label in enumerate(self.labels[:width])
+        ]
 
 
 def read(
@@ -66,37 +89,67 @@ def read(
     return columns(opened(path, (*wanted, *others)), wanted, others, shared, texts)
 
 
-def opened(path: str | os.PathLike[str], expected: Sequence[str]) -> Sheet:
-    """Returns the sheet in a CSV file, which must have a row of names."""
-    content = Path(path).expanduser().read_bytes()
-    if not (found := sheet(os.fspath(path), content, expected)).known:
+def opened(
+    path: str | os.PathLike[str], expected: Sequence[str], options: body.Options | None = None
+) -> Sheet:
+    """Returns the sheet in a CSV file or a workbook, which must have a row of names."""
+    name, content = os.fspath(path), Path(path).expanduser().read_bytes()
+    if workbook.is_workbook(content):
+        found = _of_a_workbook(name, content, expected, options)
+    elif options and options.sheet is not None:
+        raise ValueError(f"sheet is {options.sheet!r}, but {name} is a CSV file, which has no sheets")
+    else:
+        found = sheet(name, content, expected)
+    if not found.known:
         if content.startswith(bytes(4)):
             raise ValueError(f"{found.name} has zero bytes for its row of names, as after a power cut")
         raise ValueError(
-            f"{found.name} has no row of names such as {expected[0]!r}; it must be a CSV file, and its first "
-            "row must name the columns"
+            f"{found.name} has no row of names such as {expected[0]!r}; it must be a CSV file or an .xlsx "
+            "file, and its first row must name the columns"
         )
     if found.had_zeros:
         zero_bytes.warn(found.name)
     return found
 
 
+def _of_a_workbook(name: str, content: bytes, expected: Sequence[str], options: body.Options | None) -> Sheet:
+    known = set(map(names.plain, expected))
+
+    def counts(rows: Iterable[list[str]]) -> list[int]:
+        return [_count_known(row, known) for row in itertools.islice(rows, _TITLE_ROWS)] or [0]
+
+    title, advice = None, "save the right one as a file of its own"
+    if options is not None:
+        title, advice = options.sheet, "choose one with sheet= (on the command line, --sheet)"
+    title, rows = workbook.read(name, content, title, lambda rows: max(counts(rows)), advice)
+    found = counts(row for _, row in rows)
+    line, labels = rows[np.argmax(found)] if rows else (0, [])
+    # The text only shows that the last row is not torn.
+    return Sheet(name, "\n", ",", line, list(map(str, labels)), max(found), cells=rows)
+
+
+def _count_known(row: Sequence[str], known: set[str]) -> int:
+    return sum(names.plain(label) in known for label in row)
+
+
 def columns(
     table: Sheet, wanted: Sequence[str], others: Sequence[str], shared: int, texts: Sequence[str] = ()
 ) -> np.ndarray:
     """Returns the `wanted` columns of a sheet, as `read` does of a file."""
-    name, labels, rows = table.name, table.labels, table.rows()
+    labels, rows = table.labels, table.rows()
     named = named_columns(table, rows)
-    places = names.places(name, [labels[i] for i in named], wanted, others, shared)
+    places = names.places(table.name, [labels[i] for i in named], wanted, others, shared)
     # The other names' numbers show the decimal mark too. Extras may be text.
-    textual = set(map(names.plain, texts))
-    known = set(map(names.plain, (*wanted, *others))) - textual
+    known = set(map(names.plain, (*wanted, *others))) - set(map(names.plain, texts))
     numeric = [i for i in named if names.plain(labels[i]) in known]
-    chosen = [named[place] for place in places]
-    cells = [(line, labels[i], row[i]) for line, row in rows for i in numeric]
-    found = dict(zip(numeric, numbers(name, cells, table.separator).reshape(len(rows), -1).T, strict=True))
-    found |= {i: texts_in(table, rows, i) for i in chosen if i not in found}
-    return np.column_stack([found[i] for i in chosen])
+    found = body.of_columns(table.as_columns(rows, named[-1] + 1), numeric, table.separator)
+
+    def values(i: int) -> np.ndarray:
+        if i in found.numbers:
+            return found.numbers[i].values
+        return _choices(found.columns[i].cells, found.mark or usual_mark(table.separator))
+
+    return np.column_stack([values(named[place]) for place in places])
 
 
 def named_columns(table: Sheet, rows: list[tuple[int, list[str]]]) -> list[int]:
@@ -115,9 +168,19 @@ def named_columns(table: Sheet, rows: list[tuple[int, list[str]]]) -> list[int]:
 
 def texts_in(table: Sheet, rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:
     """Returns a column of text, truth values and numbers, with None for an empty cell."""
-    return np.array(
-        [from_cell(row[place], "." if table.separator == "," else ",") for _, row in rows], object
-    )
+    cells, mark = [row[place] for _, row in rows], None
+    if table.separator != "," and any(re.search(r"\d[.,]\d", cell) for cell in cells):
+        mark = decimal_mark((), table.as_columns(rows, len(table.labels)), table.separator, "")
+    return _choices(cells, mark or usual_mark(table.separator))
+
+
+def usual_mark(separator: str) -> str:
+    """Returns the decimal mark that goes with a separator, for a table whose numbers show none."""
+    return "," if separator == ";" else "."
+
+
+def _choices(cells: Sequence[str], mark: str) -> np.ndarray:
+    return np.array([choice_in(cell, mark) for cell in cells], object)
 
 
 def is_named(labels: Sequence[str], i: int) -> bool:
@@ -131,8 +194,8 @@ def sheet(name: str, content: bytes, expected: Sequence[str]) -> Sheet:
     for text, separator in itertools.product(_decodings(content), _SEPARATORS):
         with contextlib.suppress(ValueError):
             head = zero_bytes.whole_lines_before(text[:_HEAD])
-            for line, row in itertools.islice(_rows(name, head, separator), _TITLE_ROWS):
-                if (count := sum(names.plain(label) in known for label in row)) > best.known:
+            for line, _, row in itertools.islice(_rows(name, head, separator), _TITLE_ROWS):
+                if (count := _count_known(row, known)) > best.known:
                     best = Sheet(name, text, separator, line, row, count)
     if "\0" in best.text:
         return best._replace(
@@ -160,16 +223,16 @@ def _decodings(content: bytes) -> Iterator[str]:
             yield content.decode(encoding)
 
 
-def _rows(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not empty, with their lines' numbers."""
+def _rows(name: str, text: str, separator: str) -> Iterator[tuple[int, int, list[str]]]:
+    """The rows that are not empty: the line on which each ends, its number among all rows, and its cells."""
     lines = io.TextIOWrapper(io.BytesIO(text.rstrip("\x1a").encode()), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     # In a log, one cell holds all the constraints.
     usual = csv.field_size_limit(2**31 - 1)
     try:
-        for row in reader:
+        for count, row in enumerate(reader, 1):
             if any(cells := list(map(str.strip, row))):
-                yield reader.line_num, cells
+                yield reader.line_num, count, cells
     except csv.Error as error:
         raise ValueError(f"{name}, line {reader.line_num} is not CSV: {error}") from None
     finally:
@@ -178,50 +241,14 @@ def _rows(name: str, text: str, separator: str) -> Iterator[tuple[int, list[str]
 
 def numbers(name: str, cells: list[tuple[int, str, str]], separator: str) -> np.ndarray:
     """Returns the cells' values, by the one decimal mark that fits them all."""
-    texts = [text.replace("\N{MINUS SIGN}", "-") for *_, text in cells]
-    point, comma = ([_number(text, mark) for text in texts] for mark in ".,")
-
-    def where(i: int) -> str:
-        line, label, text = cells[i]
-        return f"{name}, line {line}: {text!r} under {label!r}"
-
-    for i in range(len(cells)):
-        if point[i] is None and comma[i] is None:
-            raise ValueError(f"{where(i)} is not a number")
-    if None in point and None in comma:
-        raise ValueError(
-            f"{where(point.index(None))} has a decimal comma, but {where(comma.index(None))} has a decimal "
-            "point; use one of them throughout"
-        )
-    if None in point or None in comma:
-        return np.array(comma if None in point else point)
-    # A spreadsheet that separates by commas has decimal points.
-    if separator != "," or any("," in text for text in texts):
-        for i in range(len(cells)):
-            if repr(point[i]) != repr(comma[i]):
-                raise ValueError(
-                    f"{where(i)} could be {point[i]:g} or {comma[i]:g}, and no other number shows which mark "
-                    "is the decimal one; save the file with commas, decimal points and no thousands "
-                    "separators"
-                )
-    return np.array(point)
-
-
-def is_missing(cell: str) -> bool:
-    """Returns whether a cell stands for no value."""
-    return cell.lower() in _MISSING
-
-
-def _number(text: str, mark: str) -> float | None:
-    """None if it is no number with this decimal mark. Thousands may be set apart by the other mark."""
-    if is_missing(text):
-        return np.nan
-    between = "[,'’ \u00a0\u202f]" if mark == "." else "[.'’ \u00a0\u202f]"
-    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({between}\d{{3}})+([{mark}]\d*)?", text):
-        text = re.sub(between, "", text)
-    if re.search(f"{between}|_", text):
-        return None
-    try:
-        return float(text.replace(mark, "."))
-    except ValueError:
-        return None
+    by_label: dict[str, list[int]] = {}
+    for i, (_, label, _) in enumerate(cells):
+        by_label.setdefault(label, []).append(i)
+    numeric = [
+        Column(label, [cells[i][2] for i in own], [f"{name}, line {cells[i][0]}" for i in own])
+        for label, own in by_label.items()
+    ]
+    mark, found = decimal_mark(numeric, (), separator, body.advice_on_marks(None)), np.empty(len(cells))
+    for column, own in zip(numeric, by_label.values(), strict=True):
+        found[own] = column.reading(mark or ".").values
+    return found

@@ -1,37 +1,89 @@
-"""Any table of designs, as objectives and other columns: a DataFrame, a CSV file, or a log in either form."""
+"""Any table of designs, as objectives and other columns: a DataFrame, a CSV file, a workbook or a log."""
 
 import os
 import re
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.tables import csv_table, log_table, names
+from jaxmoea.tables import body, csv_table, log_table, names
+from jaxmoea.tables.body import Body, Options
+from jaxmoea.tables.export import Dialect, label_in, looks_like_a_label
 from jaxmoea.tables.extras import as_columns, from_cell, plain_value
+from jaxmoea.tables.number_format import Column, Exact, is_missing, reading_if_any
 
-# A float holds no more digits, and a number that starts with 0 is a label.
-_LABEL = re.compile(r"[-+]?(0\d+|\d{16,})")
-_SUMMARIES = "total", "totals", "grand total", "sum", "mean", "average", "all"
+DOMINATED = "dominated"
+_DASHES = "-", "–", "—"
 
 
-def read(table: Any, objectives: Sequence[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Returns the objectives (n, M) in float64, NaN in a row that does not count; and the other columns."""
+class Designs(NamedTuple):
+    """A table's objectives `f` (n, M), its other columns, and the number that it has for each row.
+
+    `faults` has, for each row, why it does not count, or nothing. `totals` are the numbers of further rows,
+    which sum up these. By a column's name,
+    `units` has what its cells show, and `unit_row` what is under it.
+    """
+
+    f: np.ndarray
+    extras: dict[str, np.ndarray]
+    rows: np.ndarray
+    faults: np.ndarray
+    totals: list[int]
+    units: dict[str, str]
+    unit_row: dict[str, str]
+    dialect: Dialect
+
+
+class _Parsed(NamedTuple):
+    """`numbers` are those of all rows under the names. A column that is `typed` is not read from its text."""
+
+    body: Body
+    objectives: list[int]
+    numbers: Sequence[int]
+    typed: dict[int, list[Any]]
+    dialect: Dialect
+
+
+def read(table: Any, objectives: Sequence[str], options: Options | None = None) -> Designs:
+    """Returns the designs in a table, with their objectives in float64."""
+    options = options or Options()
     if isinstance(table, str | os.PathLike):
-        labels, f, others = _from_a_file(csv_table.opened(table, objectives), objectives)
+        parsed = _from_a_file(csv_table.opened(table, objectives, options), objectives, options)
     else:
-        labels, f, others = _from_columns(table, objectives)
-    columns: dict[str, np.ndarray] = {}
-    for place, column in others.items():
-        name = labels[place]
-        while name in columns or name in objectives:
+        parsed = _from_columns(table, objectives, options)
+    found, labels = parsed.body, [column.label for column in parsed.body.columns]
+    f = np.column_stack([found.numbers[i].values for i in parsed.objectives])
+    places = dict(zip(objectives, parsed.objectives, strict=True))
+    units = {name: found.numbers[i].unit for name, i in places.items()}
+    extras: dict[str, np.ndarray] = {}
+    for i, name in enumerate(labels):
+        if i in parsed.objectives or not csv_table.is_named(labels, i) or log_table.is_bookkeeping(name):
+            continue
+        while name in places:
             name += " (again)"
-        columns[name] = column
+        places[name] = i
+        if i in parsed.typed:
+            extras[name] = _array([parsed.typed[i][row] for row in found.rows])
+        else:
+            extras[name], units[name] = _typed(found.columns[i], found.mark)
+
+    faults = np.full(len(f), "", object)
+    for name, column in reversed(list(zip(objectives, f.T, strict=True))):
+        faults[~np.isfinite(column)] = f"without a number for {name}"
     if any(map(log_table.is_mark, labels)):
-        f[~_counts(columns)] = np.nan
-        columns = {name: one for name, one in columns.items() if not log_table.is_bookkeeping(name)}
-    f[_summaries(f, columns)] = np.nan
-    return f, columns
+        _add_faults_of_a_log(faults, extras)
+    return Designs(
+        f=f,
+        extras=extras,
+        rows=np.array([parsed.numbers[row] for row in found.rows], int),
+        faults=faults,
+        totals=[parsed.numbers[row] for row in found.totals],
+        units={name: unit for name, unit in units.items() if unit},
+        unit_row={name: found.units[i] for name, i in places.items()} if found.units else {},
+        dialect=parsed.dialect,
+    )
 
 
 def _places(source: str, labels: list[str], objectives: Sequence[str]) -> list[int]:
@@ -46,30 +98,40 @@ def _places(source: str, labels: list[str], objectives: Sequence[str]) -> list[i
     return places
 
 
-def _from_columns(
-    table: Any, objectives: Sequence[str]
-) -> tuple[list[str], np.ndarray, dict[int, np.ndarray]]:
+def _from_a_file(sheet: csv_table.Sheet, objectives: Sequence[str], options: Options) -> _Parsed:
+    sheet = sheet._replace(labels=list(map(label_in, sheet.labels)))
+    places, rows = _places(sheet.name, sheet.labels, objectives), sheet.rows()
+    if log_table.is_log(sheet):
+        rows = log_table.whole_rows(sheet, rows)
+    # A note under the table need not have all its cells.
+    named = csv_table.named_columns(sheet, rows[: max(1, len(rows) - (options.footer_rows or 0))])
+    found = body.of_columns(sheet.as_columns(rows, named[-1] + 1), places, sheet.separator, options)
+    mark = found.mark or csv_table.usual_mark(sheet.separator)
+    dialect = Dialect(sheet.separator, mark) if sheet.cells is None else Dialect(is_workbook=True)
+    return _Parsed(found, places, sheet.row_numbers([line for line, _ in rows]), {}, dialect)
+
+
+def _from_columns(table: Any, objectives: Sequence[str], options: Options) -> _Parsed:
     if not (pairs := names.columns(table)):
         raise TypeError(
-            f"table must be a CSV file's path, or a DataFrame with named columns; got {type(table).__name__}"
+            "table must be the path of a CSV or .xlsx file, or a DataFrame with named columns; got "
+            f"{type(table).__name__}"
         )
+    if options.sheet is not None:
+        raise ValueError(f"sheet is {options.sheet!r}, but table is not the path of a workbook")
     index = getattr(table, "index", None)
     if getattr(index, "name", None) is not None or getattr(index, "inferred_type", "") == "string":
         pairs.append((str(getattr(index, "name", None) or "index"), np.asarray(index)))
-    labels, cells = [label for label, _ in pairs], [[_present(one) for one in column] for _, column in pairs]
-    if len(set(map(len, cells))) > 1:
-        raise ValueError(f"table must have columns of equal length, got {sorted(set(map(len, cells)))}")
-    places, f = _places("table", labels, objectives), np.empty((len(cells[0]), len(objectives)))
-    for m, place in enumerate(places):
-        for row, value in enumerate(cells[place]):
-            try:
-                f[row, m] = np.nan if csv_table.is_missing(str(value)) else value
-            except (ValueError, TypeError):
-                raise ValueError(
-                    f"table has {value!r} in row {row} of {labels[place]!r}, which is not a number"
-                ) from None
-    others = [i for i in range(len(cells)) if i not in places and csv_table.is_named(labels, i)]
-    return labels, f, {i: _column(cells[i]) for i in others}
+    labels, values = [label for label, _ in pairs], [[_present(one) for one in column] for _, column in pairs]
+    if len(set(map(len, values))) > 1:
+        raise ValueError(f"table must have columns of equal length, got {sorted(set(map(len, values)))}")
+    places, numbers = _places("table", labels, objectives), range(len(values[0]))
+    rows = [f"table, row {row}" for row in numbers]
+    columns = [Column(label, list(map(_cell, own)), rows) for label, own in zip(labels, values, strict=True)]
+    found = body.of_columns(columns, places, ",", options)
+    # A unit above them has made text of a column's numbers.
+    typed = {i: own for i, own in enumerate(values) if not (found.units and found.units[i])}
+    return _Parsed(found, places, numbers, typed, Dialect())
 
 
 def _present(value: Any) -> Any:
@@ -78,39 +140,54 @@ def _present(value: Any) -> Any:
     return None if value != value or value in ("<NA>", "NaT") else value
 
 
-def _column(values: list[Any]) -> np.ndarray:
+def _cell(value: Any) -> str:
+    if isinstance(value, int | float):
+        return Exact(repr(value + 0))  # a truth value counts as 0 or 1
+    return "" if value is None else str(value).strip()
+
+
+def _array(values: list[Any]) -> np.ndarray:
     return as_columns([{"": value} for value in values], (len(values),)).get("", np.zeros(0))
 
 
-def _from_a_file(
-    sheet: csv_table.Sheet, objectives: Sequence[str]
-) -> tuple[list[str], np.ndarray, dict[int, np.ndarray]]:
-    labels = [label[1:] if label.startswith("'") else label for label in sheet.labels]
-    places, rows = _places(sheet.name, labels, objectives), sheet.rows()
-    if log_table.is_log(sheet):
-        rows = log_table.whole_rows(sheet, rows)
-    named = csv_table.named_columns(sheet, rows)
-    cells = [(line, labels[i], row[i]) for line, row in rows for i in places]
-    f = csv_table.numbers(sheet.name, cells, sheet.separator).reshape(len(rows), -1)
-    mark = "." if sheet.separator == "," else ","
-    return labels, f, {i: _typed([row[i] for _, row in rows], mark) for i in named if i not in places}
+def _typed(column: Column, mark: str | None) -> tuple[np.ndarray, str]:
+    """A column's values and its unit. If any cell is text, all stay as they are written."""
+    cells = column.cells
+    if (numbers := _numbers(column, mark)) is not None:
+        return numbers
+    values = [from_cell(cell) for cell in cells]
+    if {type(value) for value in values} <= {bool, list, type(None)}:
+        return _array(values), ""
+    # `extra_cell` writes padded text in quotes.
+    padded = {cell: one for cell, one in zip(cells, values, strict=True) if cell.startswith('"')}
+    return np.array([padded[cell] if cell in padded else str(label_in(cell)) for cell in cells], str), ""
 
 
-def _typed(cells: list[str], mark: str) -> np.ndarray:
-    """If any cell is text, all stay as they are written. Among numbers, "NA" is a missing one."""
-    values = [from_cell(cell, mark) for cell in cells]
-    present = [None if csv_table.is_missing(cell) else one for cell, one in zip(cells, values, strict=True)]
-    if float in (kinds := set(map(type, present))) and str not in kinds:
-        values = present
-    if any(isinstance(value, str) for value in values) or any(map(_LABEL.fullmatch, cells)):
-        values = [
-            value if isinstance(value, str) else cell for value, cell in zip(values, cells, strict=True)
-        ]
-    return _column(values)
+def _numbers(column: Column, mark: str | None) -> tuple[np.ndarray, str] | None:
+    cells = column.cells
+    if any(cell in _DASHES for cell in cells):
+        column = Column(column.label, ["" if cell in _DASHES else cell for cell in cells], column.places)
+    if not any(cells):
+        return np.full(len(cells), np.nan), ""
+    if not column.numbers or all(map(is_missing, column.cells)) or any(map(looks_like_a_label, cells)):
+        return None
+    if mark is None and column.ambiguous_row is not None:
+        message = f"{column.ambiguity(column.ambiguous_row)}. That column stays text, unless you"
+        warnings.warn(f"{message} {body.advice_on_marks(Options())}", RuntimeWarning, stacklevel=2)
+        return None
+    if (reading := reading_if_any(column, mark or next(iter(column.numbers)))) is None:
+        return None
+    values, fraction = reading.values, re.compile(rf"\d[eE]|%|[{mark or '.,'}]")
+    if any(fraction.search(cell) or (isinstance(cell, Exact) and "." in cell) for cell in cells):
+        return reading
+    # Among whole numbers, None is more often an option, such as no limit, than a gap.
+    if any(cell.lower() in ("none", "null") for cell in cells):
+        return None
+    return (values.astype(int), reading.unit) if (abs(values) < 2**53).all() else reading
 
 
-def _counts(columns: dict[str, np.ndarray]) -> np.ndarray:
-    """Marks a log's rows that succeeded and are feasible. A user's column may have displaced one of ours."""
+def _add_faults_of_a_log(faults: np.ndarray, columns: dict[str, np.ndarray]) -> None:
+    """A user's column may have displaced one of ours."""
     by_name = {names.plain(name): column for name, column in columns.items()}
     status, violation = (
         by_name.get(f"jaxmoea {name}", by_name.get(name)) for name in ("status", "violation")
@@ -119,17 +196,5 @@ def _counts(columns: dict[str, np.ndarray]) -> np.ndarray:
         raise ValueError(
             "this log lacks its column 'status' or 'violation', or has text among the violations"
         )
-    return np.isin(status.astype(str), ("ok", "", "nan")) & ~(violation > 0)
-
-
-def _summaries(f: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
-    """Marks the last rows if they are called a total or a mean, and are one. Either alone may be chance."""
-    texts = [column for column in columns.values() if column.dtype.kind == "U"]
-    end = len(f)
-    while end > 2 and any(names.plain(column[end - 1]) in _SUMMARIES for column in texts):
-        end -= 1
-    with np.errstate(all="ignore"):
-        sums = np.nansum(f[:end], axis=0)
-        means = sums / (~np.isnan(f[:end])).sum(axis=0)
-        is_sum, is_mean = (np.isclose(f, one, rtol=1e-3, atol=0).all(axis=1) for one in (sums, means))
-    return (is_sum | is_mean) & (np.arange(len(f)) >= end)
+    faults[violation > 0] = "not feasible"
+    faults[~np.isin(status.astype(str), ("ok", "", "nan"))] = "failed, refused or unfinished"

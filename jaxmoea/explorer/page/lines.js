@@ -1,10 +1,9 @@
-"use strict";
-// The lines between Plotly's parallel axes. Its own are all of one width, hide each other when they are many,
+// The lines between the parallel axes. Plotly's own are all of one width, hide each other when they are many,
 // and take seconds without a graphics card.
 const AS_STROKES = 600, FAINTEST = 0.12;
 
 // `xs` are the axes' places, and `heights(design)` where its line meets each, or null for a missing value.
-function drawLines(canvas, xs, heights, designs, colour, { width = 1, opacity = 1 } = {}) {
+function drawLines(canvas, xs, heights, designs, colour, { width = 1, opacity = 1, dashes = [] } = {}) {
   const pen = canvas.getContext("2d"), scale = pen.getTransform().a;
   pen.globalAlpha = opacity;
   if (designs.length > AS_STROKES) {
@@ -13,6 +12,7 @@ function drawLines(canvas, xs, heights, designs, colour, { width = 1, opacity = 
     return;
   }
   Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" });
+  pen.setLineDash(dashes);
   pen.globalAlpha *= Math.max(FAINTEST, Math.min(1, 7 / Math.sqrt(designs.length)));
   for (const ys of designs.map(heights)) {
     pen.beginPath();

@@ -1,0 +1,108 @@
+// The designs, and how their values and names are shown. A design and a column `c` are each known by their place.
+// Users' text reaches the page only as text nodes and attributes, and Plotly only through plain().
+const $ = (id) => document.getElementById(id);
+const data = JSON.parse($("data").textContent);
+const { columns, labels, maximize } = data;
+
+const COLOURS = ["#3b8fd9", "#e8962e", "#2fa67a", "#b06fc9", "#8f8f2d", "#d96aa7", "#35b3c4", "#9c7455"];
+const FEWEST_DIGITS = 5, MOST_DIGITS = 17, TYPED_DECIMALS = 4, SHORT_NAME = 24;
+
+const hasSeveralFronts = labels.length > 1;
+const ROW_COLUMN = columns.length - (hasSeveralFronts ? 2 : 1), FRONT_COLUMN = hasSeveralFronts ? ROW_COLUMN + 1 : null;
+const allColumns = columns.map((_, c) => c);
+const numericColumns = allColumns.filter((c) => !columns[c].isText && columns[c].values.some((value) => value !== null));
+const allDesigns = data.front.map((_, design) => design);
+const nondominated = allDesigns.slice(0, data.nondominated), dominated = allDesigns.slice(data.nondominated);
+const isDominated = (design) => design >= data.nondominated;
+const isKnee = (design) => data.knees.includes(design);
+
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const frontColour = (design) => COLOURS[data.front[design]];
+const kneeColour = (design) => (hasSeveralFronts ? frontColour(design) : colour("knee"));
+const count = (n) => n.toLocaleString("en");
+const alphabetically = new Intl.Collator("en", { numeric: true }).compare;
+
+function memoized(compute) {
+  const known = new Map();
+  return (key) => {
+    if (!known.has(key)) known.set(key, compute(key));
+    return known.get(key);
+  };
+}
+
+// In order, without the missing one.
+const distinctValues = memoized((c) => {
+  const values = [...new Set(columns[c].values)].filter((value) => value !== null);
+  return columns[c].isText ? values.sort(alphabetically) : Array.from(Float64Array.from(values).sort());
+});
+const isWhole = memoized((c) => distinctValues(c).every(Number.isInteger));
+
+// Numbers that were typed keep their decimals. Others get as many digits as tell the column's values apart.
+const formatter = memoized((c) => {
+  const values = distinctValues(c);
+  for (let decimals = 0; decimals <= TYPED_DECIMALS; decimals++) {
+    const fixed = (value) => value.toFixed(decimals);
+    if (values.every((value) => Math.abs(value) < 1e15 && Number(fixed(value)) === value)) return fixed;
+  }
+  let digits = FEWEST_DIGITS;
+  const repeats = (value, i) => i > 0 && rounded(value, digits) === rounded(values[i - 1], digits);
+  while (digits < MOST_DIGITS && values.some(repeats)) digits++;
+  return (value) => compact(rounded(value, digits));
+});
+
+// Cents stay: 1262.99 is not 1263.
+function rounded(value, digits) {
+  const size = Math.abs(value), wholeDigits = size < 1e9 ? Math.floor(Math.log10(size)) + 1 : 0;
+  return Number(value.toPrecision(Math.max(digits, wholeDigits + 2)));
+}
+
+function compact(value) {
+  const size = Math.abs(value);
+  return size && (size < 1e-4 || size >= 1e12) ? value.toExponential() : String(value);
+}
+
+function shown(c, design) {
+  const value = columns[c].values[design];
+  return value === null || columns[c].isText ? (value ?? "") : formatter(c)(value);
+}
+
+// Each name in about `room` letters. Names that would then look alike keep the part in which they differ.
+function shortened(names, room) {
+  const letters = names.map((name) => [...name]), third = Math.floor(room / 3);
+  const cut = (own) => (own.length > room ? [...own.slice(0, room - third - 1), "…", ...own.slice(-third)] : own).join("");
+  const alike = new Map();
+  letters.forEach((own, i) => alike.set(cut(own), [...(alike.get(cut(own)) ?? []).slice(0, 1), i]));
+  const short = letters.map((own, i) => {
+    const other = alike.get(cut(own)).find((j) => j !== i);
+    if (other === undefined || own.length <= room) return cut(own);
+    const differs = own.findIndex((letter, k) => letter !== letters[other][k]);
+    const from = Math.max(third, (differs < 0 ? own.length : differs) - third);
+    return `${own.slice(0, third).join("")}…${own.slice(from, from + 2 * third).join("")}…`;
+  });
+  const uses = new Map();
+  for (const name of short) uses.set(name, (uses.get(name) ?? 0) + 1);
+  return short.map((name, i) => (uses.get(name) > 1 ? names[i] : name));
+}
+
+const shortLabels = shortened(labels, SHORT_NAME);
+
+function heading(c) {
+  const { name, unit } = columns[c], bareUnit = unit?.replace(/^[[(](.*)[\])]$/, "$1");
+  const withUnit = bareUnit && bareUnit !== "-" ? `${name} (${bareUnit})` : name;
+  return c < maximize.length ? `${withUnit}\u00a0${maximize[c] ? "↑" : "↓"}` : withUnit;
+}
+
+// The first column of text that tells each front's designs apart, such as a part's number.
+const NAME_COLUMN = allColumns.slice(0, ROW_COLUMN).find((c) => {
+  const { isText, values } = columns[c];
+  const isName = (design) => values[design] !== null && values[design].length <= SHORT_NAME;
+  return isText && nondominated.every(isName) && new Set(nondominated.map((d) => `${data.front[d]} ${values[d]}`)).size === nondominated.length;
+});
+
+const rowOf = (design) => columns[ROW_COLUMN].values[design];
+const withFront = (design, text) => (hasSeveralFronts ? `${shortLabels[data.front[design]]}: ${text}` : text);
+
+function designLabel(design, ownName = "") {
+  const name = ownName || columns[NAME_COLUMN]?.values[design];
+  return withFront(design, name ? `${name} (row ${rowOf(design)})` : `row ${rowOf(design)}`);
+}

@@ -1,0 +1,262 @@
+"""Numbers as spreadsheets show them, and the one decimal mark of a whole table."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+MARKS = ".", ","
+# As R, spreadsheets, databases and Python write a missing number.
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
+# Excel translates its errors, but they keep their form: #N/A, #NV, #DIV/0!, #¡VALOR!, #Н/Д. Calc has Err:502.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d_](?:[^\W\d]|[/ .])+(?:/0)?[!?]?|(?:Err|Fehler) ?:5\d\d")
+_SYMBOL = r"(?:[A-Z]{1,2}\$|[$¢£¥฿₠-₿＄￡￥円元])"
+_WORD = r"(?:EUR|USD|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|Fr\.|kr\.?|zł|Kč|Ft|lei|руб\.?)"
+CURRENCY = re.compile(f"{_SYMBOL}|{_WORD}")
+# Without a space, EUR1 is a label.
+_WITH_UNIT = re.compile(
+    rf"(?P<sign>[-+]?)\s*(?P<before>%|{_SYMBOL}|{_WORD}(?=[-\s]))?\s*(?P<digits>[-+(]?[\d.,'’\sEe+-]*?\)?)"
+    rf"\s*(?P<after>%|{_SYMBOL}|{_WORD})?"
+)
+_THOUSANDS = {".": "[,'’ \u00a0\u2009\u202f]", ",": "[.'’ \u00a0\u2009\u202f]"}
+# In threes, or as in India.
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9](\d{{0,2}}|\d?({between}\d\d)+)({between}\d{{3}})+([{mark}]\d*)?")
+    for mark, between in _THOUSANDS.items()
+}
+_UNGROUPED = re.compile(r"[-+]?[1-9]\d{3,}")
+_LONGEST_WITH_UNIT = 48
+
+
+class Exact(str):
+    """A number that a workbook or a DataFrame held as one. It has a decimal point, whatever the text has."""
+
+    __slots__ = ()
+
+
+class Number(NamedTuple):
+    """The `unit` is a currency, a per cent sign or nothing. As in a spreadsheet, 91.5% is 0.915."""
+
+    value: float
+    unit: str = ""
+
+
+def is_error(cell: str) -> bool:
+    """Returns whether a cell holds a spreadsheet's error value, in any language."""
+    return bool(_ERROR.fullmatch(cell)) and (cell.isupper() or not cell.startswith("#"))
+
+
+def is_missing(cell: str) -> bool:
+    """Returns whether a cell stands for no value."""
+    return cell.lower() in _MISSING or is_error(cell)
+
+
+def is_number(cell: str) -> bool:
+    """Returns whether a cell is a number, and not a missing one, under either decimal mark."""
+    return not is_missing(cell) and any(number(cell, mark) for mark in MARKS)
+
+
+def number(cell: str, mark: str) -> Number | None:
+    """Returns the cell's number under this decimal mark: NaN if it is missing, and None if it is text.
+
+    >>> number("1.010,50 €", ","), number("(91.5%)", "."), number("1,5", ".")
+    (Number(value=1010.5, unit='€'), Number(value=-0.915, unit='%'), None)
+    """
+    mark = "." if isinstance(cell, Exact) else mark
+    text = cell.replace("\N{MINUS SIGN}", "-")
+    if (value := _bare(text, mark)) is not None:
+        return Number(value)
+    if is_missing(cell):
+        return Number(math.nan)
+    return _with_unit(text, mark) if len(text) <= _LONGEST_WITH_UNIT else None
+
+
+def _bare(text: str, mark: str) -> float | None:
+    if "_" not in text and (mark == "." or "." not in text):
+        try:
+            return float(text.replace(mark, "."))
+        except ValueError:
+            pass
+    if _GROUPED[mark].fullmatch(text):
+        return float(re.sub(_THOUSANDS[mark], "", text).replace(mark, "."))
+    return None
+
+
+def _with_unit(text: str, mark: str) -> Number | None:
+    """Also as accountants write: a loss in brackets, and a dash for no money."""
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1]}" if re.search(rf"\{mark}\d\d|%|{_SYMBOL}|{_THOUSANDS[mark]}", text) else ""
+    found = _WITH_UNIT.fullmatch(text)
+    if not found or (found["before"] and found["after"]):
+        return None
+    unit, digits = found["before"] or found["after"] or "", found["digits"]
+    if unit and digits.startswith("(") and digits.endswith(")"):
+        digits = f"-{digits[1:-1]}"
+    if unit and digits == "-":
+        digits = "0"
+    if (value := _bare(found["sign"] + digits, mark)) is None:
+        return None
+    return Number(shifted(value, -2) if unit == "%" else value, unit)
+
+
+def shifted(value: float, places: int) -> float:
+    """Returns value · 10^places with the same digits, which multiplying would not keep."""
+    return float(Decimal(repr(value)).scaleb(places))
+
+
+class Reading(NamedTuple):
+    """A column's numbers, and the unit that its cells show."""
+
+    values: np.ndarray
+    unit: str
+
+
+@dataclasses.dataclass
+class Column:
+    """A column's cells, and the `places` that a message names for them, such as "line 3"."""
+
+    label: str
+    cells: list[str]
+    places: Sequence[str]
+
+    @functools.cached_property
+    def numbers(self) -> dict[str, list[Number]]:
+        """By each decimal mark under which all its cells are numbers or missing."""
+        found = {}
+        for mark in MARKS:
+            numbers = []
+            for cell in self.cells:
+                if (one := number(cell, mark)) is None:
+                    break
+                numbers.append(one)
+            else:
+                found[mark] = numbers
+        return found
+
+    @functools.cached_property
+    def ambiguous_row(self) -> int | None:
+        """If both marks fit the column, the first row whose value depends on the mark."""
+        if len(self.numbers) < len(MARKS):
+            return None
+        pairs = enumerate(zip(*self.numbers.values(), strict=True))
+        return next((i for i, (a, b) in pairs if a.value != b.value and not math.isnan(a.value)), None)
+
+    def where(self, row: int) -> str:
+        return f"{self.places[row]}: {self.cells[row]!r} under {self.label!r}"
+
+    def ambiguity(self, row: int) -> str:
+        point, comma = (self.numbers[mark][row].value for mark in MARKS)
+        return (
+            f"{self.where(row)} could be {point:g} or {comma:g}, and the other numbers do not settle which "
+            "mark is the decimal one"
+        )
+
+    def misfit(self, mark: str) -> int:
+        """Returns the first row that is no number under this mark, where there is one."""
+        return next(i for i, cell in enumerate(self.cells) if number(cell, mark) is None)
+
+    def reading(self, mark: str) -> Reading:
+        """Returns its numbers under a mark that fits. Raises ValueError if their units disagree."""
+        numbers, first_with = self.numbers[mark], dict[str, int]()
+        for row, (value, unit) in enumerate(numbers):
+            if value != 0 and not math.isnan(value):
+                first_with.setdefault(unit, row)
+        # Beside 91%, a bare 92 may be either. Beside an amount of money, it is one too.
+        bare = first_with.get("")
+        if bare is not None and ("%" not in first_with or isinstance(self.cells[bare], Exact)):
+            del first_with[""]
+        if len(first_with) > 1:
+            one, other, *_ = first_with.values()
+            raise ValueError(f"{self.where(one)} has another unit than {self.cells[other]!r}; use one")
+        return Reading(np.array([one.value for one in numbers], float), next(iter(first_with), ""))
+
+
+def decimal_mark(
+    numeric: Sequence[Column], others: Sequence[Column], separator: str, advice: str, given: str | None = None
+) -> str | None:
+    """Returns a table's decimal mark, or None if nothing shows it and the `numeric` columns need none.
+
+    Those columns must be numbers, or it raises ValueError. `others` count as evidence if they are numbers.
+    `advice` says how to settle an ambiguity, and a mark that is `given` settles it.
+    """
+    fitting = _fitting_marks(numeric, given)
+    if len(fitting) == 1:
+        return fitting[0]
+    shown = {next(iter(column.numbers)) for column in others if len(column.numbers) == 1}
+    ambiguous = [column for column in (*numeric, *others) if column.ambiguous_row is not None]
+    if usual := _usual_mark(numeric, ambiguous, separator):
+        # Among commas, a bare 1.250 is far more likely a decimal than a quoted "1,2" is.
+        is_outweighed = shown == {"," if usual == "." else "."} and (separator != "," or _groups(others))
+        shown = shown if is_outweighed else {usual}
+    if len(shown) == 1:
+        return shown.pop()
+    for column in numeric:
+        if column.ambiguous_row is not None:
+            raise ValueError(f"{column.ambiguity(column.ambiguous_row)}; {advice}")
+    return None
+
+
+def _fitting_marks(numeric: Sequence[Column], given: str | None) -> list[str]:
+    for column in numeric:
+        if not column.numbers:
+            for row, cell in enumerate(column.cells):
+                if not is_missing(cell) and not is_number(cell):
+                    raise ValueError(f"{column.where(row)} is not a number{_cause(cell)}")
+    misfits = {}
+    for mark in MARKS:
+        if column := next((one for one in numeric if mark not in one.numbers), None):  # type: ignore[assignment]
+            misfits[mark] = column.where(column.misfit(mark))
+    if given in misfits:
+        raise ValueError(f"{misfits[given]} is not a number with the decimal mark {given!r}")
+    if len(misfits) == len(MARKS):
+        raise ValueError(
+            f"{misfits['.']} has a decimal comma, but {misfits[',']} has a decimal point; use one of them "
+            "throughout"
+        )
+    return [given] if given else [mark for mark in MARKS if mark not in misfits]
+
+
+def _cause(cell: str) -> str:
+    if cell.startswith("="):
+        return "; if it is a formula that lacks its value, open the file in a spreadsheet, and save it"
+    if not cell.strip("#"):
+        return "; widen that column in the spreadsheet, and save it again"
+    return "; leave a cell empty if it has no value, and put a unit in the name or in a row under it"
+
+
+def _usual_mark(numeric: Sequence[Column], ambiguous: Sequence[Column], separator: str) -> str | None:
+    """Excel writes commas with decimal points, and semicolons with decimal commas. Other programs need not.
+
+    So that counts only where the cells bear it out.
+    """
+    if not ambiguous or separator not in (",", ";"):
+        return None
+    usual, thousands = (".", ",") if separator == "," else (",", ".")
+    is_grouped = False
+    for column in ambiguous:
+        if thousands in (cell := column.cells[column.ambiguous_row or 0]):
+            # Money seldom has three decimals.
+            if not CURRENCY.search(cell):
+                return None
+            is_grouped = True
+    # Where 1200 has no separator, the comma of 10,228 is none.
+    has_ungrouped = any(_UNGROUPED.fullmatch(cell) for column in numeric for cell in column.cells)
+    return usual if is_grouped or separator == "," or has_ungrouped else None
+
+
+def _groups(columns: Sequence[Column]) -> bool:
+    """Whether a number has both marks, as no list or version has."""
+    return any("." in cell and "," in cell for column in columns if column.numbers for cell in column.cells)
+
+
+def reading_if_any(column: Column, mark: str) -> Reading | None:
+    """Returns the numbers of a column that may as well be text."""
+    with contextlib.suppress(ValueError):
+        return column.reading(mark) if mark in column.numbers else None
+    return None
