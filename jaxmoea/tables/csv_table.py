@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxmoea.tables import body, names, workbook, zero_bytes
 from jaxmoea.tables.export import choice_in
-from jaxmoea.tables.number_format import Column, decimal_mark
+from jaxmoea.tables.number_format import USUAL_MARKS, Column, decimal_mark
 from jaxmoea.tables.number_format import is_missing as is_missing
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -48,6 +48,11 @@ class Sheet(NamedTuple):
     known: int
     had_zeros: bool = False
     cells: workbook.Rows | None = None
+
+    @property
+    def usual_mark(self) -> str:
+        """The decimal mark that goes with its separator, in case its numbers show none."""
+        return USUAL_MARKS.get(self.separator, ".")
 
     def rows(self) -> list[tuple[int, list[str]]]:
         """Returns the rows under the names, with their lines' numbers."""
@@ -147,7 +152,7 @@ def columns(
     def values(i: int) -> np.ndarray:
         if i in found.numbers:
             return found.numbers[i].values
-        return _choices(found.columns[i].cells, found.mark or usual_mark(table.separator))
+        return _choices(found.columns[i].cells, found.mark or table.usual_mark)
 
     return np.column_stack([values(named[place]) for place in places])
 
@@ -170,13 +175,9 @@ def texts_in(table: Sheet, rows: list[tuple[int, list[str]]], place: int) -> np.
     """Returns a column of text, truth values and numbers, with None for an empty cell."""
     cells, mark = [row[place] for _, row in rows], None
     if table.separator != "," and any(re.search(r"\d[.,]\d", cell) for cell in cells):
-        mark = decimal_mark((), table.as_columns(rows, len(table.labels)), table.separator, "")
-    return _choices(cells, mark or usual_mark(table.separator))
-
-
-def usual_mark(separator: str) -> str:
-    """Returns the decimal mark that goes with a separator, for a table whose numbers show none."""
-    return "," if separator == ";" else "."
+        # A log's many numbers show its mark, whatever its separator.
+        mark = decimal_mark((), table.as_columns(rows, len(table.labels)), separator="", advice="")
+    return _choices(cells, mark or table.usual_mark)
 
 
 def _choices(cells: Sequence[str], mark: str) -> np.ndarray:

@@ -12,7 +12,7 @@ from jaxmoea.tables import body, csv_table, log_table, names
 from jaxmoea.tables.body import Body, Options
 from jaxmoea.tables.export import Dialect, label_in, looks_like_a_label
 from jaxmoea.tables.extras import as_columns, from_cell, plain_value
-from jaxmoea.tables.number_format import Column, Exact, is_missing, reading_if_any
+from jaxmoea.tables.number_format import Column, Exact, is_missing
 
 DOMINATED = "dominated"
 _DASHES = "-", "–", "—"
@@ -106,7 +106,7 @@ def _from_a_file(sheet: csv_table.Sheet, objectives: Sequence[str], options: Opt
     # A note under the table need not have all its cells.
     named = csv_table.named_columns(sheet, rows[: max(1, len(rows) - (options.footer_rows or 0))])
     found = body.of_columns(sheet.as_columns(rows, named[-1] + 1), places, sheet.separator, options)
-    mark = found.mark or csv_table.usual_mark(sheet.separator)
+    mark = found.mark or sheet.usual_mark
     dialect = Dialect(sheet.separator, mark) if sheet.cells is None else Dialect(is_workbook=True)
     return _Parsed(found, places, sheet.row_numbers([line for line, _ in rows]), {}, dialect)
 
@@ -172,12 +172,16 @@ def _numbers(column: Column, mark: str | None) -> tuple[np.ndarray, str] | None:
     if not column.numbers or all(map(is_missing, column.cells)) or any(map(looks_like_a_label, cells)):
         return None
     if mark is None and column.ambiguous_row is not None:
-        message = f"{column.ambiguity(column.ambiguous_row)}. That column stays text, unless you"
+        message = f"{column.ambiguity()}. That column stays text, unless you"
         warnings.warn(f"{message} {body.advice_on_marks(Options())}", RuntimeWarning, stacklevel=2)
         return None
-    if (reading := reading_if_any(column, mark or next(iter(column.numbers)))) is None:
+    if (mark := mark or next(iter(column.numbers))) not in column.numbers:
         return None
-    values, fraction = reading.values, re.compile(rf"\d[eE]|%|[{mark or '.,'}]")
+    try:
+        reading = column.reading(mark)
+    except ValueError:  # its cells have different units
+        return None
+    values, fraction = reading.values, re.compile(rf"\d[eE]|[%{mark}]")
     if any(fraction.search(cell) or (isinstance(cell, Exact) and "." in cell) for cell in cells):
         return reading
     # Among whole numbers, None is more often an option, such as no limit, than a gap.

@@ -34,7 +34,7 @@ class Dialect(NamedTuple):
             text += "0"
         return text.replace(".", self.mark)
 
-    def text(self, names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def text(self, names: Sequence[str], rows: Iterable[Iterable[str]]) -> str:
         """Returns a table's text, from its names and its rows of cells."""
         file = io.StringIO()
         # Quoted, a name stays in one cell even where the spreadsheet splits at another separator.

@@ -1,6 +1,5 @@
 """Numbers as spreadsheets show them, and the one decimal mark of a whole table."""
 
-import contextlib
 import dataclasses
 import functools
 import math
@@ -12,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 MARKS = ".", ","
+# By the separator, as Excel writes them. Other programs need not.
+USUAL_MARKS = {",": ".", ";": ","}
 # As R, spreadsheets, databases and Python write a missing number.
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 # Excel translates its errors, but they keep their form: #N/A, #NV, #DIV/0!, #¡VALOR!, #Н/Д. Calc has Err:502.
@@ -31,6 +32,7 @@ _GROUPED = {
     for mark, between in _THOUSANDS.items()
 }
 _UNGROUPED = re.compile(r"[-+]?[1-9]\d{3,}")
+_AS_ASCII = str.maketrans("−－＋．，％０１２３４５６７８９", "--+.,%0123456789")
 _LONGEST_WITH_UNIT = 48
 
 
@@ -69,7 +71,7 @@ def number(cell: str, mark: str) -> Number | None:
     (Number(value=1010.5, unit='€'), Number(value=-0.915, unit='%'), None)
     """
     mark = "." if isinstance(cell, Exact) else mark
-    text = cell.replace("\N{MINUS SIGN}", "-")
+    text = cell if cell.isascii() else cell.translate(_AS_ASCII)
     if (value := _bare(text, mark)) is not None:
         return Number(value)
     if is_missing(cell):
@@ -150,7 +152,8 @@ class Column:
     def where(self, row: int) -> str:
         return f"{self.places[row]}: {self.cells[row]!r} under {self.label!r}"
 
-    def ambiguity(self, row: int) -> str:
+    def ambiguity(self) -> str:
+        row = self.ambiguous_row or 0
         point, comma = (self.numbers[mark][row].value for mark in MARKS)
         return (
             f"{self.where(row)} could be {point:g} or {comma:g}, and the other numbers do not settle which "
@@ -188,17 +191,24 @@ def decimal_mark(
     fitting = _fitting_marks(numeric, given)
     if len(fitting) == 1:
         return fitting[0]
-    shown = {next(iter(column.numbers)) for column in others if len(column.numbers) == 1}
-    ambiguous = [column for column in (*numeric, *others) if column.ambiguous_row is not None]
-    if usual := _usual_mark(numeric, ambiguous, separator):
-        # Among commas, a bare 1.250 is far more likely a decimal than a quoted "1,2" is.
-        is_outweighed = shown == {"," if usual == "." else "."} and (separator != "," or _groups(others))
-        shown = shown if is_outweighed else {usual}
-    if len(shown) == 1:
+    witnesses = [(next(iter(column.numbers)), column) for column in others if len(column.numbers) == 1]
+    shown, usual = {mark for mark, _ in witnesses}, USUAL_MARKS.get(separator)
+    # A column such as 1.1, 1.2 may number items, so it does not outweigh the separator. 2.194,00 does.
+    certain = {
+        mark for mark, column in witnesses if any("." in cell and "," in cell for cell in column.cells)
+    }
+    if len(certain) == 1:
+        return certain.pop()
+    if usual in shown:
+        return usual
+    needed, optional = ([one for one in part if one.ambiguous_row is not None] for part in (numeric, others))
+    ambiguous = needed or optional
+    if len(shown) == 1 and not (usual and ambiguous):
         return shown.pop()
-    for column in numeric:
-        if column.ambiguous_row is not None:
-            raise ValueError(f"{column.ambiguity(column.ambiguous_row)}; {advice}")
+    if usual and ambiguous and _bears_out(usual, ambiguous, numeric):
+        return usual
+    if needed:
+        raise ValueError(f"{needed[0].ambiguity()}; {advice}")
     return None
 
 
@@ -210,8 +220,8 @@ def _fitting_marks(numeric: Sequence[Column], given: str | None) -> list[str]:
                     raise ValueError(f"{column.where(row)} is not a number{_cause(cell)}")
     misfits = {}
     for mark in MARKS:
-        if column := next((one for one in numeric if mark not in one.numbers), None):  # type: ignore[assignment]
-            misfits[mark] = column.where(column.misfit(mark))
+        if unfit := [column for column in numeric if mark not in column.numbers]:
+            misfits[mark] = unfit[0].where(unfit[0].misfit(mark))
     if given in misfits:
         raise ValueError(f"{misfits[given]} is not a number with the decimal mark {given!r}")
     if len(misfits) == len(MARKS):
@@ -230,33 +240,10 @@ def _cause(cell: str) -> str:
     return "; leave a cell empty if it has no value, and put a unit in the name or in a row under it"
 
 
-def _usual_mark(numeric: Sequence[Column], ambiguous: Sequence[Column], separator: str) -> str | None:
-    """Excel writes commas with decimal points, and semicolons with decimal commas. Other programs need not.
-
-    So that counts only where the cells bear it out.
-    """
-    if not ambiguous or separator not in (",", ";"):
-        return None
-    usual, thousands = (".", ",") if separator == "," else (",", ".")
-    is_grouped = False
-    for column in ambiguous:
-        if thousands in (cell := column.cells[column.ambiguous_row or 0]):
-            # Money seldom has three decimals.
-            if not CURRENCY.search(cell):
-                return None
-            is_grouped = True
-    # Where 1200 has no separator, the comma of 10,228 is none.
-    has_ungrouped = any(_UNGROUPED.fullmatch(cell) for column in numeric for cell in column.cells)
-    return usual if is_grouped or separator == "," or has_ungrouped else None
-
-
-def _groups(columns: Sequence[Column]) -> bool:
-    """Whether a number has both marks, as no list or version has."""
-    return any("." in cell and "," in cell for column in columns if column.numbers for cell in column.cells)
-
-
-def reading_if_any(column: Column, mark: str) -> Reading | None:
-    """Returns the numbers of a column that may as well be text."""
-    with contextlib.suppress(ValueError):
-        return column.reading(mark) if mark in column.numbers else None
-    return None
+def _bears_out(usual: str, ambiguous: Sequence[Column], numeric: Sequence[Column]) -> bool:
+    """Whether cells that fit both marks still speak for the one that goes with their separator."""
+    cells = [column.cells[column.ambiguous_row or 0] for column in ambiguous]
+    if grouped := [cell for cell in cells if usual not in cell]:
+        return all(map(CURRENCY.search, grouped))  # money seldom has three decimals
+    # Programs write 1.250 between commas. And where 1200 has no separator, the comma of 10,228 is none.
+    return usual == "." or any(_UNGROUPED.fullmatch(cell) for column in numeric for cell in column.cells)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.results.labels import labels_of
 from jaxmoea.tables.log_table import Columns, Trial
 
 TABLE = {
@@ -78,7 +79,7 @@ def test_a_log_gives_only_its_whole_feasible_rows(tmp_path):
     [
         (TABLE, ["life"], "at least two"),
         (TABLE, ["life", "mass"], "no column 'mass'; its columns are 'part'"),
-        (TABLE, ["life", "note"], "'=1\\+1' in row 0 of 'note'"),
+        (TABLE, ["life", "note"], "row 0: '=1\\+1' under 'note' is not a number"),
         (TABLE, ["ribs", "Cost €"], "maximize has 'life'"),
         ({"life": [np.nan], "ribs": [1]}, ["life", "ribs"], "none of the table's 1 rows"),
     ],
@@ -106,5 +107,43 @@ def test_a_row_of_totals_or_means_is_no_design():
         "life": [1, 2, 9, 12, 4],
     }
     assert read(table)["name"].tolist() == ["a", "b", "c"]
-    assert read(table | {"life": [1, 2, 9, 13, 5]})["name"].tolist() == ["a", "b", "mean", "c", "Total"]
+    with pytest.warns(RuntimeWarning, match="row 4 is named like a total.*footer_rows"):
+        assert read(table | {"life": [1, 2, 9, 13, 5]})["name"].tolist() == ["a", "b", "mean", "c", "Total"]
     assert len(read(table | {"name": list("abcde")})) == 5
+
+
+def test_each_design_keeps_the_row_that_a_spreadsheet_shows(tmp_path):
+    (path := tmp_path / "table.csv").write_text(
+        'Offers\n\nnote,Cost €,life\n"two\nlines",3,9\nworse,4,1\n\ncheap,1,2\n', "utf-8"
+    )
+    front = read(path)
+    assert front.source_rows.tolist() == [7, 4]
+    assert front[front["life"] > 5].source_rows.tolist() == [4]
+    assert read(TABLE).source_rows.tolist() == [1, 0, 2]
+
+
+def test_an_export_keeps_labels_and_can_have_the_dialect_of_its_source(tmp_path):
+    source = "part;Cost €;life\n0398;1,125;1.000,5\n't Hooft;2;2000\n=1+1;3;3000\n'=2;4;4000\n"
+    (path := tmp_path / "table.csv").write_text(source, "cp1252")
+    front = read(path)
+    front.to_csv(path)
+    assert path.read_text("utf-8").splitlines()[1:3] == ["1.125,1000.5,0398", "2.0,2000.0,'t Hooft"]
+    front.to_csv(path, for_excel=True)
+    assert path.read_text("utf-8").splitlines() == [
+        '\ufeff"Cost €";"life";"part"',
+        "1,1250;1000,5;0398",
+        "2,0;2000,0;'t Hooft",
+        "3,0;3000,0;'=1+1",
+        "4,0;4000,0;'=2",
+    ]
+    assert read(path)["part"].tolist() == front["part"].tolist() == ["0398", "'t Hooft", "=1+1", "=2"]
+
+
+def test_an_exported_choice_is_read_back_as_itself(tmp_path):
+    options = ["007", "4711", "1.50", "2,5", "true", True, " padded"]
+    problem = jm.Problem(None, variables={"part": jm.Choice(options)}, n_obj=2)
+    x = np.arange(7.0)[:, None]
+    front = jm.Front(x=x, f=np.hstack([x, -x]), **labels_of(problem))
+    front.to_csv(path := tmp_path / "front.csv")
+    assert [line.split(",")[2] for line in path.read_text().splitlines()[1:3]] == ["007", "4711"]
+    assert problem.catalogue.read_file(path, ["part"], problem.objective_names).tolist() == x.tolist()

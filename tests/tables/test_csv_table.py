@@ -25,6 +25,8 @@ def read(tmp_path, content, variables=VARIABLES):
         OWN.replace("1234.5", '"1,234.5"'),
         GERMAN,
         GERMAN.replace("1234", "1.234"),
+        GERMAN.replace('width"\r\n', 'width"\r\n€;mm;[m]\r\n').replace("1234,5", "1.234,50 €"),
+        ";Höhe;=width;coût\na;12,5%;-7;#NV\nb;150%;8;#DIV/0!\nSumme;162,5%;1;\n",
         "sep=;\nMy front;;\n\n" + GERMAN.replace("\r\n", ";\n") + ";;;\n",
         ',=width,Höhe\n0,-7,"0,125"\n1,8,"1,5"',
     ],
@@ -59,3 +61,22 @@ def test_names_that_differ_only_in_case_or_are_shared_with_an_objective(tmp_path
     with pytest.raises(ValueError, match="could be 'dx' or 'Dx'"):
         read(tmp_path, "DX,DX\n1,2\n", ("dx", "Dx"))
     np.testing.assert_array_equal(read(tmp_path, "coût,coût,d\n1,2,\n", ("coût", "d")), [[2, np.nan]])
+
+
+def test_a_grid_of_points_keeps_the_last_that_is_the_sum_of_the_others(tmp_path):
+    assert len(read(tmp_path, "Höhe,=width\n0,0\n0,1\n1,0\n1,1\n")) == 4
+
+
+@pytest.mark.parametrize(
+    ("content", "speeds"),
+    [
+        ("d;speed;part\n0,5;1.500;007\n1;750;S2\n", [1500, 750]),
+        ("d;speed;part\n0.5;1.125;'007\n1;2;S2\n", [1.125, 2]),
+    ],
+)
+def test_choices_follow_the_number_format_of_their_file(tmp_path, content, speeds):
+    (path := tmp_path / "start.csv").write_text(content)
+    table = csv_table.read(path, ["d", "speed", "part"], (), -1, ["speed", "part"])
+    assert table.T.tolist() == [[0.5, 1], speeds, ["007", "S2"]]
+    sheet = csv_table.opened(path, ["d"])
+    assert csv_table.texts_in(sheet, sheet.rows(), 1).tolist() == speeds

@@ -47,7 +47,7 @@ const filteredColumns = () => Object.keys(choice.filters).map(Number);
 const restricts = (c) => rangesOf(c).length > 0 || hiddenOf(c).length > 0;
 const candidates = () => (choice.showsDominated ? allDesigns : nondominated);
 const pinOf = (design) => choice.pins.find((pin) => pin.design === design);
-const pinLabel = ({ design, name }) => designLabel(design, name) + (isKnee(design) ? " ★" : "");
+const pinLabel = ({ design, name }) => withStar(design, withFront(design, name || nameOf(design) || `row ${rowOf(design)}`));
 const isFrontShown = (front) => !hiddenOf(FRONT_COLUMN).includes(labels[front]);
 const shownKnees = () => data.knees.filter((design) => isFrontShown(data.front[design]));
 

@@ -5,7 +5,7 @@ const data = JSON.parse($("data").textContent);
 const { columns, labels, maximize } = data;
 
 const COLOURS = ["#3b8fd9", "#e8962e", "#2fa67a", "#b06fc9", "#8f8f2d", "#d96aa7", "#35b3c4", "#9c7455"];
-const FEWEST_DIGITS = 5, MOST_DIGITS = 17, TYPED_DECIMALS = 4, SHORT_NAME = 24;
+const FEWEST_DIGITS = 5, MOST_DIGITS = 17, TYPED_DECIMALS = 4, SHORT_NAME = 24, SHORT_LABEL = 18;
 
 const hasSeveralFronts = labels.length > 1;
 const ROW_COLUMN = columns.length - (hasSeveralFronts ? 2 : 1), FRONT_COLUMN = hasSeveralFronts ? ROW_COLUMN + 1 : null;
@@ -84,7 +84,14 @@ function shortened(names, room) {
   return short.map((name, i) => (uses.get(name) > 1 ? names[i] : name));
 }
 
-const shortLabels = shortened(labels, SHORT_NAME);
+// Long names lose the beginning that they all share, but for its last word.
+function withoutSharedStart(names, room) {
+  const words = names.map((name) => name.split(/(?<=[\s_/\\-])/));
+  const shared = words[0].findIndex((word, i) => words.some((own) => own[i] !== word || i === own.length - 1));
+  return shared > 1 && names.some((name) => name.length > room) ? words.map((own) => `…${own.slice(shared - 1).join("")}`) : names;
+}
+
+const shortLabels = shortened(withoutSharedStart(labels, SHORT_LABEL), SHORT_LABEL);
 
 function heading(c) {
   const { name, unit } = columns[c], bareUnit = unit?.replace(/^[[(](.*)[\])]$/, "$1");
@@ -100,9 +107,11 @@ const NAME_COLUMN = allColumns.slice(0, ROW_COLUMN).find((c) => {
 });
 
 const rowOf = (design) => columns[ROW_COLUMN].values[design];
+const withStar = (design, text) => (isKnee(design) ? `${text} ★` : text);
 const withFront = (design, text) => (hasSeveralFronts ? `${shortLabels[data.front[design]]}: ${text}` : text);
+const nameOf = (design) => columns[NAME_COLUMN]?.values[design];
 
-function designLabel(design, ownName = "") {
-  const name = ownName || columns[NAME_COLUMN]?.values[design];
+function designLabel(design) {
+  const name = nameOf(design);
   return withFront(design, name ? `${name} (row ${rowOf(design)})` : `row ${rowOf(design)}`);
 }

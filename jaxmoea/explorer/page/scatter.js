@@ -6,7 +6,7 @@ const hasWebGL = memoized(() => Boolean(document.createElement("canvas").getCont
 let pinnable = [], isFollowed = false;
 
 const plain = (text) => text.replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`);
-const hoverText = memoized((design) => plain(designLabel(design) + (isKnee(design) ? " ★" : "")));
+const hoverText = memoized((design) => plain(withStar(design, designLabel(design))));
 
 function wrapped(text) {
   const lines = text.match(new RegExp(`.{1,${TITLE_LETTERS}}(?: |$)|.{1,${TITLE_LETTERS}}`, "gsu"));

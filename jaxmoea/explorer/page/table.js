@@ -9,15 +9,15 @@ function listedColumns() {
   return [...allColumns.slice(ROW_COLUMN), ...own.sort((a, b) => a - b)];
 }
 
+const wrappedIfLong = (text) => (text.length > UNWRAPPED_LETTERS ? element("div", { className: "long" }, text) : text);
+
 function cell(c, design) {
   if (c === FRONT_COLUMN) {
     const front = data.front[design];
     return element("td", { className: "text", title: labels[front] }, swatch(COLOURS[front], "●"), shortLabels[front]);
   }
-  const text = shown(c, design), made = element("td", { title: columns[c].values[design] ?? "" });
-  if (columns[c].isText) made.className = "text";
-  made.append(text.length > UNWRAPPED_LETTERS ? element("div", { className: "long" }, text) : text);
-  return made;
+  const { isText, values } = columns[c];
+  return element("td", { className: isText ? "text" : "", title: values[design] ?? "" }, wrappedIfLong(shown(c, design)));
 }
 
 // A click sorts by a column, and the earlier keys then break its ties. With Shift, the column breaks theirs.
@@ -94,14 +94,14 @@ function pinHeading(pin, place) {
     const buttons = $("pinned").querySelectorAll(".remove");
     (buttons[place] ?? buttons[place - 1] ?? headings.get(ROW_COLUMN).firstChild).focus();
   };
-  const label = pinLabel({ design: pin.design });
+  const label = withStar(pin.design, designLabel(pin.design));
   const name = element("input", { value: pin.name, placeholder: "Name it", maxLength: 40, "aria-label": `Name of ${label}` });
   name.onchange = () => {
     pin.name = name.value.trim();
     pinNameChanged();
   };
   const unpin = element("button", { className: "remove", "aria-label": `Unpin ${label}`, onclick }, "✕");
-  return element("th", { scope: "col" }, element("div", {}, swatch(frontColour(pin.design), "◉"), label, unpin), name);
+  return element("th", { scope: "col" }, element("div", {}, swatch(frontColour(pin.design), "◉"), label), name, unpin);
 }
 
 function drawPinned() {
@@ -114,7 +114,7 @@ function drawPinned() {
       const values = designs.map((design) => columns[c].values[design]), best = (maximize[c] ? Math.max : Math.min)(...values);
       cells.forEach((one, i) => one.classList.toggle("best", values[i] === best));
     }
-    body.append(element("tr", {}, element("th", { scope: "row" }, heading(c)), ...cells));
+    body.append(element("tr", {}, element("th", { scope: "row" }, wrappedIfLong(heading(c))), ...cells));
   }
   $("pinned").replaceChildren(element("thead", {}, element("tr", {}, element("td"), ...choice.pins.map(pinHeading))), body);
 }
