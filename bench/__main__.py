@@ -20,7 +20,10 @@ COMMANDS = {
     "speed ranking": ("speed.ranking", "non-dominated ranking beside moocore; a large NSGA-II beside pymoo"),
     "speed auto": ("speed.auto", "Auto's time per evaluation beside pymoo's, and its memory"),
     "speed bayes": ("speed.bayes", "a point's time beside GPSampler's; a batch's memory; the Bayesian phase"),
-    "speed explorer": ("speed.explorer", "a brush in the page of 10,000 designs, in Chromium"),
+    "speed explorer": (
+        "speed.explorer",
+        "a brush among 10,000 designs in Chromium, beside an earlier commit's",
+    ),
     "speed workers": ("speed.workers", "costly calls: busy workers, and resuming from a log"),
     "speed faults": ("speed.faults", "real programs under kill -9, Ctrl-C and timeouts"),
     "speed assignment": ("speed.assignment", "the assignment solver beside SciPy and optax"),
@@ -51,6 +54,7 @@ COMMANDS = {
     "agreement": ("agreement", "MaF, ZCAT, LSMOP and LIR-CMOP beside pymoo, evomo and jMetalPy"),
     "reproduce": ("reproduce.papers", "the papers' tables, the league table and float32 beside float64"),
     "unchanged": ("unchanged", "every algorithm's bits, and one's speed, beside an earlier commit"),
+    "notebook": ("notebook", "the explorer in JupyterLab, in a cell that starts folded"),
     "pictures": ("pictures", "the pictures of the docs"),
 }
 

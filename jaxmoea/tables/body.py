@@ -12,7 +12,7 @@ from jaxmoea.tables import totals
 from jaxmoea.tables.number_format import MARKS, Column, Reading, decimal_mark, is_missing, is_number
 
 # A unit may start with a number, as 1/min, 1000 € and 10^3 do. A value with its unit, as 7 mm, is none.
-_UNIT = re.compile(r"(?![-+.,]?\d).{1,40}|1/\D.*|(10\^|1[.,' ]?000\b).*", re.DOTALL)
+_UNIT = re.compile(r"(?!=|[-+.,]?\d).{1,40}|1/\D.*|(10\^|1[.,' ]?000\b).*", re.DOTALL)
 _RESAVE = "save the file with commas, decimal points and no thousands separators"
 _PASS_DECIMAL = "say which with decimal=',' or decimal='.' (on the command line, --decimal)"
 
@@ -94,10 +94,18 @@ def _units(columns: Sequence[Column], numeric: Sequence[int]) -> list[str]:
     if len(columns[0].cells) < 2:
         return []
     first = [column.cells[0] for column in columns]
-    over_numbers = [first[i] for i in numeric if not is_missing(first[i]) and not first[i].startswith("=")]
-    if over_numbers and all(map(_UNIT.fullmatch, over_numbers)) and not any(map(is_number, first)):
-        return first
-    return []
+    if any(map(is_number, first)):
+        return []
+    over_numbers = [
+        first[i]
+        for i, column in enumerate(columns)
+        if not is_missing(first[i]) and (i in numeric or _goes_on_with_a_number(column))
+    ]
+    return first if over_numbers and all(map(_UNIT.fullmatch, over_numbers)) else []
+
+
+def _goes_on_with_a_number(column: Column) -> bool:
+    return is_number(next((cell for cell in column.cells[1:] if not is_missing(cell)), ""))
 
 
 def _without_name(column: Column) -> list[str]:

@@ -1,7 +1,7 @@
 // The parallel axes. They are plain elements, since Plotly's take neither touch nor keys.
 const TAG_HEIGHT = 19, MOST_TAGS = 12;
 const PREFIXES = [[1e9, "G"], [1e6, "M"], [1e3, "k"]];
-let axisElements = new Map(), drawnAxes = "";
+let axisElements = new Map(), drawnAxes = "", drawnBehind = "";
 
 function tickText(tick, all) {
   const most = Math.max(...all.map(Math.abs));
@@ -84,9 +84,11 @@ function penOf(canvas) {
   return (...rest) => drawLines(canvas, xs, heights, ...rest);
 }
 
-// These change only with the axes.
+// No filter changes these, and they are the most.
 function drawLinesBehind() {
-  penOf($("behind"))(data.drawn, colour("faded"), { opacity: 0.6 });
+  const wanted = JSON.stringify([drawnAxes, $("lines").clientWidth, devicePixelRatio, colour("faded")]);
+  if (wanted !== drawnBehind) penOf($("behind"))(data.drawn, colour("faded"), { opacity: 0.6 });
+  drawnBehind = wanted;
 }
 
 function drawChosenLines({ byFront, dominatedByFront }) {

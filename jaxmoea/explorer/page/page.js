@@ -45,6 +45,7 @@ const hasSize = () => $("lines").clientWidth > 0;
 async function drawPlots() {
   if (!hasSize()) return;
   const designs = plotted();
+  drawLinesBehind();
   drawChosenLines(designs);
   await drawScatter(designs);
   document.body.dataset.ready = "";
@@ -68,18 +69,13 @@ function pinNameChanged() {
   drawPlots();
 }
 
-function redrawPlots() {
-  if (hasSize()) drawLinesBehind();
-  drawPlots();
-}
-
 // After a change to the axes or the pins, or to everything.
 function viewChanged() {
   select();
   keepChoice();
   drawControls();
   drawPinned();
-  redrawPlots();
+  drawPlots();
 }
 
 // A notebook's frame grows with the page, where the notebook lets it.
@@ -106,9 +102,9 @@ function setUp() {
   $("reset").disabled = isAsAtFirst();
   drawControls();
   drawPinned();
-  matchMedia("(prefers-color-scheme: dark)").onchange = viewChanged;
+  matchMedia("(prefers-color-scheme: dark)").onchange = drawPlots;
   // Each is also called once at the start, if its element has a size.
-  const plots = new ResizeObserver(redrawPlots);
+  const plots = new ResizeObserver(drawPlots);
   for (const id of ["lines", "scatter"]) plots.observe($(id));
   new ResizeObserver(() => requestAnimationFrame(fitFrame)).observe(document.body);
 }

@@ -1,6 +1,6 @@
 // The table of the selected designs, a page at a time, and the comparison of the pinned ones.
 const PAGE_ROWS = 100, MOST_SHOWN_COLUMNS = 60, MOST_SORT_KEYS = 4, UNWRAPPED_LETTERS = 30;
-let pageIndex = 0, headings = new Map();
+let pageIndex = 0, headings = new Map(), drawnRows = "";
 
 // The first columns, and any other that the user has chosen.
 function listedColumns() {
@@ -30,7 +30,7 @@ function sortBy(c, asLastKey) {
   orderChanged();
 }
 
-// The buttons stay, and so does the focus.
+// Headings and rows are made anew only if they change, so that the focus stays.
 function drawHeadings(listed) {
   if (String(listed) !== String([...headings.keys()])) {
     const made = (c) => {
@@ -55,8 +55,8 @@ function tableRow(design, listed) {
     togglePin(design);
     viewChanged();
   };
-  const box = element("input", { type: "checkbox", value: design, checked: Boolean(pinOf(design)), "aria-label": `Pin ${designLabel(design)}`, onchange });
-  const star = isKnee(design) ? [" ", element("span", { title: "knee", style: `color: ${kneeColour(design)}` }, "★")] : [];
+  const box = element("input", { type: "checkbox", "aria-label": `Pin ${designLabel(design)}`, onchange });
+  const star = isKnee(design) ? [" ", element("span", { title: "knee", style: `color: ${hasSeveralFronts ? frontColour(design) : "var(--knee)"}` }, "★")] : [];
   const first = element("th", { scope: "row" }, element("label", {}, box, String(rowOf(design)), ...star));
   const row = element("tr", {}, first, ...listed.slice(1).map((c) => cell(c, design)));
   if (isKnee(design)) row.className = "knee";
@@ -66,12 +66,13 @@ function tableRow(design, listed) {
 
 function drawTable() {
   const listed = listedColumns(), pages = Math.ceil(selected.length / PAGE_ROWS), body = $("table").tBodies[0];
-  const focused = body.contains(document.activeElement) ? document.activeElement.value : null;
   pageIndex = Math.max(0, Math.min(pageIndex, pages - 1));
   drawHeadings(listed);
   const designs = sorted(selected).slice(pageIndex * PAGE_ROWS, (pageIndex + 1) * PAGE_ROWS);
-  body.replaceChildren(...designs.map((design) => tableRow(design, listed)));
-  if (focused) body.querySelector(`input[value="${focused}"]`)?.focus({ preventScroll: true });
+  const wanted = JSON.stringify([designs, listed]);
+  if (wanted !== drawnRows) body.replaceChildren(...designs.map((design) => tableRow(design, listed)));
+  drawnRows = wanted;
+  body.querySelectorAll("input").forEach((box, i) => (box.checked = Boolean(pinOf(designs[i]))));
 
   const cut = listed.length < columns.length ? ` The Filters menu adds more of the ${count(ROW_COLUMN)} columns.` : "";
   $("listed").textContent = `Tick to pin, and click names to sort.${cut}`;
