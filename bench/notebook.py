@@ -1,7 +1,7 @@
 """The explorer in JupyterLab, in a cell that starts folded: python -m bench notebook [--screenshot FILE]
 
-It needs jupyterlab, and uses whichever plotly is installed. It runs the cell, unfolds it, brushes, pins,
-exports, saves the page and reloads JupyterLab. It fails unless each gives the right designs.
+It needs jupyterlab, and uses whichever plotly is installed. It opens a notebook whose cell is folded, unfolds
+it, brushes, pins, exports, saves the page and reloads. It fails unless each gives the right designs.
 """
 
 import argparse
@@ -33,7 +33,7 @@ NOTEBOOK = {
             "id": "explorer",
             "cell_type": "code",
             "source": CELL,
-            "metadata": {"collapsed": True, "jupyter": {"outputs_hidden": True}},
+            "metadata": {},
             "outputs": [],
             "execution_count": None,
         }
@@ -73,9 +73,17 @@ def jupyterlab(folder: Path) -> Iterator[str]:
 
 
 def explorer_in(page: Any) -> Any:
-    frame = page.wait_for_selector("iframe[title='Front explorer']", state="attached").content_frame()
-    frame.wait_for_selector("#count:not(:empty)", state="attached")
+    frame = page.wait_for_selector("iframe[title='Front explorer']").content_frame()
+    frame.wait_for_selector("body[data-ready]")
     return frame
+
+
+def save_and_reload(page: Any) -> None:
+    page.click(".jp-CodeCell .cm-content")
+    with page.expect_response(lambda one: one.request.method == "PUT" and "contents/front" in one.url):
+        page.keyboard.press("Control+s")
+    page.reload()
+    page.get_by_text("| Idle").wait_for()
 
 
 def downloaded(page: Any, button: Any) -> Path:
@@ -91,10 +99,14 @@ def use(chromium: Any, address: str, folder: Path, screenshot: str | None) -> No
     page.get_by_text("| Idle").wait_for()
     page.click(".jp-CodeCell .cm-content")
     page.keyboard.press("Control+Enter")
-    frame = explorer_in(page)
-    assert frame.evaluate("innerWidth") == 0, "the cell was not folded"
+    # Running a cell unfolds it.
+    explorer_in(page)
     page.click(".jp-OutputCollapser")
-    frame.wait_for_selector("body[data-ready]")
+    save_and_reload(page)
+    page.wait_for_selector(".jp-OutputPlaceholder")
+    assert not page.locator("iframe").is_visible(), "the cell was not folded"
+    page.click(".jp-OutputCollapser")
+    frame = explorer_in(page)
 
     frame.locator(".track").first.scroll_into_view_if_needed()
     browser.drag(page, *(browser.on_axis(frame, 0, share) for share in (0.3, 0.6)))
@@ -109,7 +121,6 @@ def use(chromium: Any, address: str, folder: Path, screenshot: str | None) -> No
         page.screenshot(path=screenshot)
 
     def seen(shown: Any) -> tuple[str, list[str]]:
-        shown.wait_for_selector("body[data-ready]")
         return shown.inner_text("#count"), sorted(shown.locator(".annotation").all_text_contents())
 
     chosen = seen(frame)
@@ -117,12 +128,9 @@ def use(chromium: Any, address: str, folder: Path, screenshot: str | None) -> No
     saved, troubles = browser.opened(
         chromium, downloaded(page, frame.locator("#save")).rename(folder / "a.html")
     )
-    assert (seen(saved), troubles) == (chosen, [])
+    assert (seen(saved), troubles) == (chosen, []), troubles
 
-    page.click(".jp-CodeCell .cm-content")
-    with page.expect_response(lambda one: one.request.method == "PUT" and "contents/front" in one.url):
-        page.keyboard.press("Control+s")
-    page.reload()
+    save_and_reload(page)
     assert seen(explorer_in(page)) == chosen
     print(f"{chosen[0]}, and two pins: in the export, in the saved page and after a reload")
 

@@ -47,7 +47,7 @@ function limitField(c, end) {
     const limit = limits()[end];
     field.setCustomValidity("");
     field.value = limit === null ? "" : compact(limit);
-    field.placeholder = formatter(c)(extent(c)[end]);
+    field.placeholder = compact(rounded(extent(c)[end], FEWEST_DIGITS));
   };
   return field;
 }

@@ -5,7 +5,7 @@ const data = JSON.parse($("data").textContent);
 const { columns, labels, maximize } = data;
 
 const COLOURS = ["#3b8fd9", "#e8962e", "#2fa67a", "#b06fc9", "#8f8f2d", "#d96aa7", "#35b3c4", "#9c7455"];
-const FEWEST_DIGITS = 5, MOST_DIGITS = 17, TYPED_DECIMALS = 4, SHORT_NAME = 24, SHORT_LABEL = 18;
+const FEWEST_DIGITS = 5, ALIGNED_DIGITS = 10, MOST_DIGITS = 17, TYPED_DECIMALS = 4, SHORT_NAME = 24, SHORT_LABEL = 18;
 
 const hasSeveralFronts = labels.length > 1;
 const ROW_COLUMN = columns.length - (hasSeveralFronts ? 2 : 1), FRONT_COLUMN = hasSeveralFronts ? ROW_COLUMN + 1 : null;
@@ -44,9 +44,16 @@ const formatter = memoized((c) => {
     const fixed = (value) => value.toFixed(decimals);
     if (values.every((value) => Math.abs(value) < 1e15 && Number(fixed(value)) === value)) return fixed;
   }
+  const tellsApart = (round) => values.every((value, i) => i === 0 || round(value) !== round(values[i - 1]));
+  // The same decimals throughout are easier to compare, if the smallest value keeps two digits.
+  const sizes = values.map(Math.abs).filter(Boolean).map(Math.log10).map(Math.floor);
+  const [least, most] = [Math.min, Math.max].map((pick) => sizes.reduce((a, b) => pick(a, b)));
+  for (let decimals = Math.max(2, FEWEST_DIGITS - 1 - most, 1 - least); decimals + Math.max(0, most) <= ALIGNED_DIGITS; decimals++) {
+    const fixed = (value) => value.toFixed(decimals);
+    if (tellsApart(fixed)) return fixed;
+  }
   let digits = FEWEST_DIGITS;
-  const repeats = (value, i) => i > 0 && rounded(value, digits) === rounded(values[i - 1], digits);
-  while (digits < MOST_DIGITS && values.some(repeats)) digits++;
+  while (digits < MOST_DIGITS && !tellsApart((value) => rounded(value, digits))) digits++;
   return (value) => compact(rounded(value, digits));
 });
 

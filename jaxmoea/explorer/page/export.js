@@ -60,7 +60,7 @@ function exportDesigns(name, designs) {
 // Under a new key, so that the file opens with this choice even where another was made on the original.
 function savePage() {
   const copy = blankPage.cloneNode(true), key = crypto.getRandomValues(new Uint32Array(3)).join("-");
-  for (const added of copy.querySelectorAll("style:not(#style)")) added.remove();
+  for (const added of copy.querySelectorAll("style:not(#style), link[rel=stylesheet]")) added.remove();
   copy.querySelector("#start").textContent = JSON.stringify({ key, choice }).replaceAll("<", "\\u003c");
   download("choice.html", "text/html", ["<!doctype html>\n", copy.outerHTML]);
 }
