@@ -117,11 +117,15 @@ def _numbers(column: np.ndarray) -> list[Any]:
 
 
 def _column(name: str, values: list[Any], dialect: Dialect, choice: Any = None) -> dict[str, Any]:
-    """A column of text lists the values whose cells in a CSV file are `escaped`."""
+    """JSON has no infinity, so those are signs by row. Text lists the values whose CSV cells are `escaped`."""
     values = [None if value != value or value == "" else value for value in values]
     found: dict[str, Any] = {"name": name, "nameCell": label_cell(name), "values": values}
     if all(map(_is_plottable, values)):
-        return found
+        infinite = {
+            row: int(np.sign(value)) for row, value in enumerate(values) if value in (np.inf, -np.inf)
+        }
+        finite = [None if row in infinite else value for row, value in enumerate(values)]
+        return found | {"values": finite, "infinite": infinite}
     shown = [None if value is None else str(value) for value in values]
     cells = {
         text: dialect.cell(value, choice)
@@ -135,7 +139,7 @@ def _column(name: str, values: list[Any], dialect: Dialect, choice: Any = None) 
 def _is_plottable(value: Any) -> bool:
     if type(value) is int:
         return abs(value) <= _EXACT_INTEGERS
-    return value is None or (type(value) is float and abs(value) < np.inf)
+    return value is None or type(value) is float
 
 
 def _drawn(f: np.ndarray, knees: list[int], most: int) -> np.ndarray:

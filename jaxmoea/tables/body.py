@@ -86,6 +86,8 @@ def of_columns(
 
 
 def _part(column: Column, rows: Sequence[int]) -> Column:
+    if len(rows) == len(column.cells):
+        return column
     return Column(column.label, [column.cells[i] for i in rows], [column.places[i] for i in rows])
 
 

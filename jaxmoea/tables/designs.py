@@ -122,7 +122,7 @@ def _from_columns(table: Any, objectives: Sequence[str], options: Options) -> _P
     index = getattr(table, "index", None)
     if getattr(index, "name", None) is not None or getattr(index, "inferred_type", "") == "string":
         pairs.append((str(getattr(index, "name", None) or "index"), np.asarray(index)))
-    labels, values = [label for label, _ in pairs], [[_present(one) for one in column] for _, column in pairs]
+    labels, values = [label for label, _ in pairs], [_values(column) for _, column in pairs]
     if len(set(map(len, values))) > 1:
         raise ValueError(f"table must have columns of equal length, got {sorted(set(map(len, values)))}")
     places, numbers = _places("table", labels, objectives), range(len(values[0]))
@@ -132,6 +132,12 @@ def _from_columns(table: Any, objectives: Sequence[str], options: Options) -> _P
     # A unit above them has made text of a column's numbers.
     typed = {i: own for i, own in enumerate(values) if not (found.units and found.units[i])}
     return _Parsed(found, places, numbers, typed, Dialect())
+
+
+def _values(column: Any) -> list[Any]:
+    if isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "biuf":
+        return [None if value != value else value for value in column.tolist()]
+    return list(map(_present, column))
 
 
 def _present(value: Any) -> Any:
@@ -147,6 +153,8 @@ def _cell(value: Any) -> str:
 
 
 def _array(values: list[Any]) -> np.ndarray:
+    if all(type(value) is float for value in values):
+        return np.array(values)
     return as_columns([{"": value} for value in values], (len(values),)).get("", np.zeros(0))
 
 

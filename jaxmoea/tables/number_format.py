@@ -1,5 +1,6 @@
 """Numbers as spreadsheets show them, and the one decimal mark of a whole table."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -119,6 +120,28 @@ class Reading(NamedTuple):
     unit: str
 
 
+class _Numbers(NamedTuple):
+    """Each cell's value, and its unit unless all are bare numbers."""
+
+    values: np.ndarray
+    units: Sequence[str] = ()
+
+
+def _numbers(cells: Sequence[str], mark: str) -> _Numbers | None:
+    # Most columns are as a program wrote them, and `float` reads those several times as fast.
+    if "_" not in "".join(cells) and (
+        mark == "." or all("." not in one or type(one) is Exact for one in cells)
+    ):
+        with contextlib.suppress(ValueError):
+            return _Numbers(np.array([float(cell.replace(mark, ".") or "nan") for cell in cells]))
+    found = []
+    for cell in cells:
+        if (one := number(cell, mark)) is None:
+            return None
+        found.append(one)
+    return _Numbers(np.array([one.value for one in found]), [one.unit for one in found])
+
+
 @dataclasses.dataclass
 class Column:
     """A column's cells, and the `places` that a message names for them, such as "line 3"."""
@@ -128,33 +151,25 @@ class Column:
     places: Sequence[str]
 
     @functools.cached_property
-    def numbers(self) -> dict[str, list[Number]]:
+    def numbers(self) -> dict[str, _Numbers]:
         """By each decimal mark under which all its cells are numbers or missing."""
-        found = {}
-        for mark in MARKS:
-            numbers = []
-            for cell in self.cells:
-                if (one := number(cell, mark)) is None:
-                    break
-                numbers.append(one)
-            else:
-                found[mark] = numbers
-        return found
+        return {mark: found for mark in MARKS if (found := _numbers(self.cells, mark))}
 
     @functools.cached_property
     def ambiguous_row(self) -> int | None:
         """If both marks fit the column, the first row whose value depends on the mark."""
         if len(self.numbers) < len(MARKS):
             return None
-        pairs = enumerate(zip(*self.numbers.values(), strict=True))
-        return next((i for i, (a, b) in pairs if a.value != b.value and not math.isnan(a.value)), None)
+        point, comma = (self.numbers[mark].values for mark in MARKS)
+        rows = np.flatnonzero((point != comma) & ~np.isnan(point))
+        return int(rows[0]) if len(rows) else None
 
     def where(self, row: int) -> str:
         return f"{self.places[row]}: {self.cells[row]!r} under {self.label!r}"
 
     def ambiguity(self) -> str:
         row = self.ambiguous_row or 0
-        point, comma = (self.numbers[mark][row].value for mark in MARKS)
+        point, comma = (self.numbers[mark].values[row] for mark in MARKS)
         return (
             f"{self.where(row)} could be {point:g} or {comma:g}, and the other numbers do not settle which "
             "mark is the decimal one"
@@ -166,8 +181,8 @@ class Column:
 
     def reading(self, mark: str) -> Reading:
         """Returns its numbers under a mark that fits. Raises ValueError if their units disagree."""
-        numbers, first_with = self.numbers[mark], dict[str, int]()
-        for row, (value, unit) in enumerate(numbers):
+        (values, units), first_with = self.numbers[mark], dict[str, int]()
+        for row, (value, unit) in enumerate(zip(values, units, strict=False)):
             if value != 0 and not math.isnan(value):
                 first_with.setdefault(unit, row)
         # Beside 91%, a bare 92 may be either. Beside an amount of money, it is one too.
@@ -177,7 +192,7 @@ class Column:
         if len(first_with) > 1:
             one, other, *_ = first_with.values()
             raise ValueError(f"{self.where(one)} has another unit than {self.cells[other]!r}; use one")
-        return Reading(np.array([one.value for one in numbers], float), next(iter(first_with), ""))
+        return Reading(values, next(iter(first_with), ""))
 
 
 def decimal_mark(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmoea.tables import names
-from jaxmoea.tables.number_format import MARKS, is_number, number
+from jaxmoea.tables.number_format import MARKS, Exact, is_number, number
 
 _SUM_WORDS = re.compile(
     r"(sub|grand )?tota(l|ls|le|li|al|lt|ux)|sub?totaal|sum|sums|(zwischen|gesamt)?summe|gesamt(ergebnis)?|"
@@ -67,7 +67,8 @@ def _named_sums(values: np.ndarray, others: Sequence[Sequence[str]]) -> list[int
     """Anywhere: subtotals of the rows since the last one, and totals of all."""
     is_named = np.zeros(len(values), bool)
     for cells in others:
-        words = {cell for cell in set(cells) if not cell[:1].isdigit() and _has_word(cell, _SUM_WORDS)}
+        words = {cell for cell in cells if not isinstance(cell, Exact) and not cell[:1].isdigit()}
+        words = {cell for cell in words if _has_word(cell, _SUM_WORDS)}
         if words:
             is_named |= [cell in words for cell in cells]
     if not is_named.any():

@@ -215,6 +215,7 @@ def test_overlaid_fronts_with_long_names_on_a_phone(opened):
 def test_by_keys_alone_limits_text_and_several_sort_keys_reach_every_row(opened):
     t = np.arange(250)
     table = {"a": t / 2, "b": -t, "ribs": t % 3, "maker": np.resize(["x", "y", "z", "w", "v"], 250)}
+    table["safety"] = np.where(t == 6, np.inf, 12345 + t / 700)
     page = opened(jm.Front.from_table(table, ["a", "b"]).explore())
     press = page.keyboard.press
 
@@ -254,7 +255,12 @@ def test_by_keys_alone_limits_text_and_several_sort_keys_reach_every_row(opened)
     for key in ("Enter", *["Tab"] * 4, "Space", "Space"):  # the fourth column, and then its first value
         press(key)
     kept = [row for row in expected if 4 <= row <= 21 and table["maker"][row] != "v"]
-    assert [int(row["source row"]) for row in exported_rows(page)] == kept
+    rows = exported_rows(page)
+    assert [int(row["source row"]) for row in rows] == kept
+    assert [float(row["safety"]) for row in rows] == table["safety"][kept].tolist()
+    assert column(page, "safety") == [
+        f"{value:.3f}".replace("inf", "Infinity") for value in table["safety"][kept]
+    ]
 
 
 def test_a_frame_that_loads_hidden_and_is_thinned_selects_among_all(opened, monkeypatch):

@@ -110,7 +110,7 @@ const extents = [nondominated, allDesigns].map((designs) =>
     let [low, high] = [Infinity, -Infinity];
     for (const design of designs) {
       const value = columns[c].values[design];
-      if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }
     return low <= high ? [low, high] : [distinctValues(c)[0], distinctValues(c).at(-1)];
   }),

@@ -3,6 +3,9 @@
 const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
 const { columns, labels, maximize } = data;
+for (const { values, infinite = {} } of columns) {
+  for (const [design, sign] of Object.entries(infinite)) values[design] = sign * Infinity;
+}
 
 const COLOURS = ["#3b8fd9", "#e8962e", "#2fa67a", "#b06fc9", "#8f8f2d", "#d96aa7", "#35b3c4", "#9c7455"];
 const FEWEST_DIGITS = 5, ALIGNED_DIGITS = 10, MOST_DIGITS = 17, TYPED_DECIMALS = 4, SHORT_NAME = 24, SHORT_LABEL = 18;
@@ -10,7 +13,7 @@ const FEWEST_DIGITS = 5, ALIGNED_DIGITS = 10, MOST_DIGITS = 17, TYPED_DECIMALS =
 const hasSeveralFronts = labels.length > 1;
 const ROW_COLUMN = columns.length - (hasSeveralFronts ? 2 : 1), FRONT_COLUMN = hasSeveralFronts ? ROW_COLUMN + 1 : null;
 const allColumns = columns.map((_, c) => c);
-const numericColumns = allColumns.filter((c) => !columns[c].isText && columns[c].values.some((value) => value !== null));
+const numericColumns = allColumns.filter((c) => columns[c].values.some(Number.isFinite));
 const allDesigns = data.front.map((_, design) => design);
 const nondominated = allDesigns.slice(0, data.nondominated), dominated = allDesigns.slice(data.nondominated);
 const isDominated = (design) => design >= data.nondominated;
@@ -30,10 +33,11 @@ function memoized(compute) {
   };
 }
 
-// In order, without the missing one.
+// In order, without a missing or an infinite one.
 const distinctValues = memoized((c) => {
-  const values = [...new Set(columns[c].values)].filter((value) => value !== null);
-  return columns[c].isText ? values.sort(alphabetically) : Array.from(Float64Array.from(values).sort());
+  const values = [...new Set(columns[c].values)];
+  if (columns[c].isText) return values.filter((value) => value !== null).sort(alphabetically);
+  return Array.from(Float64Array.from(values.filter(Number.isFinite)).sort());
 });
 const isWhole = memoized((c) => distinctValues(c).every(Number.isInteger));
 
@@ -70,7 +74,7 @@ function compact(value) {
 
 function shown(c, design) {
   const value = columns[c].values[design];
-  return value === null || columns[c].isText ? (value ?? "") : formatter(c)(value);
+  return Number.isFinite(value) ? formatter(c)(value) : String(value ?? "");
 }
 
 // Each name in about `room` letters. Names that would then look alike keep the part in which they differ.
@@ -109,7 +113,7 @@ function heading(c) {
 // The first column of text that tells each front's designs apart, such as a part's number.
 const NAME_COLUMN = allColumns.slice(0, ROW_COLUMN).find((c) => {
   const { isText, values } = columns[c];
-  const isName = (design) => values[design] !== null && values[design].length <= SHORT_NAME;
+  const isName = (design) => values[design] !== null && values[design].length <= SHORT_NAME && !values[design].startsWith("[");
   return isText && nondominated.every(isName) && new Set(nondominated.map((d) => `${data.front[d]} ${values[d]}`)).size === nondominated.length;
 });
 

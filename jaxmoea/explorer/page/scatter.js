@@ -1,5 +1,5 @@
 // The scatter plot, which Plotly draws.
-const AS_SHAPES = 1500, TITLE_LETTERS = 40;
+const AS_SHAPES = 1500, TITLE_LETTERS = 32;
 // In pixels: how near a click or a tap must be to the point that it pins.
 const REACH = { mouse: 12, touch: 24 };
 const hasWebGL = memoized(() => Boolean(document.createElement("canvas").getContext("webgl")));
@@ -65,7 +65,7 @@ async function drawScatter({ byFront, dominatedByFront, unselected }) {
 // Each label lies towards the middle of the plot, at the nearest height that no other has.
 function pinAnnotations(xs, ys) {
   const [across, down] = [choice.x, choice.y].map(depthOn), taken = new Set();
-  const pins = choice.pins.slice(-MOST_TAGS).filter(({ design }) => xs[design] !== null && ys[design] !== null);
+  const pins = choice.pins.slice(-MOST_TAGS).filter(({ design }) => [xs[design], ys[design]].every(Number.isFinite));
   return pins.map((pin) => {
     const [x, y] = [xs[pin.design], ys[pin.design]], isOnTheLeft = across(x) > 0.5, own = down(y) * MOST_TAGS;
     const free = Array.from({ length: MOST_TAGS }, (_, i) => i + 0.5).filter((line) => !taken.has(line));
@@ -113,7 +113,7 @@ function pinOnClick(down) {
     for (const design of pinnable) {
       const [x, y] = [columns[choice.x].values[design], columns[choice.y].values[design]];
       const distance = Math.hypot(area.right - across(x) * area.width - up.clientX, area.top + depth(y) * area.height - up.clientY);
-      if (x !== null && y !== null && distance < least) [nearest, least] = [design, distance];
+      if ([x, y].every(Number.isFinite) && distance < least) [nearest, least] = [design, distance];
     }
     if (nearest === null) return;
     togglePin(nearest);

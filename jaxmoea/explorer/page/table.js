@@ -1,11 +1,11 @@
 // The table of the selected designs, a page at a time, and the comparison of the pinned ones.
-const PAGE_ROWS = 100, MOST_SHOWN_COLUMNS = 60, MOST_SORT_KEYS = 4, UNWRAPPED_LETTERS = 30;
+const PAGE_ROWS = 100, MOST_SHOWN_COLUMNS = 60, MOST_COMPARED_COLUMNS = 500, MOST_SORT_KEYS = 4, UNWRAPPED_LETTERS = 30;
 let pageIndex = 0, headings = new Map(), drawnRows = "";
 
 // The first columns, and any other that the user has chosen.
-function listedColumns() {
+function listedColumns(most) {
   const chosen = [...choice.axes, ...filteredColumns(), ...choice.sort.map(({ column }) => column)];
-  const own = [...new Set([...allColumns.slice(0, MOST_SHOWN_COLUMNS), ...chosen])].filter((c) => c < ROW_COLUMN);
+  const own = [...new Set([...allColumns.slice(0, most), ...chosen])].filter((c) => c < ROW_COLUMN);
   return [...allColumns.slice(ROW_COLUMN), ...own.sort((a, b) => a - b)];
 }
 
@@ -65,7 +65,7 @@ function tableRow(design, listed) {
 }
 
 function drawTable() {
-  const listed = listedColumns(), pages = Math.ceil(selected.length / PAGE_ROWS), body = $("table").tBodies[0];
+  const listed = listedColumns(MOST_SHOWN_COLUMNS), pages = Math.ceil(selected.length / PAGE_ROWS), body = $("table").tBodies[0];
   pageIndex = Math.max(0, Math.min(pageIndex, pages - 1));
   drawHeadings(listed);
   const designs = sorted(selected).slice(pageIndex * PAGE_ROWS, (pageIndex + 1) * PAGE_ROWS);
@@ -109,7 +109,9 @@ function drawPinned() {
   const designs = choice.pins.map(({ design }) => design);
   $("comparison").hidden = !designs.length;
   const body = element("tbody");
-  for (const c of designs.length ? allColumns.slice(0, ROW_COLUMN) : []) {
+  const compared = listedColumns(MOST_COMPARED_COLUMNS).filter((c) => c < ROW_COLUMN);
+  $("uncompared").textContent = compared.length < ROW_COLUMN ? `These are ${count(compared.length)} columns; the export has all.` : "";
+  for (const c of designs.length ? compared : []) {
     const cells = designs.map((design) => Object.assign(cell(c, design), { className: "" }));
     if (c < maximize.length) {
       const values = designs.map((design) => columns[c].values[design]), best = (maximize[c] ? Math.max : Math.min)(...values);

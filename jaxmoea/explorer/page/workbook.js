@@ -13,7 +13,7 @@ const columnLetters = (i) => (i >= 26 ? columnLetters(Math.floor(i / 26) - 1) : 
 
 function workbookCell(value, isPercent, place) {
   if (value === null) return "";
-  if (typeof value === "string") return `<c r="${place}" t="inlineStr"><is><t xml:space="preserve">${xmlText(value)}</t></is></c>`;
+  if (!Number.isFinite(value)) return `<c r="${place}" t="inlineStr"><is><t xml:space="preserve">${xmlText(String(value))}</t></is></c>`;
   if (!isPercent) return `<c r="${place}"><v>${value}</v></c>`;
   // Dividing by 100 would change the last digits.
   const [digits, exponent] = value.toExponential().split("e");
