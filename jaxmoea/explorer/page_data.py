@@ -117,7 +117,7 @@ def _numbers(column: np.ndarray) -> list[Any]:
 
 
 def _column(name: str, values: list[Any], dialect: Dialect, choice: Any = None) -> dict[str, Any]:
-    """JSON has no infinity, so those are signs by row. Text lists the values whose CSV cells are `escaped`."""
+    """JSON has no infinity, so those are signs by row. Text has the CSV cells that are `escaped`."""
     values = [None if value != value or value == "" else value for value in values]
     found: dict[str, Any] = {"name": name, "nameCell": label_cell(name), "values": values}
     if all(map(_is_plottable, values)):

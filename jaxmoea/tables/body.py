@@ -59,15 +59,18 @@ def of_columns(
 ) -> Body:
     """Returns the body of a table, whose columns at the places `numeric` must be numbers."""
     decimal, _, footer_rows = options or Options()
-    n_rows, units = len(columns[0].cells), _units(columns, numeric)
+    # Without options, the other columns may be choices, whose values can be "auto" and then 3.
+    n_rows, units = len(columns[0].cells), _units(columns, numeric, over_others=options is not None)
     rows = list(range(int(bool(units)), n_rows - (footer_rows or 0)))
     if footer_rows and not rows:
         raise ValueError(f"footer_rows is {footer_rows}, which leaves none of the table's {n_rows} rows")
     own = [_part(column, rows) for column in columns]
     others = [column for i, column in enumerate(own) if i not in numeric]
     labels = [column.cells for column in others]
-    if footer_rows is None and numeric and rows:
-        labels.append(_without_name(own[min(numeric)]))
+    # A table that has only numbers has the word "Total" in their first column.
+    if footer_rows is None and numeric and rows and totals.is_name((first := own[min(numeric)]).cells[-1]):
+        labels.append([""] * (len(rows) - 1) + first.cells[-1:])
+        own[min(numeric)] = Column(first.label, [*first.cells[:-1], ""], first.places)
 
     mark = decimal_mark([own[i] for i in numeric], others, separator, advice_on_marks(options), decimal)
     numbers = {i: own[i].reading(mark or ".") for i in numeric}
@@ -91,7 +94,7 @@ def _part(column: Column, rows: Sequence[int]) -> Column:
     return Column(column.label, [column.cells[i] for i in rows], [column.places[i] for i in rows])
 
 
-def _units(columns: Sequence[Column], numeric: Sequence[int]) -> list[str]:
+def _units(columns: Sequence[Column], numeric: Sequence[int], over_others: bool) -> list[str]:
     """The first row, if it has no number anywhere, and short text where numbers belong."""
     if len(columns[0].cells) < 2:
         return []
@@ -101,21 +104,13 @@ def _units(columns: Sequence[Column], numeric: Sequence[int]) -> list[str]:
     over_numbers = [
         first[i]
         for i, column in enumerate(columns)
-        if not is_missing(first[i]) and (i in numeric or _goes_on_with_a_number(column))
+        if not is_missing(first[i]) and (i in numeric or (over_others and _goes_on_with_a_number(column)))
     ]
     return first if over_numbers and all(map(_UNIT.fullmatch, over_numbers)) else []
 
 
 def _goes_on_with_a_number(column: Column) -> bool:
     return is_number(next((cell for cell in column.cells[1:] if not is_missing(cell)), ""))
-
-
-def _without_name(column: Column) -> list[str]:
-    """A table that has only numbers has the word "Total" in their first column. Returns a column with it."""
-    names = [""] * len(column.cells)
-    if totals.is_name(column.cells[-1]):
-        names[-1], column.cells[-1] = column.cells[-1], ""
-    return names
 
 
 def _warn(place: str, doubt: str, options: Options | None) -> None:

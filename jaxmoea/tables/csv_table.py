@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmoea.tables import body, names, workbook, zero_bytes
-from jaxmoea.tables.export import choice_in
+from jaxmoea.tables.export import value_in
 from jaxmoea.tables.number_format import USUAL_MARKS, Column, decimal_mark
 from jaxmoea.tables.number_format import is_missing as is_missing
 
@@ -173,15 +173,20 @@ def named_columns(table: Sheet, rows: list[tuple[int, list[str]]]) -> list[int]:
 
 def texts_in(table: Sheet, rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:
     """Returns a column of text, truth values and numbers, with None for an empty cell."""
-    cells, mark = [row[place] for _, row in rows], None
-    if table.separator != "," and any(re.search(r"\d[.,]\d", cell) for cell in cells):
-        # A log's many numbers show its mark, whatever its separator.
-        mark = decimal_mark((), table.as_columns(rows, len(table.labels)), separator="", advice="")
-    return _choices(cells, mark or table.usual_mark)
+    cells = [row[place] for _, row in rows]
+    has_marks = any(re.search(r"\d[.,]\d", cell) for cell in cells)
+    return _choices(cells, mark_of_a_log(table, rows) if has_marks else ".")
+
+
+def mark_of_a_log(table: Sheet, rows: list[tuple[int, list[str]]]) -> str:
+    """Returns the decimal mark that its many numbers show, whichever separator it was saved with."""
+    if table.separator == ",":
+        return "."
+    return decimal_mark((), table.as_columns(rows, len(table.labels)), "", advice="") or table.usual_mark
 
 
 def _choices(cells: Sequence[str], mark: str) -> np.ndarray:
-    return np.array([choice_in(cell, mark) for cell in cells], object)
+    return np.array([value_in(cell, mark) for cell in cells], object)
 
 
 def is_named(labels: Sequence[str], i: int) -> bool:

@@ -22,8 +22,8 @@ class Designs(NamedTuple):
     """A table's objectives `f` (n, M), its other columns, and the number that it has for each row.
 
     `faults` has, for each row, why it does not count, or nothing. `totals` are the numbers of further rows,
-    which sum up these. By a column's name,
-    `units` has what its cells show, and `unit_row` what is under it.
+    which sum up these. By a column's name, `units` has the unit that its cells show, and `unit_row` the one
+    under its name.
     """
 
     f: np.ndarray
@@ -105,7 +105,7 @@ def _from_a_file(sheet: csv_table.Sheet, objectives: Sequence[str], options: Opt
         rows = log_table.whole_rows(sheet, rows)
     # A note under the table need not have all its cells.
     named = csv_table.named_columns(sheet, rows[: max(1, len(rows) - (options.footer_rows or 0))])
-    found = body.of_columns(sheet.as_columns(rows, named[-1] + 1), places, sheet.separator, options)
+    found = _body(sheet.as_columns(rows, named[-1] + 1), places, sheet.separator, options)
     mark = found.mark or sheet.usual_mark
     dialect = Dialect(sheet.separator, mark) if sheet.cells is None else Dialect(is_workbook=True)
     return _Parsed(found, places, sheet.row_numbers([line for line, _ in rows]), {}, dialect)
@@ -128,10 +128,19 @@ def _from_columns(table: Any, objectives: Sequence[str], options: Options) -> _P
     places, numbers = _places("table", labels, objectives), range(len(values[0]))
     rows = [f"table, row {row}" for row in numbers]
     columns = [Column(label, list(map(_cell, own)), rows) for label, own in zip(labels, values, strict=True)]
-    found = body.of_columns(columns, places, ",", options)
+    found = _body(columns, places, ",", options)
     # A unit above them has made text of a column's numbers.
     typed = {i: own for i, own in enumerate(values) if not (found.units and found.units[i])}
     return _Parsed(found, places, numbers, typed, Dialect())
+
+
+def _body(columns: list[Column], objectives: list[int], separator: str, options: Options) -> Body:
+    """A row that a log has stamped is an evaluation, whatever its values add up to."""
+    if options.footer_rows is None and any(
+        log_table.is_mark(one.label) and any(one.cells[-1:]) for one in columns
+    ):
+        options = options._replace(footer_rows=0)
+    return body.of_columns(columns, objectives, separator, options)
 
 
 def _values(column: Any) -> list[Any]:
@@ -167,8 +176,11 @@ def _typed(column: Column, mark: str | None) -> tuple[np.ndarray, str]:
     if {type(value) for value in values} <= {bool, list, type(None)}:
         return _array(values), ""
     # `extra_cell` writes padded text in quotes.
-    padded = {cell: one for cell, one in zip(cells, values, strict=True) if cell.startswith('"')}
-    return np.array([padded[cell] if cell in padded else str(label_in(cell)) for cell in cells], str), ""
+    texts = [
+        value if isinstance(value, str) and value != value.strip() and cell[0] == '"' else label_in(cell)
+        for cell, value in zip(cells, values, strict=True)
+    ]
+    return np.array(texts, str), ""
 
 
 def _numbers(column: Column, mark: str | None) -> tuple[np.ndarray, str] | None:

@@ -26,7 +26,7 @@ class Dialect(NamedTuple):
 
     def cell(self, value: Any, choice: Any = None) -> str:
         """Returns the cell of a number, or else what `text_cell` does."""
-        if isinstance(value, bool) or not isinstance(value, int | float | np.number):
+        if isinstance(value, bool | np.bool_ | str) or not isinstance(value, int | float | np.generic):
             return text_cell(value, choice)
         text = str(value)  # a float32 keeps its own shortest digits
         # A fourth decimal keeps 1,125 from being read as thousands.
@@ -69,8 +69,8 @@ def label_in(cell: str) -> str:
     return rest if csv_text(rest) != rest or from_cell(rest, ",") != rest else cell
 
 
-def choice_in(cell: str, mark: str) -> Any:
-    """Returns the text, truth value or number in the cell of a `Choice`; None for an empty one."""
+def value_in(cell: str, mark: str) -> Any:
+    """Returns the text, truth value or number in a cell, such as that of a `Choice`; None if it is empty."""
     if re.fullmatch(r"0\d+", cell):
         return cell
     if cell.startswith("'"):
@@ -88,5 +88,5 @@ def text_cell(value: Any, choice: Any = None) -> str:
     cell = label_cell(value)
     if choice is None:
         return cell
-    read = {choice.number_of(choice_in(cell.strip(), mark)) for mark in MARKS}
+    read = {choice.number_of(value_in(cell.strip(), mark)) for mark in MARKS}
     return cell if read == {choice.number_of(value)} else extra_cell(value)

@@ -44,7 +44,7 @@ def found_in(values: np.ndarray, others: Sequence[Sequence[str]]) -> Totals:
             has_total = bool(subtotals) or any(one.is_total for one in last)
             if all(one.is_total or (has_total and one.is_mean and one.has_own_label) for one in last):
                 doubt = None
-                if not (last[0].is_named or last[0].has_own_label):
+                if not last[0].is_beyond_doubt:
                     doubt = int(rows[end]), "holds the sums of the rows above, so it is left out as a total"
                 return Totals(sorted([*subtotals, *rows[end:].tolist()]), doubt)
         if len(rows) > 2 and (reason := _Evidence.of(values, others, rows[-1], rows[:-1]).suspicion):
@@ -67,9 +67,8 @@ def _named_sums(values: np.ndarray, others: Sequence[Sequence[str]]) -> list[int
     """Anywhere: subtotals of the rows since the last one, and totals of all."""
     is_named = np.zeros(len(values), bool)
     for cells in others:
-        words = {cell for cell in cells if not isinstance(cell, Exact) and not cell[:1].isdigit()}
-        words = {cell for cell in words if _has_word(cell, _SUM_WORDS)}
-        if words:
+        texts = {cell for cell in cells if not isinstance(cell, Exact) and not cell[:1].isdigit()}
+        if words := {cell for cell in texts if _has_word(cell, _SUM_WORDS)}:
             is_named |= [cell in words for cell in cells]
     if not is_named.any():
         return []
@@ -111,14 +110,15 @@ def _steps(values: np.ndarray) -> np.ndarray:
 class _Evidence(NamedTuple):
     """What speaks for and against a row being a summary of those above it."""
 
-    is_sum: bool  # in each column, or with a label of its own in some, and the mean in the others
-    is_mean: bool
-    is_statistic: bool
-    terms: int
-    is_named: bool
-    is_only_named: bool
-    has_own_label: bool
-    goes_on: bool  # as 4 does after 1, 2, 3, and P-4 after P-3
+    is_sum: bool = False
+    is_mean: bool = False
+    is_sum_or_mean: bool = False  # column by column, as a total cost beside a mean efficiency
+    is_extreme_or_median: bool = False
+    terms: int = 0  # the fewest in any of its sums
+    has_word: bool = False  # as "Total cost" has, and "Total Energies"
+    is_named: bool = False  # a cell is just such a word
+    has_own_label: bool = False
+    goes_on: bool = False  # as 4 does after 1, 2, 3, and P-4 after P-3
 
     @classmethod
     def of(
@@ -132,33 +132,39 @@ class _Evidence(NamedTuple):
             abs(own - statistic(above, axis=0)) <= slack
             for statistic in (np.nanmean, np.nanmedian, np.nanmin, np.nanmax)
         )
-        is_statistic = bool(np.any([is_sum, is_mean, *is_other], axis=0).all())
-        if not is_statistic and not any(is_name(cells[row]) for cells in others):
-            return cls(False, False, False, 0, False, False, False, False)
+        if not (is_sum | is_mean).all() and not any(is_name(cells[row]) for cells in others):
+            return cls()
 
         pairs = [(cells[row], [cells[i] for i in rows_above]) for cells in others]
         new = [(cell, earlier) for cell, earlier in pairs if cell not in earlier]
-        has_own_label = any(not is_number(cell) and not _goes_on(cell, earlier) for cell, earlier in new)
         return cls(
-            is_sum=bool(is_sum.all() or (has_own_label and is_sum.any() and (is_sum | is_mean).all())),
+            is_sum=bool(is_sum.all()),
             is_mean=bool(is_mean.all()),
-            is_statistic=is_statistic,
+            is_sum_or_mean=bool((is_sum | is_mean).all()),
+            is_extreme_or_median=any(one.all() for one in is_other),
             terms=int(min(sums.terms[is_sum], default=0)),
-            is_named=any(_has_word(cell, _SUM_WORDS, _OTHER_WORDS) for cell, _ in new),
-            is_only_named=any(is_name(cell) for cell, _ in new),
-            has_own_label=has_own_label,
+            has_word=any(_has_word(cell, _SUM_WORDS, _OTHER_WORDS) for cell, _ in new),
+            is_named=any(is_name(cell) for cell, _ in new),
+            has_own_label=any(not is_number(cell) and not _goes_on(cell, earlier) for cell, earlier in new),
             goes_on=any(_goes_on(cell, earlier) for cell, earlier in new),
         )
 
     @property
     def is_total(self) -> bool:
-        if self.is_named:
-            return self.is_statistic
-        return self.is_sum and self.terms >= _TERMS_BEYOND_CHANCE and not self.goes_on
+        if (self.has_word and self.is_sum_or_mean) or (self.is_named and self.is_extreme_or_median):
+            return True
+        fits = self.is_sum or (self.is_sum_or_mean and self.has_own_label)
+        return fits and self.terms >= _TERMS_BEYOND_CHANCE and not self.goes_on
+
+    @property
+    def is_beyond_doubt(self) -> bool:
+        """Of a total."""
+        return self.has_word or (self.has_own_label and (self.is_sum or self.is_mean))
 
     @property
     def suspicion(self) -> str:
-        if self.is_only_named:
+        """Of a row that is no total."""
+        if self.is_named:
             return "is named like a total, but does not hold the sums or the means of the rows above"
         if self.is_sum and self.has_own_label and self.terms >= 2:
             return "holds the sums of the rows above, which may be chance"

@@ -63,6 +63,11 @@ def test_names_that_differ_only_in_case_or_are_shared_with_an_objective(tmp_path
     np.testing.assert_array_equal(read(tmp_path, "coût,coût,d\n1,2,\n", ("coût", "d")), [[2, np.nan]])
 
 
+def test_a_first_choice_that_is_text_is_no_unit(tmp_path):
+    (path := tmp_path / "start.csv").write_text("depth\nauto\n3\n")
+    assert csv_table.read(path, ["depth"], (), -1, ["depth"]).tolist() == [["auto"], [3]]
+
+
 def test_a_grid_of_points_keeps_the_last_that_is_the_sum_of_the_others(tmp_path):
     assert len(read(tmp_path, "Höhe,=width\n0,0\n0,1\n1,0\n1,1\n")) == 4
 

@@ -44,9 +44,15 @@ def test_a_totals_word_neither_makes_text_of_a_column_nor_stops_the_reading(tmp_
     assert jm.Front.from_table(path, ["a", "b"], ["b"])._source.totals == [4]
 
 
-@pytest.mark.parametrize("rows", [DESIGNS + "Delta;3,23;22;4\n", DESIGNS + "Total Energies;9;60;4\n"])
-def test_a_design_may_be_the_mean_or_be_named_like_a_total(names, rows):
-    assert len(names(rows)) == 4
+@pytest.mark.parametrize("last", ["Delta;3,23;22;4\n", "Total Energies;9;60;4\n", "Pro Max;5,1;31;4\n"])
+def test_a_design_may_be_the_mean_or_have_such_a_word_in_its_name(names, last):
+    assert len(names(DESIGNS + last)) == 4
+
+
+def test_a_logs_last_evaluation_may_be_the_sum_of_the_others():
+    log = {"status": ["ok"] * 4, "a": [1, 2, 3, 6], "b": [1, 2, 3, 6], "violation": [0] * 4}
+    log["jaxmoea log 2"] = ["xab", "xcd", "xef", "xfa"]
+    assert len(jm.Front.from_table(log, ["a", "b"], ["b"])) == 4
 
 
 @pytest.mark.parametrize(
@@ -55,6 +61,7 @@ def test_a_design_may_be_the_mean_or_be_named_like_a_total(names, rows):
         (DESIGNS + "Summe;9,7;40;\n", "line 5 is named like a total.*kept", 4),
         ("Alpha;1;2;\nBeta;2;3;\nGamma;3;5;\n", "line 4 holds the sums.*may be chance.*kept", 3),
         (DESIGNS + "Delta;9,7;66;4\n", "line 5 holds the sums.*may be chance.*kept", 4),
+        (DESIGNS + "Jumla;9,7;22;\n", "line 5 holds the sums.*left out", 3),
         ("x;1;2;\nx;2;3;\nx;4;6;\nx;7;11;\n", "line 5 holds the sums.*left out", 3),
     ],
 )
