@@ -120,7 +120,7 @@ def explorer() -> io.BytesIO:
         page, _ = browser.opened(chromium, path, 1150)
         browser.brush(page, 3, 0.01, 0.25)
         page.locator("#table input").nth(4).check()
-        return io.BytesIO(page.screenshot(clip={"x": 0, "y": 0, "width": 1150, "height": 850}))
+        return io.BytesIO(page.screenshot(clip={"x": 0, "y": 0, "width": 1150, "height": 838}))
 
 
 def of_example(name: str) -> io.BytesIO:

@@ -7,13 +7,12 @@ DESIGNS = "Alpha;1,2;10;1\nBeta;3,4;25;2\nGamma;5,1;31;3\n"
 
 @pytest.fixture
 def names(tmp_path):
-    def of_the_front(rows, **options):
+    def of_the_designs(rows, **options):
         (tmp_path / "table.csv").write_text("name;cost;life;n\n" + rows, "utf-8")
-        return jm.Front.from_table(tmp_path / "table.csv", ["cost", "life"], ["life"], **options)[
-            "name"
-        ].tolist()
+        front = jm.Front.from_table(tmp_path / "table.csv", ["cost", "life"], ["life"], **options)
+        return front._source.extras["name"].tolist()
 
-    return of_the_front
+    return of_the_designs
 
 
 @pytest.mark.parametrize(

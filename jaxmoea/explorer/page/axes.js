@@ -1,11 +1,18 @@
 // The parallel axes. They are plain elements, since Plotly's take neither touch nor keys.
-const TAG_HEIGHT = 19, MOST_TAGS = 12;
-const PREFIXES = [[1e9, "G"], [1e6, "M"], [1e3, "k"]];
-let axisElements = new Map(), drawnAxes = "", drawnBehind = "";
+const TAG_HEIGHT = 19,
+  MOST_TAGS = 12;
+const PREFIXES = [
+  [1e9, "G"],
+  [1e6, "M"],
+  [1e3, "k"],
+];
+let axisElements = new Map(),
+  drawnAxes = "",
+  drawnBehind = "";
 
 function tickText(tick, all) {
   const most = Math.max(...all.map(Math.abs));
-  const fits = ([size]) => 10 * size <= most && most < 1e12 && all.every((one) => one % (size / 10) === 0);
+  const fits = ([size]) => Math.max(size, 1e4) <= most && most < 1e12 && all.every((one) => one % (size / 10) === 0);
   const [size, prefix] = (tick && PREFIXES.find(fits)) || [1, ""];
   return compact(tick / size) + prefix;
 }
@@ -24,7 +31,11 @@ function moveAxis(c, places) {
 }
 
 function axisTitle(c) {
-  const title = element("button", { className: "axis-title", title: "Drag it, or press ← or →, to move this axis" }, heading(c));
+  const title = element(
+    "button",
+    { className: "axis-title", title: "Drag it, or press ← or →, to move this axis" },
+    heading(c),
+  );
   title.onkeydown = (event) => {
     const places = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     if (!places) return;
@@ -45,8 +56,12 @@ function axisTitle(c) {
 }
 
 function axisElement(c) {
-  const depth = depthOn(c), fields = [limitField(c, 0), limitField(c, 1)], brushes = element("div");
-  const marks = ticks(c).map((tick, _, all) => element("span", { className: "tick", style: `top: ${100 * depth(tick)}%` }, tickText(tick, all)));
+  const depth = depthOn(c),
+    fields = [limitField(c, 0), limitField(c, 1)],
+    brushes = element("div");
+  const marks = ticks(c).map((tick, _, all) =>
+    element("span", { className: "tick", style: `top: ${100 * depth(tick)}%` }, tickText(tick, all)),
+  );
   const track = element("div", { className: "track", "aria-hidden": true }, ...marks, brushes);
   const axis = element("div", { className: "axis" }, axisTitle(c), fields[1], track, fields[0]);
   axis.sync = () => {
@@ -80,7 +95,8 @@ function penOf(canvas) {
   canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
   const xs = choice.axes.map((_, i) => ((i + 0.5) * width) / choice.axes.length);
   const axes = choice.axes.map((c) => [columns[c].values, depthOn(c)]);
-  const heights = (design) => axes.map(([values, depth]) => (values[design] === null ? null : height * depth(values[design])));
+  const heights = (design) =>
+    axes.map(([values, depth]) => (values[design] === null ? null : height * depth(values[design])));
   return (...rest) => drawLines(canvas, xs, heights, ...rest);
 }
 
@@ -108,9 +124,11 @@ function drawChosenLines({ byFront, dominatedByFront }) {
 
 // The latest pins' labels, beside the first axis that each meets, and moved apart where they would overlap.
 function drawTags() {
-  const height = $("lines").clientHeight, tags = [];
+  const height = $("lines").clientHeight,
+    tags = [];
   for (const pin of choice.pins.slice(-MOST_TAGS)) {
-    const place = choice.axes.findIndex((c) => columns[c].values[pin.design] !== null), c = choice.axes[place];
+    const place = choice.axes.findIndex((c) => columns[c].values[pin.design] !== null),
+      c = choice.axes[place];
     if (place >= 0) tags.push({ pin, place, top: height * depthOn(c)(columns[c].values[pin.design]) - TAG_HEIGHT / 2 });
   }
   tags.sort((a, b) => a.top - b.top);

@@ -47,7 +47,8 @@ const filteredColumns = () => Object.keys(choice.filters).map(Number);
 const restricts = (c) => rangesOf(c).length > 0 || hiddenOf(c).length > 0;
 const candidates = () => (choice.showsDominated ? allDesigns : nondominated);
 const pinOf = (design) => choice.pins.find((pin) => pin.design === design);
-const pinLabel = ({ design, name }) => withStar(design, withFront(design, name || nameOf(design) || `row ${rowOf(design)}`));
+const pinLabel = ({ design, name }) =>
+  withStar(design, withFront(design, name || nameOf(design) || `row ${rowOf(design)}`));
 const isFrontShown = (front) => !hiddenOf(FRONT_COLUMN).includes(labels[front]);
 const shownKnees = () => data.knees.filter((design) => isFrontShown(data.front[design]));
 
@@ -69,7 +70,8 @@ function passes(c) {
     return (design) => !hidden.has(values[design]);
   }
   const ranges = rangesOf(c).map(([low, high]) => [low ?? -Infinity, high ?? Infinity]);
-  return (design) => values[design] !== null && ranges.some(([low, high]) => low <= values[design] && values[design] <= high);
+  return (design) =>
+    values[design] !== null && ranges.some(([low, high]) => low <= values[design] && values[design] <= high);
 }
 
 function select() {
@@ -83,7 +85,8 @@ function sorted(designs) {
   if (!keys.length) return designs;
   return [...designs].sort((d, e) => {
     for (const { values, isText, sign } of keys) {
-      const a = values[d], b = values[e];
+      const a = values[d],
+        b = values[e];
       if (a === b) continue;
       if (a === null || b === null) return a === null ? 1 : -1;
       const order = isText ? alphabetically(a, b) : a - b;
@@ -95,11 +98,14 @@ function sorted(designs) {
 
 // What the plots show. A selection that is small enough is drawn whole, even if the view is thinned.
 function plotted() {
-  const isSelected = new Set(selected), own = selected.filter((design) => !isDominated(design));
+  const isSelected = new Set(selected),
+    own = selected.filter((design) => !isDominated(design));
   const chosen = own.length <= data.drawn.length ? own : data.drawn.filter((design) => isSelected.has(design));
   return {
     byFront: labels.map((_, front) => chosen.filter((design) => data.front[design] === front)),
-    dominatedByFront: labels.map((_, front) => selected.filter((design) => isDominated(design) && data.front[design] === front)),
+    dominatedByFront: labels.map((_, front) =>
+      selected.filter((design) => isDominated(design) && data.front[design] === front),
+    ),
     unselected: data.drawn.filter((design) => !isSelected.has(design)),
   };
 }
@@ -121,6 +127,7 @@ const extent = (c) => extents[Number(spansDominated())](c);
 
 // A little wider, so that a brush can take in the ends.
 function axisRange(c) {
-  const [low, high] = extent(c), margin = (high - low) / 25 || Math.abs(low) / 10 || 1;
+  const [low, high] = extent(c),
+    margin = (high - low) / 25 || Math.abs(low) / 10 || 1;
   return [low - margin, high + margin];
 }

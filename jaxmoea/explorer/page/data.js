@@ -8,14 +8,21 @@ for (const { values, infinite = {} } of columns) {
 }
 
 const COLOURS = ["#3b8fd9", "#e8962e", "#2fa67a", "#b06fc9", "#8f8f2d", "#d96aa7", "#35b3c4", "#9c7455"];
-const FEWEST_DIGITS = 5, ALIGNED_DIGITS = 10, MOST_DIGITS = 17, TYPED_DECIMALS = 4, SHORT_NAME = 24, SHORT_LABEL = 18;
+const FEWEST_DIGITS = 5,
+  ALIGNED_DIGITS = 10,
+  MOST_DIGITS = 17,
+  TYPED_DECIMALS = 4,
+  SHORT_NAME = 24,
+  SHORT_LABEL = 18;
 
 const hasSeveralFronts = labels.length > 1;
-const ROW_COLUMN = columns.length - (hasSeveralFronts ? 2 : 1), FRONT_COLUMN = hasSeveralFronts ? ROW_COLUMN + 1 : null;
+const ROW_COLUMN = columns.length - (hasSeveralFronts ? 2 : 1),
+  FRONT_COLUMN = hasSeveralFronts ? ROW_COLUMN + 1 : null;
 const allColumns = columns.map((_, c) => c);
 const numericColumns = allColumns.filter((c) => columns[c].values.some(Number.isFinite));
 const allDesigns = data.front.map((_, design) => design);
-const nondominated = allDesigns.slice(0, data.nondominated), dominated = allDesigns.slice(data.nondominated);
+const nondominated = allDesigns.slice(0, data.nondominated),
+  dominated = allDesigns.slice(data.nondominated);
 const isDominated = (design) => design >= data.nondominated;
 const isKnee = (design) => data.knees.includes(design);
 
@@ -52,7 +59,11 @@ const formatter = memoized((c) => {
   // The same decimals throughout are easier to compare, if the smallest value keeps two digits.
   const sizes = values.map(Math.abs).filter(Boolean).map(Math.log10).map(Math.floor);
   const [least, most] = [Math.min, Math.max].map((pick) => sizes.reduce((a, b) => pick(a, b)));
-  for (let decimals = Math.max(2, FEWEST_DIGITS - 1 - most, 1 - least); decimals + Math.max(0, most) <= ALIGNED_DIGITS; decimals++) {
+  for (
+    let decimals = Math.max(2, FEWEST_DIGITS - 1 - most, 1 - least);
+    decimals + Math.max(0, most) <= ALIGNED_DIGITS;
+    decimals++
+  ) {
     const fixed = (value) => value.toFixed(decimals);
     if (tellsApart(fixed)) return fixed;
   }
@@ -63,7 +74,8 @@ const formatter = memoized((c) => {
 
 // Cents stay: 1262.99 is not 1263.
 function rounded(value, digits) {
-  const size = Math.abs(value), wholeDigits = size < 1e9 ? Math.floor(Math.log10(size)) + 1 : 0;
+  const size = Math.abs(value),
+    wholeDigits = size < 1e9 ? Math.floor(Math.log10(size)) + 1 : 0;
   return Number(value.toPrecision(Math.max(digits, wholeDigits + 2)));
 }
 
@@ -79,8 +91,10 @@ function shown(c, design) {
 
 // Each name in about `room` letters. Names that would then look alike keep the part in which they differ.
 function shortened(names, room) {
-  const letters = names.map((name) => [...name]), third = Math.floor(room / 3);
-  const cut = (own) => (own.length > room ? [...own.slice(0, room - third - 1), "…", ...own.slice(-third)] : own).join("");
+  const letters = names.map((name) => [...name]),
+    third = Math.floor(room / 3);
+  const cut = (own) =>
+    (own.length > room ? [...own.slice(0, room - third - 1), "…", ...own.slice(-third)] : own).join("");
   const alike = new Map();
   letters.forEach((own, i) => alike.set(cut(own), [...(alike.get(cut(own)) ?? []).slice(0, 1), i]));
   const short = letters.map((own, i) => {
@@ -99,13 +113,16 @@ function shortened(names, room) {
 function withoutSharedStart(names, room) {
   const words = names.map((name) => name.split(/(?<=[\s_/\\-])/));
   const shared = words[0].findIndex((word, i) => words.some((own) => own[i] !== word || i === own.length - 1));
-  return shared > 1 && names.some((name) => name.length > room) ? words.map((own) => `…${own.slice(shared - 1).join("")}`) : names;
+  return shared > 1 && names.some((name) => name.length > room)
+    ? words.map((own) => `…${own.slice(shared - 1).join("")}`)
+    : names;
 }
 
 const shortLabels = shortened(withoutSharedStart(labels, SHORT_LABEL), SHORT_LABEL);
 
 function heading(c) {
-  const { name, unit } = columns[c], bareUnit = unit?.replace(/^[[(](.*)[\])]$/, "$1");
+  const { name, unit } = columns[c],
+    bareUnit = unit?.replace(/^[[(](.*)[\])]$/, "$1");
   const withUnit = bareUnit && bareUnit !== "-" ? `${name} (${bareUnit})` : name;
   return c < maximize.length ? `${withUnit}\u00a0${maximize[c] ? "↑" : "↓"}` : withUnit;
 }
@@ -113,8 +130,13 @@ function heading(c) {
 // The first column of text that tells each front's designs apart, such as a part's number.
 const NAME_COLUMN = allColumns.slice(0, ROW_COLUMN).find((c) => {
   const { isText, values } = columns[c];
-  const isName = (design) => values[design] !== null && values[design].length <= SHORT_NAME && !values[design].startsWith("[");
-  return isText && nondominated.every(isName) && new Set(nondominated.map((d) => `${data.front[d]} ${values[d]}`)).size === nondominated.length;
+  const isName = (design) =>
+    values[design] !== null && values[design].length <= SHORT_NAME && !values[design].startsWith("[");
+  return (
+    isText &&
+    nondominated.every(isName) &&
+    new Set(nondominated.map((d) => `${data.front[d]} ${values[d]}`)).size === nondominated.length
+  );
 });
 
 const rowOf = (design) => columns[ROW_COLUMN].values[design];

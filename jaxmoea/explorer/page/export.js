@@ -27,7 +27,8 @@ const hasUnitRow = columns.some((column) => column.unitCell);
 
 // In the dialect of the source, as `Dialect` writes it in Python.
 function csvFile(designs) {
-  const { separator, mark } = data.dialect, own = exportedColumns(designs);
+  const { separator, mark } = data.dialect,
+    own = exportedColumns(designs);
   const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
   const cell = ({ value, escape, isPercent }, design) => {
     const one = value(design);
@@ -46,10 +47,14 @@ function csvFile(designs) {
 }
 
 function workbookFile(designs) {
-  const own = exportedColumns(designs), rows = [own.map(({ name }) => name)];
+  const own = exportedColumns(designs),
+    rows = [own.map(({ name }) => name)];
   if (hasUnitRow) rows.push(own.map(({ unit, unitCell }) => (unitCell ? unit : null)));
   for (const design of designs) rows.push(own.map(({ value }) => value(design)));
-  return workbook(rows, own.map(({ isPercent }) => isPercent));
+  return workbook(
+    rows,
+    own.map(({ isPercent }) => isPercent),
+  );
 }
 
 function exportDesigns(name, designs) {
@@ -59,7 +64,8 @@ function exportDesigns(name, designs) {
 
 // Under a new key, so that the file opens with this choice even where another was made on the original.
 function savePage() {
-  const copy = blankPage.cloneNode(true), key = crypto.getRandomValues(new Uint32Array(3)).join("-");
+  const copy = blankPage.cloneNode(true),
+    key = crypto.getRandomValues(new Uint32Array(3)).join("-");
   for (const added of copy.querySelectorAll("style:not(#style), link[rel=stylesheet]")) added.remove();
   copy.querySelector("#start").textContent = JSON.stringify({ key, choice }).replaceAll("<", "\\u003c");
   download("choice.html", "text/html", ["<!doctype html>\n", copy.outerHTML]);
@@ -70,6 +76,10 @@ function setUpExports() {
   $("format").options[1].disabled = !fitsWorkbook;
   $("format").value = data.dialect.is_workbook && fitsWorkbook ? "xlsx" : "csv";
   $("export").onclick = () => exportDesigns("selection", sorted(selected));
-  $("export-pins").onclick = () => exportDesigns("pins", choice.pins.map(({ design }) => design));
+  $("export-pins").onclick = () =>
+    exportDesigns(
+      "pins",
+      choice.pins.map(({ design }) => design),
+    );
   $("save").onclick = savePage;
 }

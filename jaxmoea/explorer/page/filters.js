@@ -1,5 +1,7 @@
 // The legend, the menus of axes and filters, and a card for each filter that is not on an axis.
-const cards = new Map(), menus = [], frontButtons = [];
+const cards = new Map(),
+  menus = [],
+  frontButtons = [];
 
 function showValues(c, values, isShown) {
   const hidden = new Set(hiddenOf(c));
@@ -21,8 +23,16 @@ function valuesFilter(c) {
     },
     change: (some, isOn) => showValues(c, some, isOn),
   });
-  const button = (text, isOn) => element("button", { title: "Of the values that match the search", onclick: () => showValues(c, list.matches(), isOn) }, text);
-  return { parts: [list, element("div", { className: "toolbar" }, button("All", true), button("None", false))], synced: [list] };
+  const button = (text, isOn) =>
+    element(
+      "button",
+      { title: "Of the values that match the search", onclick: () => showValues(c, list.matches(), isOn) },
+      text,
+    );
+  return {
+    parts: [list, element("div", { className: "toolbar" }, button("All", true), button("None", false))],
+    synced: [list],
+  };
 }
 
 function limitsFilter(c) {
@@ -36,7 +46,11 @@ function card(c) {
     filtersChanged();
     $("filter-menu").firstElementChild.focus();
   };
-  const remove = element("button", { className: "remove", "aria-label": `Remove the filter on ${columns[c].name}`, onclick }, "✕");
+  const remove = element(
+    "button",
+    { className: "remove", "aria-label": `Remove the filter on ${columns[c].name}`, onclick },
+    "✕",
+  );
   const { parts, synced } = columns[c].isText ? valuesFilter(c) : limitsFilter(c);
   const made = element("fieldset", { className: "filter" }, element("legend", {}, heading(c), remove), ...parts);
   made.sync = () => synced.forEach((part) => part.sync());
@@ -62,11 +76,16 @@ function setUpLegend() {
   if (hasSeveralFronts) {
     labels.forEach((label, front) => {
       const onclick = () => showValues(FRONT_COLUMN, [label], !isFrontShown(front));
-      frontButtons.push(element("button", { title: "Show or hide this front", onclick }, swatch(COLOURS[front], "●"), label));
+      frontButtons.push(
+        element("button", { title: "Show or hide this front", onclick }, swatch(COLOURS[front], "●"), label),
+      );
     });
     entries.push(...frontButtons.map((button) => [button]));
   }
-  entries.push([swatch(hasSeveralFronts ? "inherit" : "var(--knee)", "★"), "knee"], [swatch("var(--pinned)", "◉"), "pinned"]);
+  entries.push(
+    [swatch(hasSeveralFronts ? "inherit" : "var(--knee)", "★"), "knee"],
+    [swatch("var(--pinned)", "◉"), "pinned"],
+  );
   $("legend").replaceChildren(...entries.map((parts) => element("li", {}, ...parts)));
 }
 
@@ -82,20 +101,26 @@ function setUpMenus() {
     },
   });
   const numeric = new Set(numericColumns);
-  const filters = checklist(allColumns.filter((c) => columns[c].isText || numeric.has(c)), {
-    text,
-    checked: () => new Set(filteredColumns()),
-    change([c], isOn) {
-      if (isOn) choice.filters[c] = {};
-      else delete choice.filters[c];
-      filtersChanged();
-      if (!isOn) return;
-      $("filter-menu").open = false;
-      (cards.get(c) ?? axisElements.get(c)).querySelector("input:not([hidden])").focus();
+  const filters = checklist(
+    allColumns.filter((c) => columns[c].isText || numeric.has(c)),
+    {
+      text,
+      checked: () => new Set(filteredColumns()),
+      change([c], isOn) {
+        if (isOn) choice.filters[c] = {};
+        else delete choice.filters[c];
+        filtersChanged();
+        if (!isOn) return;
+        $("filter-menu").open = false;
+        (cards.get(c) ?? axisElements.get(c)).querySelector("input:not([hidden])").focus();
+      },
     },
-  });
+  );
   menus.push(axes, filters);
-  for (const [menu, list] of [[$("axis-menu"), axes], [$("filter-menu"), filters]]) {
+  for (const [menu, list] of [
+    [$("axis-menu"), axes],
+    [$("filter-menu"), filters],
+  ]) {
     menu.append(list);
     menu.onkeydown = ({ key }) => {
       if (key !== "Escape") return;

@@ -7,18 +7,25 @@ function rowsText(rows, total = rows.length) {
 
 function sayWhatIsLeftOut() {
   data.sources.forEach(({ leftOut, totals }, front) => {
-    const reasons = leftOut.map((one) => `${count(one.count)} ${one.reason} (${rowsText(one.rows, one.count)})`), sentences = [];
+    const reasons = leftOut.map((one) => `${count(one.count)} ${one.reason} (${rowsText(one.rows, one.count)})`),
+      sentences = [];
     if (reasons.length) sentences.push(`Left out: ${reasons.join("; ")}.`);
-    if (totals.length) sentences.push(`Not counted, as a total or a footer: ${rowsText(totals.slice(0, 8), totals.length)}.`);
+    if (totals.length)
+      sentences.push(`Not counted, as a total or a footer: ${rowsText(totals.slice(0, 8), totals.length)}.`);
     const source = hasSeveralFronts ? [swatch(COLOURS[front], "●"), `${shortLabels[front]}. `] : [];
     if (sentences.length) $("left-out").append(element("p", {}, ...source, sentences.join(" ")));
   });
-  const allDominated = data.sources.flatMap(({ leftOut }) => leftOut).reduce((sum, one) => sum + (one.reason === "dominated" ? one.count : 0), 0);
+  const allDominated = data.sources
+    .flatMap(({ leftOut }) => leftOut)
+    .reduce((sum, one) => sum + (one.reason === "dominated" ? one.count : 0), 0);
   const cuts = [];
   if (data.drawn.length < nondominated.length) {
-    cuts.push(`The plots are thinned to ${count(data.drawn.length)} designs. The filters, the table and the export take all.`);
+    cuts.push(
+      `The plots are thinned to ${count(data.drawn.length)} designs. The filters, the table and the export take all.`,
+    );
   }
-  if (dominated.length < allDominated) cuts.push(`This page holds ${count(dominated.length)} of the ${count(allDominated)} dominated rows.`);
+  if (dominated.length < allDominated)
+    cuts.push(`This page holds ${count(dominated.length)} of the ${count(allDominated)} dominated rows.`);
   Object.assign($("thinned"), { hidden: !cuts.length, textContent: cuts.join(" ") });
   $("offer-dominated").hidden = !dominated.length;
 }

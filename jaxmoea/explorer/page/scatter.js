@@ -1,9 +1,11 @@
 // The scatter plot, which Plotly draws.
-const AS_SHAPES = 1500, TITLE_LETTERS = 32;
+const AS_SHAPES = 1500,
+  TITLE_LETTERS = 32;
 // In pixels: how near a click or a tap must be to the point that it pins.
 const REACH = { mouse: 12, touch: 24 };
 const hasWebGL = memoized(() => Boolean(document.createElement("canvas").getContext("webgl")));
-let pinnable = [], isFollowed = false;
+let pinnable = [],
+  isFollowed = false;
 
 const plain = (text) => text.replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 const hoverText = memoized((design) => plain(withStar(design, designLabel(design))));
@@ -25,10 +27,14 @@ async function drawScatter({ byFront, dominatedByFront, unselected }) {
     hoverinfo: "text+x+y",
     marker: { size: isCrowded ? 3 : 7, ...marker },
   });
-  const knees = shownKnees(), pins = choice.pins.map(({ design }) => design), outline = { color: colour("pinned"), width: 1 };
+  const knees = shownKnees(),
+    pins = choice.pins.map(({ design }) => design),
+    outline = { color: colour("pinned"), width: 1 };
   const traces = [
     trace(unselected, { color: colour("faded") }),
-    ...dominatedByFront.map((designs, front) => trace(designs, { color: COLOURS[front], opacity: 0.35, symbol: "circle-open" })),
+    ...dominatedByFront.map((designs, front) =>
+      trace(designs, { color: COLOURS[front], opacity: 0.35, symbol: "circle-open" }),
+    ),
     ...byFront.map((designs, front) => trace(designs, { color: COLOURS[front] })),
     trace(pins, { color: pins.map(frontColour), size: 12, line: { ...outline, width: 2.5 } }),
     trace(knees, { color: knees.map(kneeColour), symbol: "star", size: 15, line: outline }),
@@ -64,10 +70,13 @@ async function drawScatter({ byFront, dominatedByFront, unselected }) {
 
 // Each label lies towards the middle of the plot, at the nearest height that no other has.
 function pinAnnotations(xs, ys) {
-  const [across, down] = [choice.x, choice.y].map(depthOn), taken = new Set();
+  const [across, down] = [choice.x, choice.y].map(depthOn),
+    taken = new Set();
   const pins = choice.pins.slice(-MOST_TAGS).filter(({ design }) => [xs[design], ys[design]].every(Number.isFinite));
   return pins.map((pin) => {
-    const [x, y] = [xs[pin.design], ys[pin.design]], isOnTheLeft = across(x) > 0.5, own = down(y) * MOST_TAGS;
+    const [x, y] = [xs[pin.design], ys[pin.design]],
+      isOnTheLeft = across(x) > 0.5,
+      own = down(y) * MOST_TAGS;
     const free = Array.from({ length: MOST_TAGS }, (_, i) => i + 0.5).filter((line) => !taken.has(line));
     const [line] = free.sort((a, b) => Math.abs(a - own + 1) - Math.abs(b - own + 1));
     const [low, high] = axisRange(choice.y);
@@ -96,8 +105,12 @@ const plotArea = () => $("scatter").querySelector(".nsewdrag").getBoundingClient
 function selectBox(event) {
   if (!event?.range) return;
   const { width, height } = plotArea();
-  for (const [side, pixels] of [["x", width], ["y", height]]) {
-    const c = choice[side], [low, high] = axisRange(c);
+  for (const [side, pixels] of [
+    ["x", width],
+    ["y", height],
+  ]) {
+    const c = choice[side],
+      [low, high] = axisRange(c);
     setRanges(c, [snappedRange(c, event.range[side], (high - low) / pixels)]);
   }
   filtersChanged();
@@ -108,11 +121,16 @@ function pinOnClick(down) {
   if (down.button || !isFollowed) return;
   const released = (up) => {
     if (Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > 2 * CLICK) return;
-    const area = plotArea(), [across, depth] = [choice.x, choice.y].map(depthOn);
-    let nearest = null, least = REACH[down.pointerType] ?? REACH.touch;
+    const area = plotArea(),
+      [across, depth] = [choice.x, choice.y].map(depthOn);
+    let nearest = null,
+      least = REACH[down.pointerType] ?? REACH.touch;
     for (const design of pinnable) {
       const [x, y] = [columns[choice.x].values[design], columns[choice.y].values[design]];
-      const distance = Math.hypot(area.right - across(x) * area.width - up.clientX, area.top + depth(y) * area.height - up.clientY);
+      const distance = Math.hypot(
+        area.right - across(x) * area.width - up.clientX,
+        area.top + depth(y) * area.height - up.clientY,
+      );
       if ([x, y].every(Number.isFinite) && distance < least) [nearest, least] = [design, distance];
     }
     if (nearest === null) return;
@@ -124,7 +142,10 @@ function pinOnClick(down) {
 }
 
 function setUpScatter() {
-  const names = shortened(numericColumns.map((c) => columns[c].name), SHORT_NAME);
+  const names = shortened(
+    numericColumns.map((c) => columns[c].name),
+    SHORT_NAME,
+  );
   for (const side of ["x", "y"]) {
     numericColumns.forEach((c, i) => $(side).add(new Option(names[i], c)));
     $(side).onchange = () => {

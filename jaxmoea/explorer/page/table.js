@@ -1,6 +1,12 @@
 // The table of the selected designs, a page at a time, and the comparison of the pinned ones.
-const PAGE_ROWS = 100, MOST_SHOWN_COLUMNS = 60, MOST_COMPARED_COLUMNS = 500, MOST_SORT_KEYS = 4, UNWRAPPED_LETTERS = 30;
-let pageIndex = 0, headings = new Map(), drawnRows = "";
+const PAGE_ROWS = 100,
+  MOST_SHOWN_COLUMNS = 60,
+  MOST_COMPARED_COLUMNS = 500,
+  MOST_SORT_KEYS = 4,
+  UNWRAPPED_LETTERS = 30;
+let pageIndex = 0,
+  headings = new Map(),
+  drawnRows = "";
 
 // The first columns, and any other that the user has chosen.
 function listedColumns(most) {
@@ -17,12 +23,17 @@ function cell(c, design) {
     return element("td", { className: "text", title: labels[front] }, swatch(COLOURS[front], "●"), shortLabels[front]);
   }
   const { isText, values } = columns[c];
-  return element("td", { className: isText ? "text" : "", title: values[design] ?? "" }, wrappedIfLong(shown(c, design)));
+  return element(
+    "td",
+    { className: isText ? "text" : "", title: values[design] ?? "" },
+    wrappedIfLong(shown(c, design)),
+  );
 }
 
 // A click sorts by a column, and the earlier keys then break its ties. With Shift, the column breaks theirs.
 function sortBy(c, asLastKey) {
-  const own = choice.sort.find(({ column }) => column === c), others = choice.sort.filter((key) => key !== own);
+  const own = choice.sort.find(({ column }) => column === c),
+    others = choice.sort.filter((key) => key !== own);
   const key = own ?? { column: c, sign: maximize[c] ? -1 : 1 };
   if (own && (asLastKey || own === choice.sort[0])) own.sign = -own.sign;
   else if (asLastKey) choice.sort = [...others.slice(0, MOST_SORT_KEYS - 1), key];
@@ -43,7 +54,8 @@ function drawHeadings(listed) {
     $("table").tHead.replaceChildren(element("tr", {}, ...headings.values()));
   }
   for (const [c, head] of headings) {
-    const rank = choice.sort.findIndex(({ column }) => column === c), isRising = choice.sort[rank]?.sign > 0;
+    const rank = choice.sort.findIndex(({ column }) => column === c),
+      isRising = choice.sort[rank]?.sign > 0;
     head.firstChild.dataset.sort = rank < 0 ? "" : ` ${isRising ? "▴" : "▾"}${choice.sort.length > 1 ? rank + 1 : ""}`;
     if (rank === 0) head.setAttribute("aria-sort", isRising ? "ascending" : "descending");
     else head.removeAttribute("aria-sort");
@@ -56,7 +68,16 @@ function tableRow(design, listed) {
     viewChanged();
   };
   const box = element("input", { type: "checkbox", "aria-label": `Pin ${designLabel(design)}`, onchange });
-  const star = isKnee(design) ? [" ", element("span", { title: "knee", style: `color: ${hasSeveralFronts ? frontColour(design) : "var(--knee)"}` }, "★")] : [];
+  const star = isKnee(design)
+    ? [
+        " ",
+        element(
+          "span",
+          { title: "knee", style: `color: ${hasSeveralFronts ? frontColour(design) : "var(--knee)"}` },
+          "★",
+        ),
+      ]
+    : [];
   const first = element("th", { scope: "row" }, element("label", {}, box, String(rowOf(design)), ...star));
   const row = element("tr", {}, first, ...listed.slice(1).map((c) => cell(c, design)));
   if (isKnee(design)) row.className = "knee";
@@ -65,7 +86,9 @@ function tableRow(design, listed) {
 }
 
 function drawTable() {
-  const listed = listedColumns(MOST_SHOWN_COLUMNS), pages = Math.ceil(selected.length / PAGE_ROWS), body = $("table").tBodies[0];
+  const listed = listedColumns(MOST_SHOWN_COLUMNS),
+    pages = Math.ceil(selected.length / PAGE_ROWS),
+    body = $("table").tBodies[0];
   pageIndex = Math.max(0, Math.min(pageIndex, pages - 1));
   drawHeadings(listed);
   const designs = sorted(selected).slice(pageIndex * PAGE_ROWS, (pageIndex + 1) * PAGE_ROWS);
@@ -96,7 +119,12 @@ function pinHeading(pin, place) {
     (buttons[place] ?? buttons[place - 1] ?? headings.get(ROW_COLUMN).firstChild).focus();
   };
   const label = withStar(pin.design, designLabel(pin.design));
-  const name = element("input", { value: pin.name, placeholder: "Name it", maxLength: 40, "aria-label": `Name of ${label}` });
+  const name = element("input", {
+    value: pin.name,
+    placeholder: "Name it",
+    maxLength: 40,
+    "aria-label": `Name of ${label}`,
+  });
   name.onchange = () => {
     pin.name = name.value.trim();
     pinNameChanged();
@@ -110,16 +138,21 @@ function drawPinned() {
   $("comparison").hidden = !designs.length;
   const body = element("tbody");
   const compared = listedColumns(MOST_COMPARED_COLUMNS).filter((c) => c < ROW_COLUMN);
-  $("uncompared").textContent = compared.length < ROW_COLUMN ? `These are ${count(compared.length)} columns; the export has all.` : "";
+  $("uncompared").textContent =
+    compared.length < ROW_COLUMN ? `These are ${count(compared.length)} columns; the export has all.` : "";
   for (const c of designs.length ? compared : []) {
     const cells = designs.map((design) => Object.assign(cell(c, design), { className: "" }));
     if (c < maximize.length) {
-      const values = designs.map((design) => columns[c].values[design]), best = (maximize[c] ? Math.max : Math.min)(...values);
+      const values = designs.map((design) => columns[c].values[design]),
+        best = (maximize[c] ? Math.max : Math.min)(...values);
       cells.forEach((one, i) => one.classList.toggle("best", values[i] === best));
     }
     body.append(element("tr", {}, element("th", { scope: "row" }, wrappedIfLong(heading(c))), ...cells));
   }
-  $("pinned").replaceChildren(element("thead", {}, element("tr", {}, element("td"), ...choice.pins.map(pinHeading))), body);
+  $("pinned").replaceChildren(
+    element("thead", {}, element("tr", {}, element("td"), ...choice.pins.map(pinHeading))),
+    body,
+  );
 }
 
 function setUpTable() {
