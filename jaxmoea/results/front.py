@@ -13,6 +13,7 @@ from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
 from jaxmoea.explorer.view import View
 from jaxmoea.results import printing
+from jaxmoea.results.labels import Labels as Labels  # release 0.1.0 had it here
 from jaxmoea.results.labels import WithExtras, labels_of
 from jaxmoea.results.spreading import spread_rows
 from jaxmoea.tables import designs

@@ -46,7 +46,9 @@ def found_in(values: np.ndarray, others: Sequence[Sequence[str]]) -> Totals:
                 doubt = None
                 if not last[0].is_beyond_doubt:
                     doubt = int(rows[end]), "holds the sums of the rows above, so it is left out as a total"
-                return Totals(sorted([*subtotals, *rows[end:].tolist()]), doubt)
+                return Totals(sorted({*subtotals, *range(rows[end], len(values))}), doubt)
+        if subtotals and subtotals[-1] > rows.max(initial=-1):  # what follows has no numbers, and is a note
+            return Totals([*subtotals[:-1], *range(subtotals[-1], len(values))])
         if len(rows) > 2 and (reason := _Evidence.of(values, others, rows[-1], rows[:-1]).suspicion):
             return Totals(subtotals, (int(rows[-1]), f"{reason}. It is kept as a design"))
     return Totals(subtotals)
