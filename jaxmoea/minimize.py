@@ -15,6 +15,7 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks, jax_settings
 from jaxmoea.engine.checkpoint import CheckpointFile
+from jaxmoea.engine.device.sharding import with_users_mesh
 from jaxmoea.engine.host.host_runs import MAX_WORKERS
 from jaxmoea.engine.loop import Callback, Loop
 from jaxmoea.engine.record.constraint_counts import ConstraintAdded
@@ -190,6 +191,7 @@ def warn_of_trouble(
         troubles += _unlike_units(own or result)
     if troubles:
         warnings.warn("; ".join(troubles), RuntimeWarning, stacklevel=3)
+    problem = with_users_mesh(problem)
     with jax_settings.without_users_settings():
         float32_check.warn(problem, own or result, stacklevel=4)
 

@@ -6,6 +6,14 @@ from typing import Any, NamedTuple
 import jax
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
+if hasattr(jax.sharding, "get_mesh"):
+    _concrete_mesh: Any = jax.sharding.get_mesh
+    _NO_MESH: Any = None
+else:  # JAX 0.7 has no public names for these
+    from jax._src import mesh as _private
+
+    _concrete_mesh, _NO_MESH = _private.get_concrete_mesh, _private.empty_concrete_mesh
+
 
 class EvaluationMesh(NamedTuple):
     """Either we split the points over it, or it is the user's, whose function or data divide the work."""
@@ -25,9 +33,9 @@ class EvaluationMesh(NamedTuple):
         return jax.lax.with_sharding_constraint(rows, by_rows)
 
     def gathered(self, values: Any) -> Any:
-        """Returns traced arrays whole on each device."""
+        """Returns traced arrays whole on each device. Under explicit axes, their types say so already."""
         if AxisType.Explicit in self.mesh.axis_types:
-            return jax.sharding.reshard(values, self.whole_on_each)
+            return values
         return jax.lax.with_sharding_constraint(values, self.whole_on_each)
 
     def placed(self, tree: Any) -> Any:
@@ -36,6 +44,18 @@ class EvaluationMesh(NamedTuple):
             lambda leaf: leaf if mesh_of(leaf) == self.mesh else jax.device_put(leaf, self.whole_on_each),
             tree,
         )
+
+
+def with_whole_types(values: Any) -> Any:
+    """Returns traced arrays, of which none has a sharded type. Such a one could not be sliced."""
+
+    def whole(array: jax.Array) -> jax.Array:
+        own = jax.typeof(array).sharding
+        return (
+            jax.sharding.reshard(array, NamedSharding(own.mesh, PartitionSpec())) if any(own.spec) else array
+        )
+
+    return jax.tree.map(whole, values)
 
 
 def mesh_of(array: Any) -> Mesh | None:
@@ -49,7 +69,7 @@ def current() -> Mesh | None:
     """Returns the mesh that the user has set, outside `jit`."""
     if jax.sharding.get_abstract_mesh().empty:
         return None
-    mesh = jax.sharding.get_mesh()
+    mesh = _concrete_mesh()
     return None if mesh.empty else mesh
 
 
@@ -57,4 +77,4 @@ def under(mesh: Mesh | None) -> contextlib.AbstractContextManager[Any]:
     """Returns a context in which this mesh is set, or with None no mesh is. It is for use outside `jit`."""
     if mesh is None and jax.sharding.get_abstract_mesh().empty:
         return contextlib.nullcontext()
-    return jax.set_mesh(mesh)
+    return jax.set_mesh(_NO_MESH if mesh is None else mesh)

@@ -90,7 +90,7 @@ def called_as_written(problem: Definition, x: jax.Array, seed: jax.Array | None)
     keys = None if key is None or is_shared or problem.batched else jax.random.split(key, len(x))
 
     def call(x: jax.Array, key: jax.Array | None) -> tuple[Evaluation, Keys]:
-        return call_model(problem.model, x, problem.data, key, problem.constants)
+        return meshes.with_whole_types(call_model(problem.model, x, problem.data, key, problem.constants))
 
     def of_chunk(number: Any, rows: tuple[jax.Array, Any]) -> tuple[Evaluation, Keys]:
         x, keys = rows if problem.mesh is None else problem.mesh.split(rows)

@@ -23,7 +23,7 @@ _USE_A_MESH = {"shard_map", "sharding_constraint", "reshard", "mesh_cast"}
 def with_users_mesh(problem: Problem) -> Problem:
     """Returns the problem with the mesh that its data or its function use, if any. Call it under theirs."""
     ambient = meshes.current()
-    if not problem.traceable or (ambient is None and jax.device_count() == 1):
+    if not problem.traceable or problem.mesh is not None or (ambient is None and jax.device_count() == 1):
         return problem
     mesh = next(_meshes_used(problem, ambient), None)
     return problem if mesh is None else problem._replace(mesh=EvaluationMesh(mesh, splits_points=False))

@@ -39,9 +39,11 @@ def result(problem: Problem | str, algorithm: Algorithm | str, states: State) ->
     if runs.rounds is not None and runs.rounds.n_rounds.any():
         ended = jax.device_get(jax.vmap(functools.partial(rounds.as_if_stopped, problem, algorithm))(runs))
         ended = ended._replace(generation=runs.generation)
-    evaluations = runs.evaluations
-    if evaluations is None:  # the state is of release 0.3.0
-        evaluations = algorithm.n_initial + algorithm.per_generation * runs.generation.astype(np.int64)
+    of_children = algorithm.per_generation * runs.generation.astype(np.int64)
+    if runs.evaluations is None:  # the state is of release 0.3.0
+        evaluations = of_children + algorithm.n_initial
+    else:  # its count has 32 bits, and may have wrapped
+        evaluations = of_children + (runs.evaluations - of_children) % 2**32
     return reporting.result(
         [problem._replace(traceable=True)], Form.of(problem), algorithm, ended, evaluations, "running", np.nan
     )

@@ -98,10 +98,15 @@ for kind in (AxisType.Auto, AxisType.Explicit):
         run(lambda x, targets: fit(x, noting(targets)), sharded)
         assert seen == {(2,)}, seen
     with jax.set_mesh(mesh):
-        run(fit, TARGETS, callback=lambda _: seen.add(jax.sharding.get_mesh()))
+        run(fit, TARGETS, callback=lambda _: seen.add(jax.sharding.get_abstract_mesh()))
         run(mapped, sharded, checkpoint=f"{sys.argv[1]}/{kind.name}")
         run(mapped, sharded, checkpoint=f"{sys.argv[1]}/{kind.name}")
-    assert mesh in seen
+    assert mesh.abstract_mesh in seen
+with jax.set_mesh(mesh):
+    by_points = jax.shard_map(jax.vmap(bowl), in_specs=P("batch"), out_specs=P("batch"))
+    problem = jm.Problem(lambda x: by_points(jax.sharding.reshard(x, P("batch"))), [0] * 4, 1, batched=True)
+    (result,) = jm.sweep(problem, SMALL, {"variation.mutation_eta": [20]}, generations=0).results
+np.testing.assert_allclose(result.f[0], BOWL.evaluate(result.x[0]), atol=1e-6)
 print("done")
 """
 

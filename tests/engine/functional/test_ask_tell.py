@@ -109,6 +109,12 @@ def test_a_result_within_the_first_population_or_a_generation_has_all_that_was_t
             assert set(result.archive.front()["x1"].tolist()) == set(asked)
 
 
+def test_a_result_counts_evaluations_beyond_32_bits_and_those_of_an_old_state():
+    state = jm.init(BOWL, SMALL, KEY)._replace(generation=jnp.int32(5 * 10**8))
+    for count in (np.int64(5 * 10**9 + 10).astype(np.int32), None):
+        assert jm.result(BOWL, SMALL, state._replace(evaluations=count)).evaluations == 5 * 10**9 + 10
+
+
 def test_a_models_other_leaves_come_with_each_point_and_take_no_room():
     params = {"w": jnp.full(4, 0.5, "bfloat16"), "rows": jnp.arange(4), "frozen": jnp.ones(5000)}
     problem = jm.Problem.around(None, params, free="w", n_obj=2)
