@@ -56,14 +56,14 @@ def test_our_other_functions_work_under_it(call):
     "fn", [lambda x: (x * jnp.ones((2, 4))).sum(axis=1), lambda x: x[:2] * jnp.arange(2)]
 )
 def test_it_holds_for_the_users_function(fn):
-    problem, errors = jm.Problem(fn, [0] * 4, 1), (ValueError, jax.dtypes.TypePromotionError)
+    problem = jm.Problem(fn, [0] * 4, 1)
     with strictly():
         for call in (
             lambda: jm.Problem(fn, [0] * 4, 1),
             lambda: jm.minimize(problem, SMALL, generations=1),
             lambda: jm.init(problem, SMALL, jax.random.key(0)),
         ):
-            with pytest.raises(errors, match="promotion"):
+            with pytest.raises(ValueError, match="promotion"):
                 call()
 
 
