@@ -47,6 +47,7 @@ _MOVES = {
     ("problems", "problems.real_world"): "engineering",
     # Release 0.3.0
     ("", "compat"): "_moved=old_paths",
+    ("plot", "plot"): "_scores _scores=_convergence",
     (
         "engine.generation",
         "engine.generation",
