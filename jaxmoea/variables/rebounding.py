@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint
 
 from jaxmoea.core import checks, precision
 from jaxmoea.tables import names
@@ -62,8 +61,10 @@ def _are_constants(space: SearchSpace) -> np.ndarray:
     return flags
 
 
-def _rows(space: SearchSpace, lower: np.ndarray, upper: np.ndarray) -> LinearConstraint:
+def _rows(space: SearchSpace, lower: np.ndarray, upper: np.ndarray) -> Any:
     """The polytope has dropped any limit beyond four times the reach of its box, which could now matter."""
+    from scipy.optimize import LinearConstraint  # SciPy takes long to import
+
     assert space.polytope is not None
     rows = space.polytope.stated
     before, after = (

@@ -29,13 +29,15 @@ BY_OTHER_WAYS = "no host callbacks", "legal points", "constraints", "independent
 every = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.optimized] * (name in ("auto", "hype"))) for name in NAMES]
 )
-thorough = pytest.mark.parametrize(
-    "name",
-    [
-        name if name in (*WAYS_OF_MATING, "auto") else pytest.param(name, marks=pytest.mark.exhaustive)
-        for name in NAMES
-    ],
-)
+
+
+def in_every_run(*names):
+    """The other algorithms run in their slices."""
+    cases = [name if name in names else pytest.param(name, marks=pytest.mark.exhaustive) for name in NAMES]
+    return pytest.mark.parametrize("name", cases)
+
+
+thorough = in_every_run(*WAYS_OF_MATING, "auto")
 
 
 def design(x, limit, xp=jnp, plain_design=_problems.design):
@@ -114,7 +116,7 @@ def test_keeps_the_rules(name):
     check(name, is_by_other_ways=False)
 
 
-@thorough
+@in_every_run(*set(WAYS_OF_MATING) - {"esw"})
 def test_keeps_the_rules_by_other_ways(name, monkeypatch):
     monkeypatch.setattr(_problems, "design", design)
     monkeypatch.setattr(_rules, "solve_design", as_an_accelerator()(_rules.solve_design))

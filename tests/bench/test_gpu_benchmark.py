@@ -9,6 +9,7 @@ from bench.speed.gpu import cases, workers
 from tests.samples import ROOT
 
 
+@pytest.mark.exhaustive
 def test_the_quick_form_saves_each_figure_and_goes_on_from_them(tmp_path):
     def run():
         command = [sys.executable, "-m", "bench", "speed", "gpu", "--quick", "--out", tmp_path / "figures"]

@@ -79,5 +79,5 @@ def test_an_accelerators_batch_is_split_to_fit(monkeypatch, tmp_path):
 
 def test_the_estimate_counts_the_users_function():
     hungry = jm.Problem(lambda x: (x[0] * jax.numpy.ones((10**5, 10**5))).sum(axis=0)[:2], [0], 1)
-    with pytest.raises(ValueError, match=r"needs about 1\.2 TB"):
+    with pytest.raises(ValueError, match=r"needs about 120\.0 GB"):  # one point at a time
         jm.minimize(hungry, SMALL, generations=1)

@@ -170,7 +170,7 @@ def test_ctrl_c_between_rounds_keeps_the_state_whose_copy_was_donated(calls, mon
     def interrupted(executable, *leaves):
         results = on_leaves(executable, *leaves)
         if executable._function.__name__ == "tell":
-            assert any(leaf.is_deleted() for leaf in leaves)
+            assert any(isinstance(leaf, jax.Array) and leaf.is_deleted() for leaf in leaves)
             if calls["tell"] == 3:
                 raise KeyboardInterrupt
         return results
