@@ -23,11 +23,12 @@ from jaxmoea.engine.plan import checked_plan
 from jaxmoea.engine.record import trials as outcomes
 from jaxmoea.engine.record.log import checked_log_path
 from jaxmoea.engine.thresholds import unmet
+from jaxmoea.problem import untraced
 from jaxmoea.problem.evaluation import Evaluation
 from jaxmoea.problem.legality import check_legal, is_legal
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
-from jaxmoea.results import storage
+from jaxmoea.results import std_errors, storage
 from jaxmoea.results.result import Result
 from jaxmoea.tables.trial import Trial
 from jaxmoea.workers.attempt import new_id
@@ -128,6 +129,7 @@ class Optimizer:
         equalities: Any = None,
         x: Any = None,
         extras: Any = None,
+        std_error: Any = None,
     ) -> None:
         """Takes the values of the points `x`, a row each, in their own signs. NaN marks a failure.
 
@@ -135,6 +137,10 @@ class Optimizer:
         order, and for "auto" also points that were never asked for. A DataFrame, a dict of columns or a list
         of dicts is read by its names. So are `extras`, which are kept with the designs. If it has the
         variables too, its rows are matched by those.
+
+        `std_error` has the objectives' known standard errors: (n, M), one row for all, or a dict with some of
+        their names. NaN is unknown. They weight the mean of a design that is told more than once, and are
+        kept as `front.std_error`.
         """
         self._follow_the_files()
         plan, record = self._plan, self._record
@@ -157,12 +163,18 @@ class Optimizer:
                 raise
             # Some of the points, or others.
             return self.tell(
-                objectives, x={space.names[i]: column.tolist() for i, column in variables.items()}
+                objectives,
+                x={space.names[i]: column.tolist() for i, column in variables.items()},
+                std_error=std_error,
             )
         asked = list[Trial | None](record.last_asked) if x is None else matching.matched(plan, record, rows)
         parts = starts.told(plan.problem, plan.form, objectives, len(rows), "the values told")
         parts = alignment.reordered(objectives, parts, order, "the table told", "give it as x too")
-        columns = outcomes.extras_by_row(plan, parts.extras, len(rows))
+        columns = untraced.extras_by_row(plan.form, parts.extras, len(rows))
+        if std_error is not None:
+            errors = std_errors.told(std_error, plan.form.objective_names, order)
+            columns = [(own or {}) | error for own, error in zip(columns, errors, strict=True)]
+        untraced.check_limited(plan.problem, plan.form, parts.objectives, columns, "the values told")
         trials = [
             Trial(0, row.copy(), "", new_id(), extras=own) for row, own in zip(rows, columns, strict=True)
         ]
@@ -173,6 +185,23 @@ class Optimizer:
         self._session.tell(trials, asked)
         self._gave_none = False
         self._save()
+
+    def retract(self, x: Any) -> None:
+        """Withdraws every value that was told for the points `x`, or for one point, as if it never had been.
+
+        The log keeps the rows, with the status "retracted". Give the right values with `tell(f, x=x)`. A
+        published algorithm needs a log for this, and goes back to the generation of those points.
+        """
+        self._follow_the_files()
+        plan = self._plan
+        is_one_row = isinstance(x, list | tuple | np.ndarray) and len(x) and np.isscalar(x[0])
+        rows = plan.problem.search_space.read("x", [x] if is_one_row else x, plan.form.objective_names)
+        found = matching.finished_at(plan, self._record, rows)
+        if [] in found:
+            raise ValueError(f"no value was told for x[{found.index([])}], or it is retracted already")
+        if trials := list(dict.fromkeys(trial for own in found for trial in own)):
+            self._session.retract(trials)
+            self._save()
 
     def result(self) -> Result:
         """Returns the last whole generation, or for "auto" the best of all that was told, as one run."""

@@ -62,12 +62,12 @@ def released_names(value: Any) -> tuple[str, ...]:
 
 
 def released_fields(problem: Definition) -> list[tuple[str, Any]]:
-    """Returns `present_fields(problem)` as release 0.3.0 had them, with any of a subclass last."""
+    """Returns `present_fields(problem)` as release 0.3.0 had them, then limits and those of a subclass."""
     found, own = released_attributes(problem), {field.name for field in dataclasses.fields(Definition)}
     return [
         *((name, found[name]) for name in _REQUIRED),
         *((name, found[name]) for name in _OPTIONAL if found[name] is not None),
-        *((name, value) for name, value in present_fields(problem) if name not in own),
+        *((name, value) for name, value in present_fields(problem) if name not in own or name == "limits"),
     ]
 
 

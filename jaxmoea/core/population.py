@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.core.pytree import Pytree
+from jaxmoea.core.pytree import Pytree, optional
 
 
 class Population(Pytree):
@@ -14,7 +14,8 @@ class Population(Pytree):
     Every entry is finite, and `f` is minimised. `violation` (N,) is None for a problem without constraints.
     `notes` is whatever the algorithm keeps per member, such as a fitness for the next tournament.
     Only the children that a `LearningVariation` sees have `margins` (N, 16): each constraint's own value.
-    `extras` are a traced function's other outputs. `take` and `joined` keep them with their members.
+    `extras` are a traced function's other outputs. `take` and `joined` keep them with their members,
+    as they do its `constraints` (N, K), which are followed by its equalities, and are only for the result.
     """
 
     x: jax.Array
@@ -24,6 +25,7 @@ class Population(Pytree):
     notes: Any = None
     margins: jax.Array | None = None
     extras: tuple[jax.Array, ...] | None = None
+    constraints: jax.Array | None = optional()
 
     @property
     def feasible(self) -> jax.Array:
@@ -40,6 +42,15 @@ class Population(Pytree):
         """The members at `rows`; a slot that is not `filled` is empty."""
         taken = jax.tree.map(lambda leaf: leaf.at[rows].get(mode="clip", wrap_negative_indices=False), self)
         return taken._replace(mask=taken.mask & filled)
+
+    def with_constraints_like(self, other: "Population") -> "Population":
+        """These members, with as many `constraints` as the other has. If they have not, those are NaN."""
+        if other.constraints is None:
+            return self._replace(constraints=None)
+        shape = len(self.x), other.constraints.shape[1]
+        if self.constraints is not None and self.constraints.shape == shape:
+            return self
+        return self._replace(constraints=jnp.full(shape, jnp.nan, other.constraints.dtype))
 
     def joined(self, other: "Population") -> "Population":
         """These members, then the other's, without notes or margins."""

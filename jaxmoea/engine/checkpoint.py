@@ -25,6 +25,8 @@ from jaxmoea.results.result import Result, from_stored
 
 # A record of evaluations outlives a change in these, though a state does not.
 _CHANGEABLE = (
+    "n_var",
+    "n_obj",
     "variables",
     "lower",
     "upper",
@@ -37,6 +39,7 @@ _CHANGEABLE = (
     "maximize",
     "tolerance",
     "thresholds",
+    "limits",
 )
 
 
@@ -141,6 +144,9 @@ def restore(
         raise ValueError(f"{refusal}. {advice_on_renaming(repr(name))}")
     old_checkpoints.complete_job(description["job"], job, plan.problem.traceable)
     changeable = {key: job["problem"].pop(key) for key in _CHANGEABLE}
+    if any(description["job"]["problem"].get(key) != changeable[key] for key in ("n_var", "n_obj", "limits")):
+        # The start's digests and the algorithm's sizes follow from those.
+        job = {"problem": job["problem"], "settings": {key: job["settings"][key] for key in ("seed", "runs")}}
     for subject, ours in job.items():
         if (difference := _difference(description["job"].get(subject), ours, subject)) is not None:
             raise foreign(path, subject, difference)
@@ -149,6 +155,8 @@ def restore(
 
     def stored(name: str, wanted: jax.ShapeDtypeStruct) -> np.ndarray:
         array = arrays.get(name)
+        if array is None and name.endswith("/constraints"):  # releases up to 0.3.0 kept only their sum
+            return np.full(wanted.shape, np.nan, wanted.dtype)
         if array is not None and not plan.problem.traceable and array.shape == wanted.shape:
             # Either may be the narrower: a memory that starts as float32 widens as the run goes on.
             return array.astype(np.promote_types(array.dtype, wanted.dtype))
@@ -194,7 +202,11 @@ def _job(plan: Plan) -> dict[str, Any]:
         # The record's stamps know it better, and allow for the parts that vary.
         del declared["data"]
     return {
-        "problem": declared | {"thresholds": declaration.described(worst_values(plan.algorithm))},
+        "problem": declared
+        | {
+            "thresholds": declaration.described(worst_values(plan.algorithm)),
+            "limits": declaration.described(problem.limits),
+        },
         "algorithm": declaration.described(plan.chosen._replace(pop_size=plan.algorithm.size)),
         "settings": {
             "seed": plan.seed,

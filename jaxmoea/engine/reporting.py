@@ -12,6 +12,7 @@ from jaxmoea.core.population import Population
 from jaxmoea.engine.generation.state import State
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
+from jaxmoea.results import constraints
 from jaxmoea.results.labels import labels_of
 from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
 from jaxmoea.tables.extras import apart_from
@@ -54,13 +55,11 @@ def result(
     problem, archive = problems[0], None
     labels: dict[str, Any] = labels_of(problem) | {"objective_names": form.objective_names}
     if state.archive is not None:
-        extras = _extras(problem, form, state.archive)
-        archive = Solutions(**solutions(problems, state.archive), extras=extras, **labels)
+        archive = Solutions(**_with_outputs(problems, form, state.archive), **labels)
     has_failed = ~state.population.mask.any(axis=1) & ((evaluations > 0) | (status != "running"))
     return Result(
-        **solutions(problems, state.population),
+        **_with_outputs(problems, form, state.population),
         **labels,
-        extras=_extras(problem, form, state.population),
         problem=problem.name,
         algorithm=type(algorithm).__name__,
         generations=np.asarray(state.generation, np.int64),
@@ -71,6 +70,17 @@ def result(
         archive=archive,
         noisy=problem.noisy,
     )
+
+
+def _with_outputs(problems: Sequence[Problem], form: Form, population: Population) -> dict[str, Any]:
+    """The `solutions` with a traced function's extras and constraints. Others are in the record."""
+    found, extras = solutions(problems, population), _extras(problems[0], form, population)
+    columns = {}
+    if population.constraints is not None:
+        table = np.asarray(population.constraints)[shown_slots(found["mask"])]
+        columns = constraints.of_arrays(*np.split(table, [form.n_constraints], axis=-1))
+    columns |= constraints.of_limits(problems[0].limits, form.objective_names, found["f"], extras)
+    return found | {"extras": extras, "constraints": columns}
 
 
 def _extras(problem: Problem, form: Form, population: Population) -> dict[str, np.ndarray]:

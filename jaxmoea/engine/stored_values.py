@@ -35,8 +35,11 @@ def up_to_date(
     verdict = members.judged(problem, stored, comparison, given, plan.algorithm.n_children)
     if verdict.is_other:
         raise ValueError(_refusal(path, comparison, verdict))
+    for i, fresh in zip(places, verdict.fresh, strict=False):
+        if (old := nodes[i].constraints) is not None:  # a file of release 0.3.0 or earlier lacks them
+            nodes[i] = nodes[i]._replace(constraints=np.where(np.isnan(old), fresh.constraints, old))
     if not verdict.has_stale and not comparison.is_edited:
-        return runs, history
+        return jax.tree.unflatten(structure, nodes), history
 
     # After an edit even the last digits are today's. Otherwise they stay, so that the runs go on as before.
     for i, fresh, is_stale in zip(places, verdict.fresh, verdict.stale, strict=False):

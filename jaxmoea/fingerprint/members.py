@@ -26,7 +26,7 @@ _MOST_STEEP = 0.25
 # keeps the luckiest of up to a million, which is five from the mean.
 _MOST_DEVIATIONS, _REPLICATES = 6.0, 16
 
-# Tables with a row for each point: "objectives", "violations", "extras 0", "extras 1" and so on.
+# Tables with a row for each point: "objectives", "violations", "constraints", "extras 0" and so on.
 Outputs = dict[str, np.ndarray]
 
 
@@ -108,13 +108,16 @@ def _evaluated(problem: Problem, x: np.ndarray, batch: int, seed: int) -> Output
     answers = [traced.evaluated_in_full(problem, *pair) for pair in zip(batches, seeds, strict=True)]
     parts, keys = jax.tree.map(lambda *rows: np.concatenate(rows)[: len(x)], *jax.device_get(answers))
     with np.errstate(invalid="ignore", over="ignore"):
-        total = violation(parts, np.asarray(problem.tolerance, x.dtype), np)
+        limited = traced.with_limits(problem, parts, keys.numeric_extras)
+        total = violation(limited, np.asarray(problem.tolerance, x.dtype), np)
     found = {
         "objectives": parts.objectives * problem.signs,
         "violations": np.zeros(len(x)) if total is None else total,
     }
     found = {name: np.where(np.isfinite(values), values, np.nan) for name, values in found.items()}
     found |= {f"extras {i}": extra for i, extra in enumerate(keys.extras)}
+    if own := [part for part in parts[1:] if part is not None]:
+        found["constraints"] = np.hstack(own)
     return {name: _as_table(values) for name, values in found.items()}
 
 
@@ -178,6 +181,9 @@ def _with_values(
         violation=None if population.violation is None else updated(population.violation, "violations"),
         extras=population.extras
         and tuple(updated(one, f"extras {i}") for i, one in enumerate(population.extras)),
+        constraints=None
+        if population.constraints is None
+        else updated(population.constraints, "constraints"),
     )
 
 

@@ -18,6 +18,7 @@ from jaxmoea.problem.definition import for_a_run
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
 from jaxmoea.programs.user_functions import Jit
+from jaxmoea.results import constraints
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
 from jaxmoea.tables.extras import apart_from
 
@@ -89,28 +90,31 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
         seconds=result.seconds + polisher.seconds,
         noisy=False,
     )
-    if result.extras:
+    if result.extras or result.constraints:
         result = dataclasses.replace(
-            _with_new_extras(problem, result),
-            archive=archive and _with_new_extras(problem, archive),
+            _with_new_outputs(problem, result),
+            archive=archive and _with_new_outputs(problem, archive),
             evaluations=result.evaluations + mask.shape[1],
         )
     float32_check.warn(problem, result)
     return result
 
 
-def _with_new_extras(problem: Problem, moved: Any) -> Any:
-    keys = traced.evaluated_extras(
-        problem, _working(problem.search_space.from_numbers(moved.x.reshape(-1, problem.n_var)))
+def _with_new_outputs(problem: Problem, moved: Any) -> Any:
+    x = _working(problem.search_space.from_numbers(moved.x.reshape(-1, problem.n_var)))
+    parts, keys = jax.tree.map(
+        lambda rows: np.reshape(rows, (*moved.mask.shape, *rows.shape[1:])),
+        jax.device_get(traced.evaluated_in_full(problem, x, None)),
     )
-    shape, columns = moved.mask.shape, map(np.asarray, keys.extras)
-    found = {}
-    for name, text in keys.extra_names:
-        column = next(columns) if text is None else np.full(moved.mask.size, text)
-        found[name] = column.reshape(*shape, *column.shape[1:])
-    return dataclasses.replace(
-        moved, extras=apart_from(found, (*moved.objective_names, *moved.variable_names))
-    )
+    numeric = keys.numeric_extras
+    found = {
+        name: numeric[name] if text is None else np.full(moved.mask.shape, text)
+        for name, text in keys.extra_names
+    }
+    extras = apart_from(found, (*moved.objective_names, *moved.variable_names))
+    columns = constraints.of_arrays(parts.constraints, parts.equalities)
+    columns |= constraints.of_limits(problem.limits, moved.objective_names, moved.f, extras)
+    return dataclasses.replace(moved, extras=extras, constraints=columns)
 
 
 def _slots(arrays: dict[str, np.ndarray], part: slice) -> dict[str, Any]:

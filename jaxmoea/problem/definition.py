@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
+from jaxmoea.core.limits import Limits
 from jaxmoea.core.meshes import EvaluationMesh
 from jaxmoea.core.pytree import Pytree, optional, static
 from jaxmoea.problem.evaluation import Model, signs_of
@@ -41,6 +42,7 @@ class Definition(Pytree):
     """The fields are the arguments of `Problem`, and what was found out about them.
 
     Attributes:
+        limits: None, or (name, low, high) for each limited objective or extra.
         feasible_points: search points that are known to meet the `requirement`.
         constants: the large arrays among a model's leaves that are no variables.
         row_multiple: a batched function takes only multiples of so many points.
@@ -71,6 +73,7 @@ class Definition(Pytree):
     chunk: int | None = optional(is_static=True)
     row_multiple: int | None = optional(is_static=True)
     mesh: EvaluationMesh | None = optional(is_static=True)
+    limits: Limits | None = optional(is_static=True)
 
     @property
     def signs(self) -> np.ndarray:
@@ -171,7 +174,9 @@ def unlabelled(problem: Definition) -> Definition:
     It refers to the functions weakly, so the caller must hold the problem.
     """
     fields = {name: getattr(problem, name) for name in _FIELDS}
-    fields.update(name="", objective_names=(), search_space=problem.search_space.unlabelled())
+    fields.update(name="", search_space=problem.search_space.unlabelled())
+    if problem.limits is None:
+        fields.update(objective_names=())
     return Definition(**fields)._weakly()
 
 

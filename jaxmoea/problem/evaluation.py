@@ -32,7 +32,7 @@ class Evaluation(_Parts):
 
     A point is feasible if every entry of `constraints` is at most 0, and every entry of `equalities` is
     within the problem's tolerance of 0. `extras` is a dict of other outputs: numbers, text or small arrays.
-    They play no part in the search, and are kept with the design in the log, the result and the front.
+    They are kept with the design in the log, the result and the front, and `limits` may bound them.
 
     >>> objectives, constraints, equalities = found = Evaluation([1, 2], extras={"mesh": "fine"})
     >>> found.extras
@@ -212,6 +212,13 @@ def _joined(name: str, columns: list | tuple, leading: tuple[int, ...], xp: Any)
     return xp.stack([xp.asarray(one) for one in columns], axis=-1) if leading else xp.asarray(columns)
 
 
+def with_further_constraints(parts: Evaluation, columns: Any, xp: Any = jnp) -> Evaluation:
+    """Returns the parts with these columns after their own constraints."""
+    if parts.constraints is not None:
+        columns = xp.concatenate([parts.constraints, columns], axis=-1)
+    return parts._replace(constraints=columns)
+
+
 def violation(parts: Evaluation, tolerance: Any, xp: Any = jnp) -> Any:
     """Returns Σ max(g, 0) + Σ max(|h| − tolerance, 0) over the last axis; None without constraints."""
     excess = [] if parts.constraints is None else [parts.constraints]
@@ -244,6 +251,7 @@ def as_population(
     violation: jax.Array | None,
     margins: jax.Array | None = None,
     extras: Any = None,
+    constraints: jax.Array | None = None,
 ) -> Population:
     """Returns points with `f` minimised as a population. A NaN or an infinity makes an empty slot."""
     f = computed(f)
@@ -253,8 +261,11 @@ def as_population(
         violation = jnp.where(mask, violation, 0)
     if margins is not None:
         margins = jnp.where(mask[:, None], jnp.nan_to_num(margins, posinf=FAR, neginf=-FAR), 0)
+    f = jnp.where(mask[:, None], f, 0)
+    if constraints is not None:
+        constraints = jnp.where(mask[:, None], constraints, 0)
     return Population(
-        x=x, f=jnp.where(mask[:, None], f, 0), mask=mask, violation=violation, margins=margins, extras=extras
+        x=x, f=f, mask=mask, violation=violation, margins=margins, extras=extras, constraints=constraints
     )
 
 

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks, jax_settings, precision, references
+from jaxmoea.core import checks, jax_settings, limits, precision, references
 from jaxmoea.problem import jaxprs, requirement
 from jaxmoea.problem.data import checked as checked_data
 from jaxmoea.problem.definition import MAX_OBJECTIVES, Definition, n_searched
@@ -80,6 +80,17 @@ def find_objectives(problem: Definition, stated: int | None, given: Sequence[str
         names.places("fn's result", keys or (), labels)
         problem._set(model=as_it_is_now(problem, _reordered(problem.model, labels)))
     problem._set(n_obj=int(count), objective_names=labels)
+
+
+def set_limits(problem: Definition, given: limits.Limits | None) -> None:
+    """The extras of a function outside JAX are known only once it has run, so those are checked then."""
+    for name in limits.names_of(given):
+        if name in problem.variable_names and name not in problem.objective_names:
+            raise ValueError(f"limits has {name!r}, which is a variable; narrow its bounds instead")
+    if given is not None and problem.traceable:
+        extras = shapes(problem, is_built=False)[1].numeric_names
+        limits.check_known(limits.names_of(given), (*problem.objective_names, *extras), "fn's result")
+    problem._set(limits=given)
 
 
 def _reordered(model: Model, labels: Sequence[str]) -> Model:

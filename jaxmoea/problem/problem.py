@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.core import checks, jax_settings, precision
+from jaxmoea.core import limits as output_limits
 from jaxmoea.problem import data as problem_data
 from jaxmoea.problem import from_pymoo, probing, traced, untraced
 from jaxmoea.problem.definition import Definition, Requirement
@@ -38,10 +39,13 @@ class Problem(Definition):
         variables: instead of bounds, a dict of `Real`, `Integer` and `Choice` by name. The functions get a
             dict of the values.
         linear: a `scipy.optimize.LinearConstraint`, or a list of them, which every point that is evaluated
-            keeps. It has a column for each variable, and may involve only continuous ones.
+            keeps. It has a column for each variable, and may involve only continuous ones. A row may
+            also be (coefficients by name, low, high), such as `({"width": 2, "height": 1}, None, 10)`.
         requires: a cheap g(x), or g(x, data). `fn` is called only where every entry is at most 0.
         constraints: g(x), feasible where every entry is at most 0.
         equalities: h(x), feasible where every entry is within `tolerance` of 0.
+        limits: (low, high) for objectives or extras by name, with None for no bound, such as
+            `{"pressure": (None, 60)}`. A log's rows are judged by them whenever it is opened.
         maximize: the objectives to maximise. Like the next five, a list of names, indices or flags.
         integer: the variables that take whole values.
         binary: the variables that are 0 or 1.
@@ -82,6 +86,7 @@ class Problem(Definition):
         constraints: Callable[..., Any] | None = None,
         equalities: Callable[..., Any] | None = None,
         tolerance: float = 1e-4,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         maximize: Any = None,
         integer: Any = None,
         binary: Any = None,
@@ -128,6 +133,7 @@ class Problem(Definition):
             raise ValueError("chunk is for a traced function; a batched one outside JAX can split its rows")
         masks, dtype = Masks(integer, binary, categorical, permutation, log_scale), precision.dtype(traceable)
         space = SearchSpace.from_arguments(lower, upper, variables, variable_names, masks, dtype)
+        checked_limits = output_limits.checked(limits)
         if linear is not None:
             space = space.with_linear(linear)
         layout = space.layout
@@ -150,6 +156,7 @@ class Problem(Definition):
             chunk=None if chunk is None else checks.integer("chunk", chunk, 1),
             row_multiple=None,
             mesh=None,
+            limits=None,
         )
         promotion = jax_settings.Promotion.current()
         with (
@@ -161,6 +168,7 @@ class Problem(Definition):
                     self._set(**{name: probing.as_it_is_now(self, part)})
             probing.find_feasible_points(self)
             probing.find_objectives(self, n_obj, objective_names, data)
+            probing.set_limits(self, checked_limits)
         probing.check_promotion(self, promotion)
         self._set(maximize=tuple(marked("maximize", maximize, self.objective_names).tolist()))
         if fn is None:
@@ -239,7 +247,10 @@ class Problem(Definition):
         return values(self, x, key)[0]
 
     def violation(self, x: Any, key: jax.Array | None = None) -> Any:
-        """Returns Σ max(g, 0) + Σ max(|h| − tolerance, 0) for each of n points: 0 for a feasible one."""
+        """Returns Σ max(g, 0) + Σ max(|h| − tolerance, 0) for each of n points: 0 for a feasible one.
+
+        An output beyond its `limits` adds its distance from them.
+        """
         f, total = values(self, x, key)
         return jnp.zeros(len(f), f.dtype) if total is None else total
 

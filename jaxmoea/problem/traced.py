@@ -2,13 +2,13 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.core import batches, meshes, precision
+from jaxmoea.core import batches, limits, meshes, precision
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, static
 from jaxmoea.problem import jaxprs, requirement
@@ -18,10 +18,12 @@ from jaxmoea.problem.evaluation import (
     Model,
     as_arrays,
     as_population,
+    in_order,
     keys_of,
     margins,
     named,
     violation,
+    with_further_constraints,
 )
 from jaxmoea.programs.user_functions import Jit, UserCall
 from jaxmoea.variables import repair as repairs
@@ -48,6 +50,14 @@ class Keys(Pytree):
     names: tuple[str, ...] | None = static()
     extra_names: tuple[tuple[str, str | None], ...] = static(default=())
     extras: tuple[jax.Array, ...] = ()
+
+    @property
+    def numeric_names(self) -> list[str]:
+        return [name for name, text in self.extra_names if text is None]
+
+    @property
+    def numeric_extras(self) -> dict[str, Any]:
+        return dict(zip(self.numeric_names, self.extras, strict=True))
 
 
 def returned(model: Model, x: jax.Array, data: Any, key: jax.Array | None, constants: Any) -> Evaluation:
@@ -133,19 +143,21 @@ def _called(problem: Definition, x: jax.Array, seed: jax.Array | None) -> tuple[
 
 
 def evaluated(problem: Definition, x: jax.Array, seed: jax.Array | None) -> Evaluation:
-    """Returns the objectives and constraints of codes (n, D), in their own signs."""
-    return _called(problem, x, seed)[0]
+    """Returns the objectives and constraints of codes (n, D), in their own signs, `with_limits`."""
+    parts, keys = _called(problem, x, seed)
+    return with_limits(problem, parts, keys.numeric_extras)
+
+
+def with_limits(problem: Definition, parts: Evaluation, extras: Mapping[str, Any]) -> Evaluation:
+    """Returns the values of n points, with the margins of the problem's `limits` as further constraints."""
+    if problem.limits is None:
+        return parts
+    outputs = {**extras, **dict(zip(problem.objective_names, parts.objectives.T, strict=True))}
+    limits.check_known(limits.names_of(problem.limits), outputs, "the values told")
+    return with_further_constraints(parts, limits.margins(problem.limits, outputs, 1, jnp))
 
 
 evaluated_points = _OnItsMesh(evaluated)
-
-
-@_OnItsMesh
-def evaluated_extras(problem: Definition, x: jax.Array) -> Keys:
-    """Returns the extras of codes (n, D)."""
-    return _called(problem, x, None)[1]
-
-
 evaluated_in_full = _OnItsMesh(_called)
 
 
@@ -199,6 +211,7 @@ class Answers(NamedTuple):
     violation: jax.Array | None
     margins: jax.Array | None
     extras: tuple[jax.Array, ...] | None
+    constraints: jax.Array | None
 
 
 def population(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bool = False) -> Population:
@@ -219,7 +232,8 @@ def answers_of_kept(
 ) -> Answers:
     """Returns the `answers`, given what `kept` returned."""
     parts, keys = _called(problem, codes_in_memory(problem, x), seed)
-    return answers_of(problem, x, is_legal, parts._replace(extras=keys.extras or None), with_margins)
+    parts = parts._replace(extras=keys.extras or None)
+    return answers_of(problem, x, is_legal, parts, with_margins, keys.numeric_extras)
 
 
 def codes_in_memory(problem: Definition, x: jax.Array) -> jax.Array:
@@ -230,9 +244,20 @@ def codes_in_memory(problem: Definition, x: jax.Array) -> jax.Array:
 
 
 def answers_of(
-    problem: Definition, x: jax.Array, is_legal: Any, parts: Evaluation, with_margins: bool
+    problem: Definition,
+    x: jax.Array,
+    is_legal: Any,
+    parts: Evaluation,
+    with_margins: bool,
+    extras: Mapping[str, Any],
 ) -> Answers:
-    """Returns the `answers`, given what `kept` returned and the values of those points, as arrays."""
+    """Returns the `answers`, given what `kept` returned and the values of those points, as arrays.
+
+    `extras` has by name any that the problem limits.
+    """
+    # Without a function, a state is made before it is known how many there are.
+    own = [part for part in parts[1:] if part is not None and problem.traceable]
+    parts = with_limits(problem, parts, extras)
     f = parts.objectives * problem.signs if any(problem.maximize) else parts.objectives
     if is_legal is not None:
         f = jnp.where(is_legal[:, None], f, jnp.nan)
@@ -244,7 +269,18 @@ def answers_of(
             columns.append(parts.constraints)
         parts = parts._replace(constraints=jnp.column_stack(columns))
     each = margins(parts, problem.tolerance) if with_margins else None
-    return Answers(x, f, violation(parts, problem.tolerance), each, parts.extras)
+    return Answers(
+        x, f, violation(parts, problem.tolerance), each, parts.extras, jnp.hstack(own) if own else None
+    )
+
+
+def told_limited_extras(problem: Definition, told: Any, count: int) -> dict[str, jax.Array]:
+    """Returns the extras that the problem limits, from the values that were told for so many points."""
+    if not (limited := limits.names_of(problem.limits)):
+        return {}
+    parts = in_order(told if isinstance(told, Evaluation) else Evaluation(told), problem.objective_names)
+    extras = named(parts.extras).items()
+    return {name: _extra(name, value, (count,)) for name, value in extras if name in limited}
 
 
 @contextlib.contextmanager

@@ -3,12 +3,12 @@
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import checks, limits
 from jaxmoea.problem.definition import Definition
 from jaxmoea.problem.evaluation import Evaluation, in_order, keys_of, kinds
 from jaxmoea.problem.traced import shapes
@@ -23,6 +23,8 @@ class Form:
     Unnamed objectives take the first names that values come with. `kinds` holds "constraints" and
     "equalities", as far as they are known. `source` names what gave the first values.
     `extra_names` are those of a traced function's `Keys`. The `catalogue` gives a log's cells their values.
+    `n_constraints` counts a traced function's constraints, without its equalities. `limited` has those
+    outputs in the problem's `limits` that have had a number.
     """
 
     objective_names: tuple[str, ...]
@@ -34,6 +36,8 @@ class Form:
     _has_warned: bool = False
     extra_names: tuple[tuple[str, str | None], ...] = ()
     catalogue: Catalogue | None = None
+    n_constraints: int = 0
+    limited: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, problem: Definition, is_told: bool = False) -> "Form":
@@ -49,6 +53,7 @@ class Form:
             has_mixed_signs,
             extra_names=extras,
             catalogue=problem.catalogue,
+            n_constraints=0 if keys is None else getattr(parts.constraints, "shape", (0,))[-1],
         )
 
     def ordered(self, parts: Evaluation) -> Evaluation:
@@ -98,6 +103,26 @@ class Form:
             after.kinds, after.source = self.kinds | kinds(parts), self.source or argument
         yield rows
         vars(self).update(vars(after))
+
+    def outputs(self, f: Any, extras: Mapping[str, Any] | None) -> dict[str, Any]:
+        """Returns one point's objectives and extras by name."""
+        return {**(extras or {}), **dict(zip(self.objective_names, f, strict=True))}
+
+    def check_limited(self, wanted: limits.Limits, rows: Sequence[Mapping[str, Any]], source: str) -> None:
+        """Raises for a limit whose name has never had a number, as after a slip of the pen.
+
+        `rows` are the `outputs` of evaluations with finite objectives. None stands for a number that failed.
+        """
+        unseen = [name for name in limits.names_of(wanted) if name not in self.limited]
+        if rows and unseen:
+            numeric = {
+                name: None
+                for row in rows
+                for name, value in row.items()
+                if value is None or limits.as_numbers(value) is not None
+            }
+            limits.check_known(unseen, numeric, source)
+            self.limited = self.limited.union(unseen)
 
     def learn_names(self, given: Sequence[str] | None) -> None:
         own = self.objective_names

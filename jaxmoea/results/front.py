@@ -13,8 +13,8 @@ from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
 from jaxmoea.explorer.view import View
 from jaxmoea.results import printing
+from jaxmoea.results.labels import OUTPUTS, WithExtras, labels_of
 from jaxmoea.results.labels import Labels as Labels  # release 0.1.0 had it here
-from jaxmoea.results.labels import WithExtras, labels_of
 from jaxmoea.results.spreading import spread_rows
 from jaxmoea.tables import designs
 from jaxmoea.tables.body import Options
@@ -42,15 +42,15 @@ class Solution(WithExtras):
         return self._layout.variables(self.x)
 
     def __getitem__(self, name: str) -> Any:
-        if name in self.extras:
-            return self.extras[name]
+        if name in self._further_columns:
+            return self._further_columns[name]
         if name in self.variable_names and name not in self.objective_names:
             value = self._layout.values(self.x)[self.variable_names.index(name)]
             return float(value) if isinstance(value, np.generic) else value
         return float(_named(self, name))
 
     def __repr__(self) -> str:
-        return "Solution\n" + printing.table(self, [self.index], self.x[None], self.f[None])
+        return "Solution\n" + printing.design(self, self.index, self.x, self.f)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -164,7 +164,7 @@ class Front(WithExtras):
     def __getitem__(self, key: slice | list[int] | list[bool] | np.ndarray) -> "Front": ...
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
-            return self.extras[key] if key in self.extras else _named(self, key)
+            return self._further_columns[key] if key in self._further_columns else _named(self, key)
         if not isinstance(key, slice):
             rows = np.asarray(key)
             kinds = "iub" if rows.ndim else "iu"
@@ -176,9 +176,9 @@ class Front(WithExtras):
         index = np.arange(len(self))[key]
         x, f = self.x[index], self.f[index]
         if np.ndim(index) == 0:
-            return Solution(index=int(index), x=x, f=f, extras=one_row(self.extras, index), **labels_of(self))
-        extras = picked(self.extras, index)
-        return dataclasses.replace(self, x=x, f=f, extras=extras, _rows=self.source_rows[index])
+            outputs: dict[str, Any] = {field: one_row(getattr(self, field), index) for field in OUTPUTS}
+            return Solution(index=int(index), x=x, f=f, **outputs, **labels_of(self))
+        return dataclasses.replace(self, x=x, f=f, **self._outputs_at(index), _rows=self.source_rows[index])
 
     def by_weights(
         self, weights: Sequence[float] | Mapping[str, float], *, method: str = "tchebycheff"
@@ -252,18 +252,18 @@ class Front(WithExtras):
         return View([self, *others], labels, pins)
 
     def to_pandas(self) -> Any:
-        """Returns a DataFrame with a row per solution, and a column per objective, variable and extra."""
+        """Returns a DataFrame with a row per solution: its objectives, variables, extras and constraints."""
         names = [*self.objective_names, *self.variable_names]
         table = required("pandas").DataFrame(np.hstack([self.f, self.x]), columns=names)
         for i in range(len(self.variable_names)):
             if (column := self._layout.column(self.x, i)).dtype != self.x.dtype:
                 table.isetitem(len(self.objective_names) + i, column)
-        for name, column in self.extras.items():
+        for name, column in self._further_columns.items():
             table[name] = list(column) if column.ndim > 1 else column
         return table
 
     def to_csv(self, path: str | os.PathLike[str], *, for_excel: bool = False) -> None:
-        """Write a UTF-8 table: a header of names, then each solution's objectives, variables and extras.
+        """Write a UTF-8 table: a header of names, then a row for each solution, as in `to_pandas`.
 
         Numbers have all their digits. Text that a spreadsheet would take for a formula gets an apostrophe
         in front. The file's path can be the `start` of another run.
@@ -282,9 +282,10 @@ class Front(WithExtras):
             yield from map(dialect.cell, one.f)
             for i, value in enumerate(self._layout.values(one.x)):
                 yield dialect.cell(value, choices.get(i))
-            yield from map(dialect.cell, one.extras.values())
+            yield from map(dialect.cell, one._further_columns.values())
 
-        text = dialect.text([*self.objective_names, *self.variable_names, *self.extras], map(cells, self))
+        header = [*self.objective_names, *self.variable_names, *self._further_columns]
+        text = dialect.text(header, map(cells, self))
         Path(path).write_bytes(dialect.encoded(text) if for_excel else text.encode())
 
     def _choices(self) -> dict[int, Choice]:
@@ -328,7 +329,7 @@ def _named(source: Front | Solution, name: str) -> np.ndarray:
     for letter, values in (("f", source.f), ("x", source.x)):
         if name in (by_number := numbered(letter, values.shape[-1])):
             return values[..., by_number.index(name)]
-    known = objectives + variables + tuple(source.extras)
+    known = objectives + variables + tuple(source._further_columns)
     listed = ", ".join(known[:60])
     if len(known) > 60:
         listed += ", ..."

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.problem.evaluation import signs_of
-from jaxmoea.results import storage
+from jaxmoea.results import std_errors, storage
+from jaxmoea.results.constraints import Constraints
+from jaxmoea.tables.extras import picked
 from jaxmoea.tables.name_sequences import LazyNames, numbered, of_entries
 from jaxmoea.variables.catalogue import Catalogue
 from jaxmoea.variables.layout import Layout, Vector
 from jaxmoea.variables.trees import VariableTree
 from jaxmoea.variables.trees import description as tree_description
+
+# The fields that hold columns by name.
+OUTPUTS = "extras", "constraints"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,12 +41,36 @@ class Labels:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class WithExtras(Labels):
-    """`extras` has the function's other outputs by name. Where one is missing, it is NaN or empty text."""
+    """`extras` has the function's other outputs by name. Where one is missing, it is NaN or empty text.
+
+    `constraints` has each constraint's own value, by name or by index: "constraint 1" and so on, then
+    "equality 1" and so on, then each output in `limits`.
+    """
 
     extras: dict[str, Any] = dataclasses.field(default_factory=dict)
+    constraints: dict[Any, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        vars(self).update(constraints=Constraints(self.constraints))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"extras": {}} | state)
+        vars(self).update({"extras": {}, "constraints": Constraints()} | state)
+
+    @property
+    def std_error(self) -> np.ndarray | None:
+        """The objectives' known standard errors, shaped like `f`, with NaN where one is not; or None."""
+        return std_errors.in_extras(self.extras, self.objective_names)
+
+    @property
+    def _further_columns(self) -> dict[str, Any]:
+        """The extras, and the constraints that have no column yet, as a limited output has."""
+        taken = self.extras, self.objective_names, self.variable_names
+        own = {name: one for name, one in self.constraints.items() if not any(name in part for part in taken)}
+        return self.extras | own
+
+    def _outputs_at(self, *indices: Any) -> dict[str, Any]:
+        """The fields `extras` and `constraints`, under one index after another."""
+        return {field: picked(getattr(self, field), *indices) for field in OUTPUTS}
 
 
 def labels_of(source: Any) -> dict[str, Any]:

@@ -13,8 +13,7 @@ import numpy as np
 from jaxmoea.core import checks
 from jaxmoea.results import storage
 from jaxmoea.results.front import Front
-from jaxmoea.results.labels import WithExtras, described_labels, labels_of, stored_labels
-from jaxmoea.tables.extras import picked
+from jaxmoea.results.labels import OUTPUTS, WithExtras, described_labels, labels_of, stored_labels
 
 _FOR_PYMOO_USERS = {
     "F": "the front's objectives are result.front().f, and every run's population's are result.f",
@@ -48,18 +47,20 @@ class Solutions(WithExtras):
         runs = slice(None) if run is None else checks.integer("run", run, -len(self.x), len(self.x) - 1)
         feasible, present = self.feasible[runs], self.mask[runs]
         x, f = self.x[runs][feasible], self.f[runs][feasible]
-        rows = np.arange(len(f))
+        rows = self._front_rows(runs)
         if len(f):
-            rows = rows[moocore.is_nondominated(f * self.signs, keep_weakly=False)]
             rows = rows[np.lexsort(f[rows].T[::-1])]
         else:
             least = self.violation[runs][present]
             cause = f"the least violation is {least.min():g}" if present.any() else "none was evaluated"
             where = "any run" if run is None else f"run {run}"
             warnings.warn(f"no feasible solution in {where}: {cause}", RuntimeWarning, stacklevel=2)
-        return Front(
-            x=x[rows], f=f[rows], extras=picked(self.extras, runs, feasible, rows), **labels_of(self)
-        )
+        return Front(x=x[rows], f=f[rows], **self._outputs_at(runs, feasible, rows), **labels_of(self))
+
+    def _front_rows(self, runs: int | slice) -> np.ndarray:
+        """The front's rows among the feasible members of these runs."""
+        f = self.f[runs][self.mask[runs] & (self.violation[runs] <= 0)]
+        return np.flatnonzero(moocore.is_nondominated(f * self.signs, keep_weakly=False) if len(f) else [])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(x: {self.x.shape}, f: {self.f.shape})"
@@ -130,7 +131,7 @@ class Result(Solutions):
             arrays = {name: value for name, value in vars(part).items() if isinstance(value, np.ndarray)}
             changes: dict[str, Any] = {name: arrays[name][runs] for name in arrays if name not in whole}
             if isinstance(part, Solutions):
-                changes["extras"] = picked(part.extras, runs)
+                changes |= part._outputs_at(runs)
             return dataclasses.replace(part, **changes)
 
         history = self.history and cut(self.history, "generations", "seconds")
@@ -150,26 +151,31 @@ class Result(Solutions):
             arrays |= {
                 prefix + name: value for name, value in fields.items() if isinstance(value, np.ndarray)
             }
-            if extras := fields.get("extras"):
-                description[prefix + "extras"] = list(extras)
-                arrays |= {f"{prefix}extras/{i}": column for i, column in enumerate(extras.values())}
+            for field in OUTPUTS:
+                if columns := fields.get(field):
+                    description[prefix + field] = list(columns)
+                    arrays |= {f"{prefix}{field}/{i}": column for i, column in enumerate(columns.values())}
         labels, constants = described_labels(self)
         return description | labels, arrays | constants
 
     def __repr__(self) -> str:
-        runs, size, n_var = self.x.shape
+        runs, _, n_var = self.x.shape
         ended = ", ".join(f"{name} ({count})" for name, count in Counter(self.status.tolist()).items())
-        plural = "" if runs == 1 else "s"
         time = "" if np.isnan(self.seconds) else f" in {self.seconds:.3g} s"
+        fronts = np.array([len(self._front_rows(run)) for run in range(runs)])
+        spent = _counted(self.evaluations, "evaluation")
+        if self.generations.any():
+            spent = f"{_counted(self.generations, 'generation')}, {spent}"
         lines = [
-            f"Result of {self.algorithm} on {self.problem}: {runs} run{plural}{time}",
-            f"{size} solutions, {n_var} variables, {self.f.shape[2]} objectives",
-            f"{_span(self.generations)} generations, {_span(self.evaluations)} evaluations; status: {ended}",
+            f"Result of {self.algorithm} on {self.problem}: {_counted(runs, 'run')}{time}",
+            f"{_counted(fronts, 'solution')} on the front, {_counted(n_var, 'variable')}, "
+            f"{self.f.shape[2]} objectives",
+            f"{spent}; status: {ended}",
         ]
         if self.failures.any():
-            lines.append(f"{_span(self.failures)} failed evaluations")
+            lines.append(_counted(self.failures, "failed evaluation"))
         if (self.feasible != self.mask).any():
-            lines.append(f"{_span(self.feasible.sum(axis=1))} feasible solutions")
+            lines.append(_counted(self.feasible.sum(axis=1), "feasible solution"))
         return "\n  ".join(lines)
 
 
@@ -187,9 +193,10 @@ def with_empty_slots_filled(mask: np.ndarray, **arrays: Any) -> dict[str, Any]:
     return {name: np.asarray(array)[rows] for name, array in arrays.items()} | {"mask": mask}
 
 
-def _span(counts: np.ndarray) -> str:
-    low, high = counts.min(), counts.max()
-    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+def _counted(counts: Any, noun: str) -> str:
+    low, high = np.min(counts), np.max(counts)
+    span = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+    return f"{span} {noun}" if span == "1" else f"{span} {noun}s"
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -203,11 +210,11 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
     def solutions(prefix: str, *more: str) -> dict:
         return {name: arrays[prefix + name] for name in ("x", "f", "violation", "mask", *more)}
 
-    def extras(prefix: str) -> dict:
-        return {
-            name: arrays[f"{prefix}extras/{i}"]
-            for i, name in enumerate(description.get(prefix + "extras", ()))
-        }
+    def columns(place: str) -> dict:
+        return {name: arrays[f"{place}/{i}"] for i, name in enumerate(description.get(place, ()))}
+
+    def outputs(prefix: str) -> dict:
+        return {field: columns(prefix + field) for field in OUTPUTS}
 
     def history() -> History:
         spent: dict = {name: arrays.get(f"history/{name}") for name in ("evaluations", "seconds")}
@@ -220,9 +227,9 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
             **{name: description[name] for name in ("problem", "algorithm", "seconds")},
             **labels,
             noisy=description.get("noisy", False),
-            extras=extras(""),
+            **outputs(""),
             history=history() if "history/x" in arrays else None,
-            archive=Solutions(**solutions("archive/"), extras=extras("archive/"), **labels)
+            archive=Solutions(**solutions("archive/"), **outputs("archive/"), **labels)
             if "archive/x" in arrays
             else None,
         )

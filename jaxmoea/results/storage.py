@@ -112,6 +112,12 @@ def _replace(draft: Path, path: Path) -> None:
     os.replace(draft, path)
 
 
+def is_an_archive(path: str | os.PathLike[str]) -> bool:
+    """Returns whether the file begins as one does, even if it is damaged further on."""
+    with open(Path(path).expanduser(), "rb") as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
 def read(path: str | os.PathLike[str]) -> tuple[dict, dict[str, np.ndarray]]:
     """Returns the description and the arrays, checked against their checksums."""
     name = os.fspath(path)

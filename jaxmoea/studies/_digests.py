@@ -76,6 +76,8 @@ def declared_digest(problem: Problem) -> str:
     """Returns a digest of all that a `Fingerprint` leaves out: the variables, names, signs and options."""
     declared = declaration.of_problem(problem if problem.traceable else problem._replace(data=None))
     options = problem.traceable, problem.noisy, problem.batched, problem.timeout
+    if problem.limits is not None:
+        declared["limits"] = declaration.described(problem.limits)
     # Where a requirement is met follows from its function, and from digits that may differ between machines.
     return digest((declared | {"requires": None}, problem.variable_names, problem.objective_names, options))
 

@@ -13,6 +13,7 @@ from jaxmoea.tables.body import Body, Options
 from jaxmoea.tables.export import Dialect, label_in, looks_like_a_label
 from jaxmoea.tables.extras import as_columns, from_cell, plain_value
 from jaxmoea.tables.number_format import Column, Exact, is_missing
+from jaxmoea.tables.trial import RETRACTED
 
 DOMINATED = "dominated"
 _DASHES = "-", "–", "—"
@@ -222,3 +223,4 @@ def _add_faults_of_a_log(faults: np.ndarray, columns: dict[str, np.ndarray]) -> 
         )
     faults[violation > 0] = "not feasible"
     faults[~np.isin(status.astype(str), ("ok", "", "nan"))] = "failed, refused or unfinished"
+    faults[status.astype(str) == RETRACTED] = RETRACTED

@@ -14,12 +14,21 @@ import numpy as np
 ASKED, ASKED_LAST, CUT_SHORT, REFUSED = "asked", "asked last", "cut short", "refused: "
 # That of a trial whose values came as `start_values`.
 GIVEN = "given"
+# That of a trial whose values a user has withdrawn.
+RETRACTED = "retracted"
+
+
+def constraint_names(n_constraints: int, n_equalities: int) -> list[str]:
+    """Returns the names of their columns in logs and results."""
+    counts = {"constraint": n_constraints, "equality": n_equalities}
+    return [f"{kind} {i + 1}" for kind, count in counts.items() for i in range(count)]
 
 
 class TrialState(enum.Enum):
     """Only a complete or a failed trial counts as an evaluation.
 
-    WAITING ──► PENDING ──► COMPLETE, FAILED or REFUSED
+    WAITING ──► PENDING ──► COMPLETE or FAILED ──► RETRACTED
+                   ├──────► REFUSED
                    └──────► UNCONFIRMED ──► FAILED or DISCARDED
     """
 
@@ -35,12 +44,16 @@ class TrialState(enum.Enum):
     DISCARDED = enum.auto()
     # Its values could not be used. The log keeps them as they came.
     REFUSED = enum.auto()
+    # A user has withdrawn its values. The log keeps them.
+    RETRACTED = enum.auto()
 
     @classmethod
     def of_row(cls, status: str, f: np.ndarray | None) -> "TrialState":
         """Returns the state that a log's row shows. Its constraints may still prove it to have failed."""
         if status.startswith(REFUSED):
             return cls.REFUSED
+        if status.casefold() == RETRACTED:
+            return cls.RETRACTED
         if f is not None:
             return cls.COMPLETE
         if status in (ASKED, ASKED_LAST):
@@ -100,8 +113,21 @@ class Trial:
         return 0 if g is None else len(g), 0 if h is None else len(h)
 
     @property
+    def has_outputs(self) -> bool:
+        """Whether it has extras or constraints, which a run's state does not keep."""
+        return bool(self.extras) or self.constraints is not None or self.equalities is not None
+
+    @property
     def is_refused(self) -> bool:
         return self.state is TrialState.REFUSED
+
+    @property
+    def is_void(self) -> bool:
+        """Whether it is kept only as a fact, and its values never count."""
+        return self.state in (TrialState.REFUSED, TrialState.RETRACTED)
+
+    def retract(self) -> None:
+        self.state, self.status = TrialState.RETRACTED, RETRACTED
 
     @property
     def counts(self) -> bool:

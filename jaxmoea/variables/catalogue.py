@@ -42,6 +42,8 @@ class Catalogue(Layout, Derived):
                 )
             try:
                 kind.check()
+                if kind.has_default and not kind.takes(kind.default):
+                    raise ValueError(f"its default must be {kind.demand}, got {kind.default!r}")
             except ValueError as error:
                 raise ValueError(f"the variable {name!r} is refused: {error}") from None
         catalogue = cls(checks.labels("variables' names", variables), tuple(variables.values()))
@@ -85,6 +87,12 @@ class Catalogue(Layout, Derived):
     @property
     def choices(self) -> list[str]:
         return [name for name, kind in zip(self.names, self.kinds, strict=True) if isinstance(kind, Choice)]
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """The values of the variables that an older log may lack."""
+        pairs = zip(self.names, self.kinds, strict=True)
+        return {name: kind.default for name, kind in pairs if kind.has_default}
 
     @functools.cached_property
     def conditions(self) -> Conditions | None:
@@ -134,14 +142,12 @@ class Catalogue(Layout, Derived):
         kind = self.kinds[parent := self._places[name]]
         if not kind.is_whole or getattr(kind, "log", False):
             raise ValueError(f"{start}, which must then be a Choice, or have steps and no log scale")
-        codes = kind.code(np.array([kind.number_of(value) for value in values], float))
-        for value, code in zip(values, codes, strict=True):
-            is_listed = not isinstance(kind, Choice) or kind.has(value)
-            if not (is_listed and kind.bounds[0] <= code <= kind.bounds[1] and code % 1 == 0):
+        for value in values:
+            if not kind.takes(value):
                 raise ValueError(f"{start} being {value!r}, but that is {kind.demand}")
         if not values:
             raise ValueError(f"{start}, but lists no value for it")
-        return parent, codes
+        return parent, kind.code(np.array([kind.number_of(value) for value in values], float))
 
     def numbers(self, codes: Any) -> np.ndarray:
         """Returns the numbers (..., D) of codes, in float64."""
@@ -180,6 +186,10 @@ class Catalogue(Layout, Derived):
             [kind.number_of(value) for kind, value in zip(self.kinds, row, strict=True)] for row in rows
         ]
         return self.codes(np.reshape(numbers, (-1, len(self.kinds))))
+
+    def are_listed(self, codes: np.ndarray) -> bool:
+        """Returns whether each code stands for a value."""
+        return not (codes == self._unlisted).any()
 
     def check_listed(self, argument: str, codes: np.ndarray) -> None:
         """A number may be outside its range, but a value must be there, and on its grid or in its list."""

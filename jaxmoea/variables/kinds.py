@@ -35,12 +35,24 @@ class Variable(Derived):
     """`when` is kept as pairs of a name and its values."""
 
     when: Any = dataclasses.field(default=None, kw_only=True)
+    default: Any = dataclasses.field(default=None, kw_only=True, repr=False, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         if self.when is not None and not isinstance(self.when, Mapping | tuple):
             raise TypeError(f"when must be a dict such as {{'steel': ['S235']}}, got {self.when!r}")
         pairs = [(name, _listed(values)) for name, values in dict(self.when or ()).items()]
-        self._set(when=tuple(pairs) or None)
+        self._set(when=tuple(pairs) or None, default=plain(self.default))
+        if self.default is None:  # stored digests are made of `vars`
+            del vars(self)["default"]
+
+    @property
+    def has_default(self) -> bool:
+        return self.default is not None
+
+    def takes(self, value: Any) -> bool:
+        """Returns whether this is one of its legal values."""
+        code = self.code(np.array([self.number_of(value)], float))[0]
+        return bool(self.bounds[0] <= code <= self.bounds[1] and (code % 1 == 0 or not self.is_whole))
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
@@ -153,6 +165,7 @@ class Real(_Range):
         step: only low, low + step, … and high are allowed.
         log: it is sampled and varied in its logarithm.
         when: it exists only while other variables have some of their values: `{"steel": ["S235"]}`.
+        default: the value that it had in the rows of a log that were made before it was a variable.
 
     >>> Real(0.1, 2, step=0.05).demand
     'a number from 0.1 to 2.0 in steps of 0.05'
@@ -208,6 +221,7 @@ class Choice(Variable):
     Args:
         ordered: neighbours in the list are alike, as the sizes in a catalogue are.
         when: as for `Real`.
+        default: as for `Real`. If None is among the values, it is the default unless you give another.
 
     >>> Choice(["S235", "S355"]).demand
     "one of 'S235', 'S355'"
@@ -271,6 +285,13 @@ class Choice(Variable):
 
     def unheld(self, dtype: Any) -> str | None:
         return self.listing.unheld(dtype)
+
+    @property
+    def has_default(self) -> bool:
+        return self.default is not None or self.has(None)
+
+    def takes(self, value: Any) -> bool:
+        return self.has(value)
 
     def has(self, value: Any) -> bool:
         """Returns whether this is one of its values."""

@@ -179,8 +179,8 @@ class SearchSpace(Pytree):
         return self._replace(free=FreeVariables(places=places, sources=fixed.sources_of(flags), space=part))
 
     def with_linear(self, constraints: Any) -> "SearchSpace":
-        """Returns the part of this space that keeps SciPy's `LinearConstraint`, or a list of them."""
-        matrix, low, high = linear.stacked(constraints, self.n_var)
+        """Returns the part of this space that keeps the argument `linear`."""
+        matrix, low, high = linear.stacked(constraints, self.names)
         linear.check_involved(matrix, self.is_plain_real, self.names)
         space = self._replace(polytope=linear.polytope(matrix, low, high, self.lower, self.upper))
         if self.free is None or not (rows := matrix[:, self.free.places].any(axis=1)).any():

@@ -126,7 +126,7 @@ def test_a_log_is_not_paid_for_again(tmp_path):
     log = Path(shutil.copy(SECOND / "log.csv", tmp_path))
     result = jm.minimize(PROBLEMS["outside"], "auto", evaluations=record.LOGGED + 2, log=log)
     assert record.rows_of(log)[:-2] == record.rows_of(SECOND / "log.csv")
-    assert log.read_text().splitlines()[0].endswith(",id,jaxmoea problem,jaxmoea log 2")
+    assert log.read_text().splitlines()[0].endswith(",id,jaxmoea problem,jaxmoea log 3")
     assert result.evaluations.tolist() == [record.LOGGED + 2]
 
 

@@ -123,7 +123,9 @@ def test_bad_arguments(call, error, message):
 
 def test_repr_shows_a_few_rows_and_columns():
     lines = repr(front_of(ARC, (False, True), ("mass", "lift"), tuple("uvwxyz"))).split("\n")
-    assert lines[1].split() == ["mass", "lift", "(max)", "|", "u", "v", "w", "x", "..."]
+    assert lines[1].split() == ["mass", "lift", "(max)", "|", *"uvwxyz"]
+    many = repr(front_of(ARC, variables=tuple("klmnopqrstuvw"))).split("\n")
+    assert many[1].split()[-6:] == ["|", *"klmn", "..."]
     assert [line.split()[0] for line in lines[2:]] == ["0", "1", "2", "...", "88", "89", "90"]
     assert repr(front_of(BENT)[3]).split() == ["Solution", "a", "b", "|", "row", "3", "6", "1", "|", "3"]
 

@@ -17,6 +17,7 @@ from jaxmoea.engine.search import searched_by
 from jaxmoea.problem import float32_check, probing
 from jaxmoea.problem.definition import for_a_run
 from jaxmoea.problem.problem import Problem
+from jaxmoea.problem.traced import told_limited_extras
 from jaxmoea.problem.value_form import Form
 from jaxmoea.problems._registry import given as given_problem
 
@@ -116,4 +117,5 @@ def tell(
         raise ValueError("this state has no points to tell of; pass the one that jm.ask returned with them")
     with jax_settings.lenient():
         values = told_values(problem, state, f, constraints, equalities)
-    return rounds.told(problem, algorithm, state, values)
+        limited = told_limited_extras(problem, f, len(state.pending.x))
+    return rounds.told(problem, algorithm, state, values, limited)

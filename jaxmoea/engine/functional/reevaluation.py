@@ -87,6 +87,6 @@ def _with_values(members: Population, fresh: Population, rows: slice) -> Populat
     def shaped(old: Any, new: Any) -> Any:
         return None if old is None else jax.tree.map(lambda a, b: b[rows].reshape(a.shape), old, new)
 
-    names = ("f", "mask", "violation", "margins", "extras")
+    names = ("f", "mask", "violation", "margins", "extras", "constraints")
     values = {name: shaped(getattr(members, name), getattr(fresh, name)) for name in names}
     return members._replace(**values | {"mask": members.mask & values["mask"]})

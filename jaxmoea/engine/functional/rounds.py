@@ -118,10 +118,10 @@ def asked(problem: Definition, algorithm: Algorithm, state: State) -> tuple[jax.
 
 
 @Jit
-def told(problem: Definition, algorithm: Algorithm, state: State, values: Evaluation) -> State:
+def told(problem: Definition, algorithm: Algorithm, state: State, values: Evaluation, limited: Any) -> State:
     """Returns the state after the pending round has got these values."""
     (x, notes, is_legal), state = state.pending, state._replace(pending=None)
-    children = as_population(*traced.answers_of(problem, x, is_legal, values, learns(algorithm)))
+    children = as_population(*traced.answers_of(problem, x, is_legal, values, learns(algorithm), limited))
     if state.population.violation is not None:
         children = _with_constraints(algorithm, children)
     after_the_round = functools.partial(_after_a_round, problem, algorithm, children, notes)

@@ -130,6 +130,8 @@ def tell(
         evaluated: for an anytime algorithm, marks the children that were evaluated. Otherwise None.
     """
     run, number = current.run, current.next_round(algorithm)
+    # A user may tell another number of constraints, and a state of release 0.3.0 keeps none.
+    children = children.with_constraints_like(run.state.population)
     state = end_round(setting.space, algorithm, run.state, number, children, notes, evaluated)
     children = children._replace(margins=None)
     if algorithm.rounds == 1:

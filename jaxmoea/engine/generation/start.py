@@ -10,23 +10,30 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import MAX_POP_SIZE
-from jaxmoea.core import checks, precision
+from jaxmoea.core import checks, limits, precision
 from jaxmoea.engine.generation import alignment
 from jaxmoea.problem import traced, untraced
-from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, kinds
+from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, kinds, with_further_constraints
 from jaxmoea.problem.legality import check_legal, is_legal
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
 from jaxmoea.tables import csv_table, log_table, names
+from jaxmoea.tables.extras import as_columns
 from jaxmoea.tables.trial import Trial
 
 
 class Given(NamedTuple):
-    """The arguments `start` and `start_values`: codes (k, D), and any values as arrays in the same order."""
+    """The arguments `start` and `start_values`: codes (k, D), and any values as arrays in the same order.
+
+    `limit_margins` has a row for each, if they have values and the problem has `limits`.
+    """
 
     x: Any
     values: Evaluation | None = None
     is_from_a_log: bool = False
+    limit_margins: np.ndarray | None = None
+    # A column for each of a traced function's numeric extras, if it has `limits`.
+    extras: tuple[np.ndarray, ...] | None = None
 
     def warn_if_fewer_than(self, counts: Any) -> None:
         """Takes the function's numbers of constraints and equalities. One column may be their violation."""
@@ -41,18 +48,24 @@ class Given(NamedTuple):
                 )
 
     def rows(self, places: Any) -> "Given":
-        """Returns those at these places, without extras."""
+        """Returns those at these places, without the extras in their `values`."""
         values = self.values and Evaluation(*(None if part is None else part[places] for part in self.values))
-        return self._replace(x=self.x[places], values=values)
+        margins, extras = jax.tree.map(lambda rows: rows[places], (self.limit_margins, self.extras))
+        return self._replace(x=self.x[places], values=values, limit_margins=margins, extras=extras)
 
 
 class Start(NamedTuple):
-    """Search points (k, D) and, if they are already evaluated, their `Values`, minimised."""
+    """Search points (k, D) and, if they are already evaluated, their `Values`, minimised.
+
+    For a traced function they may have a `Population`'s `extras` and `constraints` too.
+    """
 
     x: Any
     f: Any = None
     violation: Any = None
     margins: Any = None
+    extras: Any = None
+    constraints: Any = None
 
     @property
     def n_evaluated(self) -> int:
@@ -97,6 +110,8 @@ def checked_given(problem: Problem, form: Form, x: Any, values: Any) -> Given:
     if problem.traceable and not is_constrained and (untraced.summed_up(problem, rows).violation > 0).any():
         raise ValueError("start_values has constraints that are not kept, but this problem has none")
     given = Given(x, rows, is_log)
+    if problem.limits is not None:
+        given = _with_limits(problem, form, given, rows, table)
     if problem.traceable:
         given.warn_if_fewer_than(
             [0 if part is None else part.shape[1] for part in traced.shapes(problem)[0][1:]]
@@ -104,21 +119,41 @@ def checked_given(problem: Problem, form: Form, x: Any, values: Any) -> Given:
     return given
 
 
+def _with_limits(problem: Problem, form: Form, given: Given, rows: Evaluation, table: Any) -> Given:
+    """A front or a table that gave the objectives may have the extras too."""
+    if rows.extras is None:
+        columns = table.extras if names.is_labelled(table) else dict(names.columns(table) or ())
+        wanted = [name for name in limits.names_of(problem.limits) if name not in form.objective_names]
+        rows = rows._replace(extras={name: columns[name] for name in wanted if name in columns})
+    extras = untraced.extras_by_row(form, rows.extras, len(given.x))
+    untraced.check_limited(problem, form, rows.objectives, extras, "start_values")
+    margins = untraced.with_limits(problem, form, Evaluation(rows.objectives), extras).constraints
+    given = given._replace(values=rows, limit_margins=margins)
+    if not problem.traceable:
+        return given
+    columns, own = as_columns(extras, (len(given.x),)), []
+    for name, like in traced.shapes(problem)[1].numeric_extras.items():
+        column, shape = limits.as_numbers(columns.get(name)), (len(given.x), *like.shape[1:])
+        own.append(column if column is not None and column.shape == shape else np.full(shape, np.nan))
+    return given._replace(extras=tuple(own) or None)
+
+
 def averaged(problem: Problem, given: Given) -> Given:
     """Returns it with the mean of a design's successful replicates in each of their rows."""
     # A measurement may be noisy without the problem saying so, but a traced function may not.
     if given.values is None or checks.is_traced(given.x) or (problem.traceable and not problem.noisy):
         return given
-    table = np.hstack([part for part in given.values if part is not None])
+    parts = *given.values, given.limit_margins
+    table = np.hstack([part for part in parts if part is not None])
     replicates: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(np.isfinite(table).all(axis=1)).tolist():
         replicates.setdefault(log_table.key_of(given.x[row]), []).append(row)
     if not (differing := [rows for rows in replicates.values() if (table[rows] != table[rows[0]]).any()]):
         return given
-    means = [None if part is None else part.copy() for part in given.values]
+    means = [None if part is None else part.copy() for part in parts]
     for part, rows in itertools.product([part for part in means if part is not None], differing):
         part[rows] = part[rows].mean(axis=0)
-    return given._replace(values=Evaluation(*means))
+    return given._replace(values=Evaluation(*means[:-1]), limit_margins=means[-1])
 
 
 def as_start(problem: Problem, given: Given) -> Start:
@@ -127,9 +162,14 @@ def as_start(problem: Problem, given: Given) -> Start:
     x = problem.search_space.to_search(given.x, jnp if is_traced else np)
     if given.values is None:
         return Start(x)
-    f, violation, margins = untraced.summed_up(problem, given.values)
+    values = given.values
+    own = [part for part in values[1:] if part is not None and problem.traceable]
+    if given.limit_margins is not None:
+        values = with_further_constraints(values, given.limit_margins, np)
+    f, violation, margins = untraced.summed_up(problem, values)
     f = f * problem.signs
-    return Start(x, f, _representable(problem, f, violation), margins)
+    violation = _representable(problem, f, violation)
+    return Start(x, f, violation, margins, given.extras, np.hstack(own) if own else None)
 
 
 def _sheet(form: Form, path: Any) -> csv_table.Sheet:
@@ -146,7 +186,7 @@ def _from_a_log(problem: Problem, form: Form, sheet: csv_table.Sheet, given: Eva
     wanted = log_table.Columns(form.variable_names, form.objective_names, catalogue=problem.catalogue)
     table = log_table.of_sheet(sheet, wanted, is_strict=is_asked)
     trials = [one for one in table.trials if one.status in ("ok", "") or one.f is not None]
-    trials = [one for one in trials if not one.is_refused and (one.f is None or np.isfinite(one.f).all())]
+    trials = [one for one in trials if not one.is_void and (one.f is None or np.isfinite(one.f).all())]
     is_inside = is_legal(problem, np.reshape([one.x for one in trials], (-1, problem.n_var)))
     trials = [one for one in itertools.compress(trials, is_inside) if one.f is not None or not is_asked]
     if is_asked and not kinds(problem.model):  # or else its own functions give them
@@ -185,8 +225,10 @@ def _with_all_constraints(trials: list[Trial]) -> list[Trial]:
 def _limits(problem: Problem, x: np.ndarray) -> Evaluation:
     """By the problem's own functions for them, which may have changed since the log was written."""
     if problem.traceable:
-        return jax.device_get(traced.evaluated(problem, jnp.asarray(x, float), jnp.zeros(2, jnp.uint32)))
-    rows = [untraced.limits(problem, point, CONSTRAINT_KINDS)[0] for point in x]
+        return jax.device_get(
+            traced.evaluated_in_full(problem, jnp.asarray(x, float), jnp.zeros(2, jnp.uint32))[0]
+        )
+    rows = [untraced.constraints_alone(problem, point, CONSTRAINT_KINDS)[0] for point in x]
     return Evaluation(*(_side_by_side(list(part)) for part in zip(*rows, strict=True)))
 
 

@@ -122,7 +122,9 @@ def with_given(start: Start, evaluated: Population, space: Space) -> Population:
     violation = None if evaluated.violation is None else start.violation
     margins = None if evaluated.margins is None else start.margins
     unknown = jax.tree.map(lambda one: jnp.full((len(start.x), *one.shape[1:]), jnp.nan), evaluated.extras)
-    given = as_population(space.legal(start.x), start.f, violation, margins, unknown)
+    extras = unknown if start.extras is None else start.extras
+    given = as_population(space.legal(start.x), start.f, violation, margins, extras, start.constraints)
+    given = given.with_constraints_like(evaluated)
     return jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
 
 

@@ -167,7 +167,7 @@ class Evaluator:
                 raise TypeError(f"fn {failure.summary}; return numbers, text and arrays")
             parts = untraced.returned(plan.problem, plan.form, value, call.x.shape[:-1])
             if (extras := getattr(parts or value, "extras", None)) is not None:
-                for trial, own in zip(trials, outcomes.extras_by_row(plan, extras, count), strict=True):
+                for trial, own in zip(trials, untraced.extras_by_row(plan.form, extras, count), strict=True):
                     trial.extras = own
         except Exception as error:
             for trial in trials:
@@ -176,7 +176,20 @@ class Evaluator:
             self._record.add_finished(trials)
             raise
         outcomes.fill_in(plan, trials, parts, failure.summary if failure else "failed")
+        if parts is not None:
+            self._check_limited(trials, parts.objectives)
         return trials
+
+    def _check_limited(self, trials: list[Trial], f: np.ndarray) -> None:
+        """If a limit has a wrong name, the values are logged, and will count once that is put right."""
+        plan = self._plan
+        try:
+            untraced.check_limited(plan.problem, plan.form, f, [one.extras for one in trials], "fn's result")
+        except ValueError:
+            for trial, row in zip(trials, np.atleast_2d(f), strict=True):
+                trial.status = "ok" if np.isfinite(row).all() else trial.status
+            self._record.add_finished(trials, are_inside=[False] * len(trials))
+            raise
 
     def _take(self, ended: _Ended) -> None:
         call, trials, failure, has_succeeded = ended
@@ -193,9 +206,8 @@ class Evaluator:
             if self._duplicates is not None:
                 for run, duplicate in self._duplicates.pop(key_of(candidate.x)):
                     self._answered.append((run, duplicate.with_trial(trial)))
-        return self._errors.report(
-            failure, self._plan.problem.search_space.to_numbers(call.x) if failure else call.x
-        )
+        space = self._plan.problem.search_space
+        return self._errors.report(failure, space.to_numbers(call.x) if failure else call.x, space)
 
     def _take_check(self, ended: _Ended) -> None:
         self._is_checking = False

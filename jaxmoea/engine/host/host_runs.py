@@ -129,8 +129,9 @@ class HostRuns:
         if record.counted or (plan.given is not None and plan.given.is_from_a_log):
             return
         x = plan.to_codes(plan.start.x[:1])
-        for _, parts in untraced.evaluations(plan.problem, x, (0, 0), untraced.Errors(), plan.form):
-            trial = Trial(0, x[0], "", new_id())
+        for _, parts in untraced.calls(plan.problem, x, (0, 0), untraced.Errors(), plan.form):
+            (extras,) = untraced.extras_by_row(plan.form, parts.extras, 1 if plan.problem.batched else None)
+            trial = Trial(0, x[0], "", new_id(), extras=extras)
             outcomes.fill_in(plan, [trial], parts)
             with record.lock:
                 record.add_finished([trial])

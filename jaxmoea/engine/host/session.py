@@ -136,6 +136,20 @@ class Session:
                     # The run may yet propose this point, or waits for one that no longer counts.
                     self._is_stale = True
 
+    def retract(self, trials: Sequence[Trial]) -> None:
+        """The run is made anew without these finished trials. A published algorithm awaits them again."""
+        if not self._checkpoint.can_replay:
+            raise ValueError(
+                "retract needs every value that was told, and this run has kept only its latest; give the "
+                "Optimizer a log= from the start"
+            )
+        self._is_stale = True
+        with uninterrupted():
+            self.record.retract(trials)
+            if not self.plan.algorithm.anytime:
+                for trial in trials:
+                    self.record.add_pending(trial.x)
+
     def rebuild(self, restarts: Sequence[RestartPoint | None] = ()) -> None:
         """Makes the runs anew from these restart points, or else their latest. They have yet to replay."""
         plan, record = self.plan, self.record

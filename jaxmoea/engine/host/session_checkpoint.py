@@ -122,6 +122,11 @@ class SessionCheckpoint:
         return restarts, elapsed
 
     @property
+    def can_replay(self) -> bool:
+        """Whether the record has all that the runs were told, so that they can be made anew from it."""
+        return self._is_whole or self._record.log is not None
+
+    @property
     def _name(self) -> str:
         return f"checkpoint {self._path}"
 
@@ -131,6 +136,7 @@ class SessionCheckpoint:
     def _table(self, trials: list[Trial]) -> bytes:
         columns = logs.columns_of(self._plan.form).including(trials)
         known = self._lines if columns == self._columns else {}
+        known = {trial: line for trial, line in known.items() if not trial.is_void}
         lines = {
             trial: known.get(trial) or columns.line(trial).encode(errors="backslashreplace")
             for trial in trials
@@ -142,8 +148,10 @@ class SessionCheckpoint:
         return content
 
     def _trials(self, arrays: dict[str, Any]) -> list[Trial]:
-        table = arrays.get("record/table")
-        return [] if table is None else logs.table_of(self._name, table.tobytes(), self._plan.form).trials
+        if (table := arrays.get("record/table")) is None:
+            return []
+        has_a_log = self._record.log is not None and self._record.log.has_begun
+        return logs.table_of(self._name, table.tobytes(), self._plan.form, has_a_log).trials
 
     def _trials_in_states(
         self, arrays: dict[str, Any], as_stored: list[Trial]
@@ -169,4 +177,4 @@ def _unlogged(stored: list[Trial], logged: list[Trial], was_logged: bool) -> lis
     missing = [trial for trial in stored if trial.id not in ids]
     if not was_logged:
         return missing
-    return [waiting_trial(trial.run, trial.x) for trial in missing if trial.is_finished]
+    return [waiting_trial(trial.run, trial.x) for trial in missing if trial.is_finished and not trial.is_void]

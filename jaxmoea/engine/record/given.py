@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record import trials as outcomes
+from jaxmoea.problem import untraced
 from jaxmoea.tables.log_table import point_digest
 from jaxmoea.tables.trial import GIVEN, Trial
 from jaxmoea.workers.attempt import new_id
@@ -20,12 +21,14 @@ def trials_of(plan: Plan) -> list[Trial]:
         return []
     x, values, call = plan.given.x, plan.given.values, new_id()
     trials = [Trial(0, row.astype(float), "", f"{call}-{i}") for i, row in enumerate(x)]
+    with contextlib.suppress(TypeError, ValueError):  # extras that do not fit were always ignored here
+        for trial, extras in zip(
+            trials, untraced.extras_by_row(plan.form, values.extras, len(x)), strict=True
+        ):
+            trial.extras = extras
     outcomes.fill_in(plan, trials, values)
     for trial in trials:
         trial.status = GIVEN
-    with contextlib.suppress(TypeError, ValueError):  # extras that do not fit were always ignored here
-        for trial, extras in zip(trials, outcomes.extras_by_row(plan, values.extras, len(x)), strict=True):
-            trial.extras = extras
     return trials
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import copy
 import errno
 import shutil
 import threading
@@ -38,10 +39,11 @@ def columns_of(form: Form) -> Columns:
     return Columns(form.variable_names, form.objective_names, catalogue=form.catalogue)
 
 
-def table_of(name: str, content: bytes, form: Form) -> Table:
+def table_of(name: str, content: bytes, form: Form, is_beside_a_log: bool = False) -> Table:
     """Returns a log's table, whose names any unnamed objectives take. It may lack names that came later."""
+    parsed = log_table.parsed_beside if is_beside_a_log else log_table.parsed
     try:
-        table = log_table.parsed(name, content, columns_of(form))
+        table = parsed(name, content, columns_of(form))
     except ValueError as error:
         raise ValueError(f"{error}. It is left as it is") from None
     form.learn_names(theirs := table.columns.objectives)
@@ -90,7 +92,7 @@ class Log:
         self._note_zeros(self.name, table)
         if not (self._path.exists() and self._beside.exists()):
             return table.trials
-        beside = table_of(str(self._beside), self._beside.read_bytes(), self._form)
+        beside = table_of(str(self._beside), self._beside.read_bytes(), self._form, is_beside_a_log=True)
         self._note_zeros(str(self._beside), beside)
         known = {trial.id for trial in table.trials}
         others = [trial for trial in beside.trials if trial.id not in known]
@@ -137,6 +139,24 @@ class Log:
                     row.stamp, row.problem = trial.stamp, trial.problem
             self._write_anew(table, [])
 
+    def retract(self, trials: Sequence[Trial]) -> None:
+        """Gives these trials' rows the status "retracted". If the file cannot be written, nothing changes."""
+        lock.renew(self._path)
+        ids = {trial.id for trial in trials}
+        table, unwritten = self._table(), list(map(copy.copy, self._unwritten))
+        for row in (*table.trials, *unwritten):
+            if row.id in ids:
+                row.retract()
+        try:
+            self._write_anew(table, unwritten)
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"{self.name} could not be written ({error.strerror}), so nothing is retracted; is it open "
+                "in another program?",
+            ) from None
+        self._unwritten = []
+
     def keep_unfinished(self, trials: Sequence[Trial]) -> None:
         """Writes the pending and the waiting trials beside the log."""
         if trials and not self._path.exists():
@@ -170,7 +190,8 @@ class Log:
         """The file is written anew if it is new, of an earlier format, torn, edited, or lacks a column."""
         table = self._table() if storage.signature(self._path) != self._left[0] else None
         _, columns, has_mark = self._left
-        wanted = columns_of(self._form)._replace(extras=columns.extras if columns else ()).including(trials)
+        wanted = columns_of(self._form)
+        wanted = wanted.with_outputs_of(columns or wanted).including(trials)
         text = "".join(map(wanted.line, trials))
         if wanted == columns and (has_mark or text.isascii()):
             self._add(text.encode(errors="backslashreplace"))
@@ -179,7 +200,7 @@ class Log:
             self._write_anew(table or self._table(), trials)
 
     def _write_anew(self, table: Table, trials: list[Trial]) -> None:
-        columns = columns_of(self._form)._replace(extras=table.columns.extras).including(trials)
+        columns = columns_of(self._form).with_outputs_of(table.columns).including([*table.trials, *trials])
         content = for_spreadsheets(columns.text([*table.trials, *trials]))
         if table.omits_text:
             shutil.copy(self._path, self._path.with_name(f"{self._path.name}.bak"))

@@ -29,7 +29,7 @@ class Record:
     Attributes:
         counted: the complete and the failed trials, in their order.
         given: the trials of this call's `start_values`, which are no part of a budget.
-        excluded: finished trials that are outside today's search space, or that lack a constraint.
+        excluded: finished trials that are outside today's search space, lack a value or are retracted.
         unfinished: the pending and the waiting trials.
         is_cache: whether a trial gives its values to any run that proposes its point.
         keeps_all: False for a published algorithm without a log, whose runs `forget` their older trials.
@@ -58,7 +58,8 @@ class Record:
     def load(self, source: str, trials: Sequence[Trial], retry_failed: bool) -> bool:
         """Takes a file's trials, if they are this problem's. Returns whether a constraint's value changed."""
         problem = self._plan.problem
-        trials = [trial for trial in trials if not trial.is_refused]
+        self.excluded += [trial for trial in trials if trial.state is TrialState.RETRACTED]
+        trials = [trial for trial in trials if not trial.is_void]
         if self.stamps is not None:
             self.stamps.check(source, trials)
         self.given, self._unlogged_given, trials = given.beside(self.given, trials)
@@ -71,6 +72,8 @@ class Record:
         lacking = set(self._constraint_counts.take_lacking())
         if self._is_told and not self.keeps_all:
             lacking.clear()
+        failed = [trial for trial in finished if not trial.is_complete]
+        lacking |= outcomes.lacking_outputs(source, problem.limits, self._plan.form.objective_names, failed)
 
         replaced = retried_ids(trials)
         trials = [trial for trial in trials if trial.id not in replaced]
@@ -187,10 +190,7 @@ class Record:
         if not (lacking := [trial for trial in lacking if trial in self.counted]):
             return False
         for trial in lacking:
-            del self.counted[trial]
-            if self._finished_at.get(key := key_of(trial.x)) is trial:
-                del self._finished_at[key]
-        self.excluded += lacking
+            self._exclude(trial)
         warnings.warn(
             f"{len(lacking):,} earlier evaluations lack a constraint that the latest has, so it is not known "
             "whether they are feasible. They are kept, but no longer count. Give their best designs as "
@@ -199,6 +199,15 @@ class Record:
             stacklevel=2,
         )
         return True
+
+    def retract(self, trials: Sequence[Trial]) -> None:
+        """These finished trials no longer count. The log says so when this returns."""
+        if self.log is not None:
+            self.log.retract(trials)
+        for trial in trials:
+            trial.retract()
+            if trial in self.counted:
+                self._exclude(trial)
 
     def note_what_varies(self) -> None:
         """Called after a call's last evaluation, since any of them may have changed a part of the problem."""
@@ -249,6 +258,12 @@ class Record:
             known = self._finished_at.get(key := key_of(trial.x))
             if known is None or not known.is_complete:
                 self._finished_at[key] = trial
+
+    def _exclude(self, trial: Trial) -> None:
+        del self.counted[trial]
+        if self._finished_at.get(key := key_of(trial.x)) is trial:
+            del self._finished_at[key]
+        self.excluded.append(trial)
 
     def _add_unfinished(self, trial: Trial) -> None:
         self.unfinished[trial] = None

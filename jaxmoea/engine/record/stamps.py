@@ -1,9 +1,9 @@
 """Each trial's stamp, which says whether its values hold for today's problem.
 
 A stamp is words of a letter and a digest: n for the name, s for the sizes, a capital for each part of the
-problem's `Fingerprint`, w for the algorithm's directions, e for how it searches, a for the id of a failure
-that it retries, and x for its point. A part's word ends in v if something in it varies. A row that a user has
-added has no stamp.
+problem's `Fingerprint`, w for the algorithm's directions, e for how it searches, l for what is `Declared`, a
+for the id of a failure that it retries, and x for its point. A part's word ends in v if something in it
+varies. A row that a user has added has no stamp.
 """
 
 import contextlib
@@ -14,11 +14,13 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from jaxmoea.compat import old_logs
+from jaxmoea.engine.record import declared
 from jaxmoea.fingerprint import declaration, description
 from jaxmoea.fingerprint.description import Change, Description, digest
 from jaxmoea.fingerprint.fingerprint import DATA, Fingerprint, advice_on_renaming, listed
 from jaxmoea.problem.evaluation import CONSTRAINT_KINDS
 from jaxmoea.problem.problem import Problem
+from jaxmoea.tables.log_format.places import sizes_in
 from jaxmoea.tables.log_table import Columns, point_digest
 from jaxmoea.tables.trial import Trial
 
@@ -38,6 +40,12 @@ def words(stamp: str) -> dict[str, str]:
 def of_problem(trial: Trial) -> str:
     """Returns the part of its stamp that it shares with others."""
     return trial.stamp.partition(" x")[0].partition(" a")[0]
+
+
+def n_objectives(trial: Trial) -> int:
+    """Returns how many its problem had, or 0 if its stamp does not say."""
+    sizes = sizes_in(trial.stamp)
+    return sizes[1] if sizes else 0
 
 
 def retried_ids(trials: Sequence[Trial]) -> set[str | None]:
@@ -101,7 +109,7 @@ class Stamps:
         self._ours = self._ours or self._todays()
         shared, spelt_out = self._ours
         retry = f" a{retried}" if retried else ""
-        trial.stamp = f"{shared} {self._search}{retry} x{point_digest(trial.x)}"
+        trial.stamp = f"{shared}{retry} x{point_digest(trial.x)}"
         trial.problem = "" if trial.is_finished and self._n_copies[spelt_out] >= _COPIES else spelt_out
         if trial.counts:
             self._n_copies[spelt_out] += 1
@@ -150,14 +158,14 @@ class Stamps:
     def _read_meanings(self, words_of_successes: set[str]) -> None:
         for text in self.spelt_out:
             with contextlib.suppress(ValueError, AttributeError):  # a spreadsheet may have cut it
-                parts = json.loads(text)
-                meanings = {_word(letter, part): part for letter, part in parts.items()}
+                parts = {key: part for key, part in json.loads(text).items() if key != declared.LETTER}
+                meanings = {word_of(letter, part): part for letter, part in parts.items()}
                 self._meanings |= meanings
                 by_name = {key: parts[letter] for key, letter in LETTERS.items() if letter in parts}
                 self._fingerprint.learn(by_name, has_succeeded=meanings.keys() <= words_of_successes)
 
     def _refuse_if_foreign(self, name: str, theirs: dict[str, str]) -> None:
-        if (word := "n" + theirs.get("n", "")) not in ("n", _word("n", self._problem.name)):
+        if (word := "n" + theirs.get("n", "")) not in ("n", word_of("n", self._problem.name)):
             earlier = repr(self._meanings[word]) if word in self._meanings else "its earlier name"
             raise ValueError(
                 f"{name} is of another problem: it differs in its name, which is not {self._problem.name!r}. "
@@ -203,7 +211,7 @@ class Stamps:
         if (word := letter + theirs[letter]) in self._meanings:
             return self._fingerprint.changes(key, self._meanings[word])
         # The row that spelt it out was deleted.
-        if ours is not None and word == _word(letter, description.shortened(ours)):
+        if ours is not None and word == word_of(letter, description.shortened(ours)):
             return []
         is_known = not word.endswith("v")
         return [Change(f"{key} {'has' if is_known else 'may have'} changed", is_known, is_known)]
@@ -222,9 +230,11 @@ class Stamps:
         parts = {"n": problem.name} | {
             letter: stored[key] for key, letter in LETTERS.items() if key in stored
         }
-        name, *others = (_word(letter, part) for letter, part in parts.items())
+        name, *others = (word_of(letter, part) for letter, part in parts.items())
         sizes = Columns(problem.variable_names, problem.objective_names).sizes
-        return " ".join([name, sizes, *others]), json.dumps(parts)
+        own = declared.Declared.of(problem).described()
+        shared = " ".join([name, sizes, *others, self._search, word_of(declared.LETTER, own)])
+        return shared, json.dumps(parts | {declared.LETTER: own})
 
 
 def _has_fingerprint(theirs: dict[str, str]) -> bool:
@@ -232,7 +242,8 @@ def _has_fingerprint(theirs: dict[str, str]) -> bool:
     return any(letter.isupper() for letter in theirs)
 
 
-def _word(letter: str, part: Description) -> str:
+def word_of(letter: str, part: Description) -> str:
+    """Returns the word of a stamp that stands for this part of a cell "jaxmoea problem"."""
     if letter == "n":
         return letter + digest(part)[:6]
     return letter + digest(part) + ("v" if letter.isupper() and description.varies(part) else "")

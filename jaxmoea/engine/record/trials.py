@@ -1,20 +1,21 @@
 """A trial's values: from a call, from a file, and computed anew where a cheap function has changed."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxmoea.compat import old_logs
+from jaxmoea.core import limits
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.record import stamps as stamping
 from jaxmoea.engine.record.stamps import Stamps
 from jaxmoea.problem import untraced
-from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, MARGINS, Evaluation, Values, named
+from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, MARGINS, Evaluation, Values
 from jaxmoea.problem.problem import Problem
-from jaxmoea.tables.extras import apart_from, plain_value
-from jaxmoea.tables.trial import REFUSED, Trial, TrialState
+from jaxmoea.tables.names import listed
+from jaxmoea.tables.trial import GIVEN, REFUSED, Trial, TrialState
 
 _LONGEST_STATUS = 200
 # A function of constraints that takes longer is not called for rows that it has probably made.
@@ -43,14 +44,17 @@ def status(text: str) -> str:
 
 
 def fill_in(plan: Plan, trials: Sequence[Trial], parts: Evaluation | None, cause: str = "failed") -> None:
-    """Finishes the trials with a row each of these checked arrays. If there are none, they have failed."""
+    """Finishes the trials with a row each of these checked arrays. If there are none, they have failed.
+
+    The trials already have their extras, which the problem may limit.
+    """
     problem = plan.problem
     if parts is None:
         for trial in trials:
             trial.state, trial.status, trial.values = TrialState.FAILED, status(cause), failure(problem.n_obj)
         return
     f, g, h = (None if part is None else part.reshape(len(trials), -1) for part in parts)
-    rows = packed(untraced.summed_up(problem, Evaluation(f, g, h)), problem.signs)
+    rows = _judged(plan, trials, Evaluation(f, g, h))
     states, violations = _states(rows), rows[:, problem.n_obj].tolist()
     for i, trial in enumerate(trials):
         trial.f, trial.constraints, trial.equalities = (
@@ -61,29 +65,41 @@ def fill_in(plan: Plan, trials: Sequence[Trial], parts: Evaluation | None, cause
         trial.violation, trial.values = violations[i], rows[i]
 
 
-def extras_by_row(plan: Plan, extras: Any, count: int | None) -> list[dict[str, Any] | None]:
-    """Returns each point's extras. Unless `count` is None, an extra is a column, or one value for all."""
-    if extras is None:
-        return [None] * (count or 1)
-    if count is not None and isinstance(extras, list | tuple):
-        rows = [named(row) for row in extras]
-    else:
-        columns = {name: _column(name, value, count) for name, value in named(extras).items()}
-        rows = [{name: column[i] for name, column in columns.items()} for i in range(count or 1)]
-    if len(rows) != (count or 1):
-        raise ValueError(f"extras must have a row for each of the {count} points, but have {len(rows)}")
-    taken = {*plan.form.objective_names, *plan.form.variable_names}
-    return [apart_from({name: plain_value(value) for name, value in row.items()}, taken) for row in rows]
+def _judged(plan: Plan, trials: Sequence[Trial], parts: Evaluation) -> np.ndarray:
+    """The `packed` values, under today's limits."""
+    parts = untraced.with_limits(plan.problem, plan.form, parts, [trial.extras for trial in trials])
+    return packed(untraced.summed_up(plan.problem, parts), plan.problem.signs)
 
 
-def _column(name: str, value: Any, count: int | None) -> Any:
-    if count is None or not (isinstance(value, list | tuple) or np.ndim(value)):
-        return [value] * (count or 1)
-    if len(value) != count:
-        raise ValueError(
-            f"the extra {name!r} must have a row for each of {count} points, but has {len(value)}"
+def lacking_outputs(
+    source: str, wanted: limits.Limits | None, objective_names: Sequence[str], failed: Iterable[Trial]
+) -> set[Trial]:
+    """Returns, with a warning, the trials that only seem `failed`: they lack a new objective or limit."""
+    limited, found = limits.names_of(wanted), set[Trial]()
+    absent: set[str] = set()
+    for trial in failed:
+        if trial.f is None or trial.status not in ("ok", GIVEN, ""):
+            continue
+        n_finite = np.isfinite(trial.f).sum()
+        if n_finite < min(stamping.n_objectives(trial) or len(trial.f), len(trial.f)):
+            continue
+        outputs = (trial.extras or {}) | dict(zip(objective_names, trial.f, strict=True))
+        if lacking := [name for name in (*objective_names, *limited) if not _is_a_number(outputs.get(name))]:
+            found.add(trial)
+            absent.update(lacking)
+    if found:
+        warnings.warn(
+            f"{len(found):,} evaluations in {source} have no number for {listed(sorted(absent))}, which the "
+            "problem now needs. They are kept, but do not count until you fill that in",
+            RuntimeWarning,
+            stacklevel=3,
         )
-    return list(value)
+    return found
+
+
+def _is_a_number(value: Any) -> bool:
+    numbers = limits.as_numbers(value)
+    return numbers is not None and not np.isnan(numbers).any()
 
 
 def set_values(plan: Plan, trials: Sequence[Trial], shows_form: bool = True) -> None:
@@ -92,6 +108,7 @@ def set_values(plan: Plan, trials: Sequence[Trial], shows_form: bool = True) -> 
     Those of another function than today's need not show which kinds of constraint there are.
     """
     problem, alike = plan.problem, dict[tuple[int | None, ...], list[Trial]]()
+    limited = frozenset(limits.names_of(problem.limits))
     for trial in trials:
         if trial.f is None:
             trial.values = failure(problem.n_obj)
@@ -106,9 +123,11 @@ def set_values(plan: Plan, trials: Sequence[Trial], shows_form: bool = True) -> 
         parts = Evaluation(np.array([trial.f for trial in group]), g, h)
         if shows_form and np.isfinite(parts.objectives).all(axis=1).any():
             plan.form.note(parts)
-        rows = packed(untraced.summed_up(problem, parts), problem.signs)
+        rows = _judged(plan, group, parts)
         for trial, row, state in zip(group, rows, _states(rows), strict=True):
             trial.values, trial.state = row, state
+            if state is TrialState.COMPLETE:
+                plan.form.limited = limited
 
 
 def _states(rows: np.ndarray) -> list[TrialState]:
@@ -128,7 +147,7 @@ def update_constraints(problem: Problem, stamps: Stamps, name: str, trials: Sequ
             continue
         for trial in group:
             try:
-                parts, seconds = untraced.limits(problem, trial.x, kinds)
+                parts, seconds = untraced.constraints_alone(problem, trial.x, kinds)
             except (TypeError, ValueError) as error:
                 message = (
                     f"{name} may have outdated constraints, but they could not be computed again: {error}"

@@ -16,12 +16,12 @@ class Replicates:
 
     def __init__(self) -> None:
         self.at: dict[bytes, list[Trial]] = {}
-        self.have_extras = self.disagree = False
+        self.have_outputs = self.disagree = False
 
     def add(self, trial: Trial, key: bytes) -> None:
         if not trial.is_complete:
             return
-        self.have_extras |= bool(trial.extras)
+        self.have_outputs |= trial.has_outputs
         earlier = self.at.get(key)
         if earlier is None:
             self.at[key] = [trial]
@@ -42,7 +42,7 @@ class RunRecord:
     """
 
     def __init__(self, plan: Plan, indexes_all: bool, given: Sequence[Trial] = ()) -> None:
-        """Unless it `indexes_all`, only trials with extras are among the `replicates`, with those `given`."""
+        """Unless it `indexes_all`, the `replicates` have only trials with outputs, and those `given`."""
         self._given = given
         self._problem, self._indexes_all = plan.problem, indexes_all
         self._n_designs = plan.n_designs
@@ -75,7 +75,7 @@ class RunRecord:
             self.n_failed += 1
         if trial is not None:
             self.trials.append(trial)
-            if trial.extras or self._indexes_all:
+            if trial.has_outputs or self._indexes_all:
                 self.replicates.add(trial, key_of(candidate.x))
 
     def replace_trials(self, trials: list[Trial]) -> None:

@@ -1,24 +1,35 @@
 """The checks of the argument `linear`."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import checks, limits
+from jaxmoea.tables.names import listed
 
 # A projection solves a system with an equation for each row, and reads the whole matrix, zeros included.
 MAX_ROWS, MAX_ENTRIES = 500, 20_000_000
 
 
-def stacked(linear: Any, n_var: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Returns the matrix and the limits of one of SciPy's `LinearConstraint`, or of a list of them."""
-    parts = list(linear) if isinstance(linear, list | tuple) else [linear]
+class _Row(NamedTuple):
+    """With the attributes of SciPy's `LinearConstraint`."""
+
+    A: np.ndarray
+    lb: float
+    ub: float
+
+
+def stacked(linear: Any, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Returns the matrix and the limits of a `LinearConstraint` or a row by name, or of a list of those."""
+    parts = list(linear) if isinstance(linear, list | tuple) and not _is_by_name(linear) else [linear]
+    parts = [_row_by_name(part, names) if _is_by_name(part) else part for part in parts]
     if not parts or not all(hasattr(part, name) for part in parts for name in ("A", "lb", "ub")):
         raise TypeError(
-            f"linear must be scipy.optimize.LinearConstraint(A, low, high), or a list of them; got {linear!r}"
+            "linear must be scipy.optimize.LinearConstraint(A, low, high), or (coefficients by name, low, "
+            f"high), or a list of them; got {linear!r}"
         )
-    _check_size([np.shape(part.A) for part in parts], n_var)
+    _check_size([np.shape(part.A) for part in parts], len(names))
     matrices = [
         np.atleast_2d(checks.numbers("linear", part.A.toarray() if hasattr(part.A, "toarray") else part.A))
         for part in parts
@@ -38,6 +49,21 @@ def stacked(linear: Any, n_var: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
             f"row {bad[0]} of linear needs finite numbers, and a low limit that is not above its high"
         )
     return matrix, low.astype(float), high.astype(float)
+
+
+def _is_by_name(part: Any) -> bool:
+    return isinstance(part, list | tuple) and len(part) > 0 and isinstance(part[0], Mapping)
+
+
+def _row_by_name(part: Sequence[Any], names: Sequence[str]) -> _Row:
+    if len(part) != 3 or not part[0]:
+        raise TypeError(f"a row of linear must be like ({{'width': 2, 'height': 1}}, None, 10), got {part!r}")
+    row = np.zeros(len(names))
+    for name, coefficient in part[0].items():
+        if name not in names:
+            raise ValueError(f"linear has the unknown {name!r}; the variables are {listed(names)}")
+        row[names.index(name)] = checks.number(f"the coefficient of {name!r} in linear", coefficient)
+    return _Row(row, *limits.bounds(f"linear's row {dict(part[0])}", part[1:]))
 
 
 def _check_size(shapes: list[tuple[int, ...]], n_var: int) -> None:

@@ -102,7 +102,7 @@ except OSError as error:
     assert printed.startswith(str(errno.EFBIG))
     assert "log.csv could not be written" in printed
     assert (tmp_path / "log.csv").read_bytes().endswith(b"\n")
-    assert table(tmp_path / "log.csv")["jaxmoea log 2"].notna().sum() >= 3
+    assert table(tmp_path / "log.csv")["jaxmoea log 3"].notna().sum() >= 3
 
 
 def test_a_log_cut_at_any_byte_loses_only_its_torn_line(tmp_path):
@@ -127,7 +127,7 @@ def test_a_log_cut_at_any_byte_loses_only_its_torn_line(tmp_path):
         ({"lower": [0] * 3}, None, "its columns are"),
         ({"n_obj": 3}, None, "its columns are"),
         ({"variable_names": list("abcd")}, None, "its columns are"),
-        ({}, lambda text: text.replace("log 2", "log 3"), "has format 3"),
+        ({}, lambda text: text.replace("log 3", "log 4"), "has format 4"),
         ({}, lambda text: text.replace("jaxmoea log", "notes"), "is not a jaxmoea log"),
         ({}, lambda text: "notes without a line break", "is not a jaxmoea log"),
         ({}, lambda text: text.replace("\n0,ok,", "\n0,", 1), "line 2 has"),
@@ -161,7 +161,9 @@ def test_each_format_holds_names_failures_and_constraints(is_stored, tmp_path):
         jm.minimize(Counted(fragile, maximize=[1]).problem, ANYTIME, evaluations=10, start=start, log=log)
     rows, again = table(log), Counted(fragile, maximize=[1])
     assert rows.columns.tolist()[7:9] == ["'=cost", "yield, %"]
-    assert rows.iloc[0].tolist()[7:11] == [0.5, 0.25, pytest.approx(0.1, abs=1e-15), f"[{1 - 0.9} -0.5]"]
+    excess = pytest.approx(0.1, abs=1e-15)
+    constraints = [f"[{1 - 0.9} -0.5]"] if is_stored else [excess, -0.5]
+    assert rows.iloc[0].tolist()[7 : 10 + len(constraints)] == [0.5, 0.25, excess, *constraints]
     assert rows["status"][1].startswith("raised OSError('=mesh")
     result = jm.minimize(again.problem, ANYTIME, evaluations=10, start=start, log=log)
     assert (again.calls, result.objective_names) == ([], ("=cost", "yield, %"))

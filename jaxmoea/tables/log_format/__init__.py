@@ -1,0 +1,1 @@
+"""The columns of a log: how they are written, and where a sheet has them."""
