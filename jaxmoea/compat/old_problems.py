@@ -11,6 +11,7 @@ from typing import Any
 import jax
 
 from jaxmoea.core.pytree import PICKLE_UPGRADES, present_fields
+from jaxmoea.problem import traced
 from jaxmoea.problem.definition import Definition, Requirement
 from jaxmoea.variables import linear
 from jaxmoea.variables.conditions import Conditions
@@ -18,10 +19,14 @@ from jaxmoea.variables.layout import Vector
 from jaxmoea.variables.repair import Repair
 from jaxmoea.variables.search_space import SearchSpace
 
-MOVES: dict[tuple[str, str], str] = {("problem", "problem"): "probing requirement"}
+MOVES: dict[tuple[str, str], str] = {
+    ("problem", "problem"): "probing requirement traced untraced",
+    ("problem", "compat"): "traced=old_problems",
+}
 RENAMED: dict[str, str] = {
     "problem.probing.find_anchors": "find_feasible_points",
     "problem.requirement.anchors": "feasible_points",
+    "problem.untraced.limits": "constraints_alone",
 }
 
 # The fields of release 0.3.0, in its order. The optional ones count as absent while they are None.
@@ -39,6 +44,11 @@ _TODAYS_LEAVES = "search_space", "tolerance", "data", "feasible_points", "consta
 _OldRepair = dataclasses.make_dataclass("Repair", ["fn", "tree", "batched"])
 _OldRequirement = dataclasses.make_dataclass("Requirement", ["fn", "form", "batched"])
 _OldPolytope = collections.namedtuple("Polytope", "rows low high origin width involved normals centre pool")  # type: ignore[name-match]
+
+
+def evaluated_extras(problem: Definition, x: jax.Array) -> traced.Keys:
+    """Returns the extras of codes (n, D), as this function of `traced` did in release 0.3.0."""
+    return traced.evaluated_in_full(problem, x, None)[1]
 
 
 def released_attributes(problem: Definition) -> dict[str, Any]:

@@ -227,9 +227,17 @@ def record(folder):
 
 
 def rows_of(log):
-    """Every cell that a log of format 1 has, in a log of any format."""
+    """Every cell that a log of format 1 has, in a log of any format, with the constraints in two lists."""
     names, *rows = csv.reader(Path(log).read_text(encoding="utf-8-sig").splitlines())
-    return [[*row[: names.index("equalities") + 1], row[-1]] for row in rows]
+    if "equalities" in names:
+        return [[*row[: names.index("equalities") + 1], row[-1]] for row in rows]
+
+    def listed(row, kind):
+        cells = [cell for name, cell in zip(names, row, strict=True) if name.startswith(kind) and cell]
+        return f"[{' '.join(cells)}]" if cells else ""
+
+    end = names.index("violation") + 1
+    return [[*row[:end], listed(row, "constraint "), listed(row, "equality "), row[-1]] for row in rows]
 
 
 def told(optimizer, count):

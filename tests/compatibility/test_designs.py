@@ -1,5 +1,6 @@
 """What release 0.3.0 stored of catalogues, extras, thresholds and points that are out."""
 
+import csv
 import pickle
 import shutil
 from pathlib import Path
@@ -28,15 +29,22 @@ def assert_true_to_the_function(front):
         np.testing.assert_allclose(one["stresses"], parts.extras["stresses"])
 
 
+def cells_of(log):
+    """All of a log of format 2, which becomes format 3 when it gets a row."""
+    rows = csv.DictReader(log.read_text(encoding="utf-8-sig").splitlines())
+    newer = [[row[name] for name in ("note", "stresses", "id", "jaxmoea problem")] for row in rows]
+    return list(zip(record.rows_of(log), newer, strict=True))
+
+
 @pytest.mark.parametrize("kept", [{"log": "run.csv"}, {"checkpoint": "run.npz"}], ids=["log", "checkpoint"])
 def test_a_catalogue_goes_on_with_its_extras(files, kept):
     assert_true_to_the_function(stored := jm.load(files / "run.npz").front())
-    before, paths = (files / "run.csv").read_bytes(), {key: files / name for key, name in kept.items()}
+    before, paths = cells_of(files / "run.csv"), {key: files / name for key, name in kept.items()}
     later = jm.minimize(record.catalogued(), record.small("nsga2"), generations=3, **paths)
     assert later.evaluations.tolist() == [32]
     assert_true_to_the_function(later.front())
     assert later.front()["cost"].min() <= stored["cost"].min()
-    assert (files / "run.csv").read_bytes().startswith(before)
+    assert cells_of(files / "run.csv")[: len(before)] == before
 
 
 def test_the_points_that_were_out_can_be_told(files):
