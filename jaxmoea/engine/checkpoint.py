@@ -155,7 +155,8 @@ def restore(
 
     def stored(name: str, wanted: jax.ShapeDtypeStruct) -> np.ndarray:
         array = arrays.get(name)
-        if array is None and name.endswith("/constraints"):  # releases up to 0.3.0 kept only their sum
+        if name.endswith("/constraints") and (array is None or array.shape != wanted.shape):
+            # They are only for the result. Releases up to 0.3.0 kept none, and an edit may add one.
             return np.full(wanted.shape, np.nan, wanted.dtype)
         if array is not None and not plan.problem.traceable and array.shape == wanted.shape:
             # Either may be the narrower: a memory that starts as float32 widens as the run goes on.

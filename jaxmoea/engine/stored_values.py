@@ -36,7 +36,7 @@ def up_to_date(
     if verdict.is_other:
         raise ValueError(_refusal(path, comparison, verdict))
     for i, fresh in zip(places, verdict.fresh, strict=False):
-        if (old := nodes[i].constraints) is not None:  # a file of release 0.3.0 or earlier lacks them
+        if (old := nodes[i].constraints) is not None:  # the file may have lacked them
             nodes[i] = nodes[i]._replace(constraints=np.where(np.isnan(old), fresh.constraints, old))
     if not verdict.has_stale and not comparison.is_edited:
         return jax.tree.unflatten(structure, nodes), history

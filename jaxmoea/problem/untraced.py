@@ -209,7 +209,8 @@ def constraints_alone(
     limited = problem._replace(model=Model(lambda *_: f, *functions))
     outcome = attempt(bound(limited, x, (0, 0), 0), problem.timeout)
     if outcome.failure is not None:
-        raise ValueError(f"for x = {point}, the constraints' function {outcome.failure.summary}")
+        where = _described(problem.search_space.to_numbers(point), problem.search_space)
+        raise ValueError(f"for {where}, the constraints' function {outcome.failure.summary}")
     parts = checked(problem, outcome.value, x.shape[:-1])
     return Evaluation(*(None if part is None else part.ravel() for part in parts)), outcome.seconds or 0
 

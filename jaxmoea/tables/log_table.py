@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxmoea.tables import csv_table, names, zero_bytes
 from jaxmoea.tables.csv_table import Sheet
+from jaxmoea.tables.log_format.columns import FORMAT as FORMAT
 from jaxmoea.tables.log_format.columns import MARKS as MARKS
 from jaxmoea.tables.log_format.columns import PROBLEM
 from jaxmoea.tables.log_format.columns import Columns as Columns

@@ -37,7 +37,7 @@ def _completed(plan: Plan, found: Found, replicates: Sequence[Replicates]) -> Fo
         )
         arrays["x"] = plan.problem.search_space.to_numbers(arrays["x"])
         found = dataclasses.replace(found, **with_empty_slots_filled(**arrays))
-    if not any(one.have_outputs for one in replicates):
+    if plan.problem.limits is None and not any(one.have_outputs for one in replicates):
         return found
     points = plan.problem.search_space.from_numbers(found.x)
     trials = [

@@ -94,7 +94,7 @@ def test_a_design_that_was_measured_thrice_has_its_mean():
     lucky, steady, other = [[0.1] * 4], [[0.2] * 4], [[0.3] * 4]
     optimizer.tell([[0, 0], [1, 1], [0.5, 9]], x=lucky + steady + other, constraints=[-1, -1, -1])
     optimizer.tell([[0, 6], [3, 0], [np.nan] * 2, [0.5, 0]], x=lucky * 3 + other, constraints=[0.5, -1, 0, 3])
-    assert optimizer.result().front().to_pandas().to_numpy().tolist() == [[1, 1, *steady[0]]]
+    assert optimizer.result().front().to_pandas().to_numpy().tolist() == [[1, 1, *steady[0], -1]]
     optimizer.tell([[3, 1]], x=steady, constraints=[-1])
     assert optimizer.result().front().f.tolist() == [[1, 2], [2, 1]]
 

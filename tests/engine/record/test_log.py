@@ -91,7 +91,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_log_whole(tmp_path):
             """# ready
 import resource
 from tests.simulators import plain
-resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 try:
     jm.minimize(jm.Problem(plain, [0] * 4, 1, traceable=False), SMALL, log=sys.argv[1], workers=3)
 except OSError as error:
