@@ -65,6 +65,8 @@ _MOVES = {
     ("engine.host", "engine.sampling"): "compiled_steps planes=linear_equalities point=candidate "
     "told=run_record",
     ("engine.host", "compat"): "old_pickles=old_optimizers",
+    ("results", "results"): "result",
+    ("results", ""): "result=loading",
 }
 _RENAMED = {"Batch": "DeviceRuns", "OutsideBatch": "HostRuns", "Course": "Loop", "measured": "summed_up"}
 _RENAMED |= {"absorb": "end_round", "conclude": "end_generation", "Job": "Plan"}

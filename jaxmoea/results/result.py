@@ -199,7 +199,7 @@ def _counted(counts: Any, noun: str) -> str:
     return f"{span} {noun}" if span == "1" else f"{span} {noun}s"
 
 
-def load(path: str | os.PathLike[str]) -> Result:
+def read_result(path: str | os.PathLike[str]) -> Result:
     """Returns the result in a file that `Result.save` or a checkpoint wrote."""
     return from_stored(path, *storage.read(path))
 

@@ -19,7 +19,7 @@ from jaxmoea.fingerprint.fingerprint import Comparison, Fingerprint
 from jaxmoea.problem.probing import is_benchmark
 from jaxmoea.problem.problem import Problem
 from jaxmoea.results import storage
-from jaxmoea.results.result import load
+from jaxmoea.results.result import read_result
 from jaxmoea.studies._digests import cell_digest, declared_digest, digest, mends, problem_digest
 from jaxmoea.studies._plan import Cell
 
@@ -104,7 +104,7 @@ class Paths:
 
     def _has_todays_values(self, path: Path, comparison: Comparison) -> bool:
         try:
-            result = load(path)
+            result = read_result(path)
         except (OSError, ValueError):
             return False
         stored, no_points = [members.of_solutions(self._problem, result)], np.zeros((0, self._problem.n_var))

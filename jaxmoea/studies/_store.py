@@ -13,7 +13,7 @@ from jax.experimental.multihost_utils import process_allgather
 from jaxmoea.indicators import HypervolumeEstimate, hypervolume_estimate
 from jaxmoea.problem import float32_check
 from jaxmoea.results import storage
-from jaxmoea.results.result import Result, load
+from jaxmoea.results.result import Result, read_result
 from jaxmoea.studies._digests import digest
 from jaxmoea.studies._paths import Paths
 from jaxmoea.studies._plan import Cell
@@ -53,7 +53,7 @@ class Store:
         found = None
         if cell in self.paths:
             with contextlib.suppress(OSError, ValueError):
-                found = load(self.paths[cell])
+                found = read_result(self.paths[cell])
             was_rounded = found and not cell.problem.traceable and found.f.dtype == np.float32
             if found and was_rounded and float32_check.is_coarse(cell.problem, found):
                 found = None

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxmoea.core import checks
 from jaxmoea.problem.problem import Problem
-from jaxmoea.results.result import Result, load
+from jaxmoea.results.result import Result, read_result
 
 
 def of_one_problem(rows: Any, problem: Problem | str | None) -> Any:
@@ -58,4 +58,4 @@ def result_of(rows: Any, directory: Path) -> Result:
         raise FileNotFoundError(
             f"{directory} lacks {files[0]}, the cell of {cell}; if the study has moved, give directory=..."
         )
-    return load(directory / files[0])
+    return read_result(directory / files[0])
