@@ -194,7 +194,7 @@ def test_runs_a_problem_from_a_file_with_workers_a_timeout_and_a_log(command, tm
     )
     for _ in range(2):
         code, out, _ = command(line)
-        assert (code, "1 failed evaluations" in out, "Front(" in out) == (0, True, True)
+        assert (code, "1 failed evaluation\n" in out, "Front(" in out) == (0, True, True)
     assert (
         len(sys.modules["neighbour_of_model"].calls)
         == len((tmp_path / "log.csv").read_text().splitlines()) - 1
