@@ -40,6 +40,7 @@ def test_strict_promotion_changes_no_result():
         lambda: jm.kernels.nondominated_rank(F),
         lambda: jm.kernels.assign(F.T)[0],
         lambda: jm.indicators.hypervolume(F, 2.0, method="monte_carlo", samples=1024),
+        lambda: jm.polish(BOWL, jm.minimize(BOWL, SMALL, generations=0), steps=0).f,
         lambda: jm.indicators.igd(F, F[:2]),
         lambda: jm.directions.energy(3, 7),
         lambda: jm.problems.get("wfg4").evaluate(np.ones((2, 24))),

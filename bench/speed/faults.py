@@ -78,7 +78,7 @@ class Audit:
 
     def read(self) -> list[dict[str, str]]:
         with contextlib.suppress(FileNotFoundError), open(self.folder / "log.csv", newline="") as file:
-            return [one for one in csv.DictReader(file) if one["jaxmoea log 2"]]
+            return [one for one in csv.DictReader(file) if one["jaxmoea log 3"]]
         return []
 
     def after_a_run(self) -> None:

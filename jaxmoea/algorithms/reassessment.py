@@ -85,5 +85,7 @@ def _without_discarded(
 ) -> Reassessed:
     """The old values of the points that left its archive would keep new points out."""
     archive = memory.hypervolume_archive
-    forgotten = jax.tree.map(jnp.zeros_like, archive.discarded)
+    f, mask = archive.discarded.rows
+    # Never true, but not a constant, on which XLA would abort in the kernel that writes to this mask.
+    forgotten = archive.discarded._replace(rows=(f, mask & (archive.discarded.next < 0)))
     return population, memory._replace(hypervolume_archive=archive._replace(discarded=forgotten))

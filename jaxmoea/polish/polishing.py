@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import checks, jax_settings
 from jaxmoea.polish import descent
 from jaxmoea.polish.descent import Aim, Points
 from jaxmoea.problem import float32_check, traced
@@ -55,8 +55,9 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
     _check_arguments(problem, result)
     problem = for_a_run(problem, True)
     steps = checks.integer("steps", steps, 0, MAX_STEPS)
-    optimizer = _default_optimizer() if optimizer is None else _checked_optimizer(optimizer, problem)
-    jacobian = _jacobian(problem)
+    with jax_settings.lenient():
+        optimizer = _default_optimizer() if optimizer is None else _checked_optimizer(optimizer, problem)
+        jacobian = _jacobian(problem)
     parts: list[Solutions] = [result] if result.archive is None else [result, result.archive]
     x, f, violation, mask = (
         np.concatenate([getattr(part, name) for part in parts], axis=1)

@@ -173,7 +173,7 @@ class Problem(Definition):
         self._set(maximize=tuple(marked("maximize", maximize, self.objective_names).tolist()))
         if fn is None:
             # For `jm.ask`, under whose `jit` the box could not be rounded. `Optimizer` widens it again.
-            with contextlib.suppress(ValueError):
+            with contextlib.suppress(ValueError), np.errstate(over="ignore"):
                 self._set(search_space=space.for_a_run(traceable=True))
 
     @staticmethod

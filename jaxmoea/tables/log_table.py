@@ -132,7 +132,7 @@ def of_sheet(
     if len(incomplete := np.flatnonzero(~np.isfinite(x).all(axis=1))):
         line = rows[incomplete[0]][0]
         raise ValueError(f"{sheet.name} is damaged: line {line} lacks a number for a variable")
-    trials, unnamed, mark = [], Counter[str](), "." if sheet.separator == "," else ","
+    trials, unnamed, mark = [], Counter[str](), csv_table.mark_of_a_log(sheet, rows)
     for (line, row), point, values, is_nan in zip(rows, x, f, np.isnan(f).all(axis=1).tolist(), strict=True):
         has_values = not is_nan or any(row[i] for i in places.objectives)
         row.append("")

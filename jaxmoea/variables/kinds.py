@@ -304,8 +304,8 @@ class Choice(Variable):
         return None if np.isnan(place) else self.values[int(place)]
 
     def number_of(self, value: Any) -> float:
-        if self.is_numeric:
-            return super().number_of(value)
+        if self.is_numeric:  # a table keeps 08 as text, since it may be a label
+            return super().number_of(int(value) if isinstance(value, str) and value.isdecimal() else value)
         if self.has(value):
             return self.listing.places[value]
         # A spreadsheet may have changed its case, or taken it for a number.

@@ -184,3 +184,9 @@ def test_it_stands_alone():
             jm.Problem(None, variables=SMALL, n_obj=2, **others)
     with pytest.raises(TypeError, match="needs lower and upper, or variables"):
         jm.Problem(traced)
+
+
+def test_a_numeric_choice_may_be_written_with_a_leading_zero(tmp_path):
+    problem = jm.Problem(None, variables={"bolts": jm.Choice([8, 16]), "load": jm.Real(0, 1)}, n_obj=2)
+    (tmp_path / "start.csv").write_text("bolts,load\n016,0.5\n08,0.25\n")
+    assert problem.search_space.read("start", tmp_path / "start.csv").tolist() == [[1, 0.5], [0, 0.25]]

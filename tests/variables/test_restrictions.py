@@ -94,7 +94,9 @@ def portfolio(w):
     return np.sqrt(((w * SPREAD) ** 2).sum()), -w @ np.sqrt(SPREAD)
 
 
-@pytest.mark.parametrize(("way", "least"), [("linear", 0.99), pytest.param("equalities", 0.95, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize(
+    ("way", "least"), [("linear", 0.99), pytest.param("equalities", 0.95, marks=pytest.mark.exhaustive)]
+)
 def test_auto_finds_the_frontier_under_linear_equalities(way, least):
     limits = LinearConstraint(ROWS, TARGETS, TARGETS)
     counted = Counted(

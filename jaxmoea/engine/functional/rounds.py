@@ -74,7 +74,8 @@ def before_any_evaluation(
     space = problem.searched
     x, _ = states.first_points(space, algorithm, seed, start, kept_by(problem))
     x = jnp.concatenate([x, space.sample(draws.fold_in(seed, jnp.int32(0)), -len(x) % algorithm.n_children)])
-    unknown = jnp.full((len(x), problem.n_obj), jnp.nan)
+    # Made from the points, since XLA aborts on a large constant in an algorithm's kernel.
+    unknown = jnp.broadcast_to(x[:, :1] * jnp.nan, (len(x), problem.n_obj))
     rows = states.with_given(start, _with_constraints(algorithm, as_population(x, unknown, None)), space)
     state = _begun(problem, algorithm, seed, rows, capacity)._replace(failures=jnp.int32(0))
     initial = InitialPopulation(rows, jnp.int32(start.n_evaluated)) if len(x) else None
@@ -176,7 +177,7 @@ def _with_constraints(algorithm: Algorithm, points: Population) -> Population:
     """Points that come without any keep them all."""
     if points.violation is not None:
         return points
-    zeros = jnp.zeros((len(points.x), MARGINS), points.f.dtype)
+    zeros = jnp.broadcast_to(0 * jnp.abs(points.f[:, :1]), (len(points.x), MARGINS))  # not a constant either
     return points._replace(violation=zeros[:, 0], margins=zeros if learns(algorithm) else None)
 
 

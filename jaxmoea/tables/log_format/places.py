@@ -11,7 +11,7 @@ import numpy as np
 from jaxmoea.tables import csv_table, names
 from jaxmoea.tables.csv_table import Sheet
 from jaxmoea.tables.csv_text import csv_text
-from jaxmoea.tables.extras import from_cell
+from jaxmoea.tables.export import value_in
 from jaxmoea.tables.log_format.columns import BEFORE, FORMAT, NO_ENTRIES, PROBLEM, Columns, is_constraint
 from jaxmoea.tables.trial import Trial
 
@@ -103,7 +103,7 @@ class Places(NamedTuple):
                 _in_columns([row[i] for i in places], had_nan) for places in self.constraints
             )
         if self.extras:
-            trial.extras = {name: from_cell(row[i], mark) for i, name in self.extras.items() if row[i]}
+            trial.extras = {name: value_in(row[i], mark) for i, name in self.extras.items() if row[i]}
         return trial
 
 
