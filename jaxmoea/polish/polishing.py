@@ -13,7 +13,7 @@ import numpy as np
 from jaxmoea.core import checks, jax_settings
 from jaxmoea.polish import descent
 from jaxmoea.polish.descent import Aim, Points
-from jaxmoea.problem import float32_check, traced
+from jaxmoea.problem import float32_check, probing, traced
 from jaxmoea.problem.definition import for_a_run
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
@@ -55,9 +55,14 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
     _check_arguments(problem, result)
     problem = for_a_run(problem, True)
     steps = checks.integer("steps", steps, 0, MAX_STEPS)
+    probing.check_promotion(problem, jax_settings.Promotion.current())
     with jax_settings.lenient():
-        optimizer = _default_optimizer() if optimizer is None else _checked_optimizer(optimizer, problem)
-        jacobian = _jacobian(problem)
+        return _polished(problem, result, optimizer, steps)
+
+
+def _polished(problem: Problem, result: Result, optimizer: Any, steps: int) -> Result:
+    optimizer = _default_optimizer() if optimizer is None else _checked_optimizer(optimizer, problem)
+    jacobian = _jacobian(problem)
     parts: list[Solutions] = [result] if result.archive is None else [result, result.archive]
     x, f, violation, mask = (
         np.concatenate([getattr(part, name) for part in parts], axis=1)
@@ -97,7 +102,7 @@ def polish(problem: Problem | str, result: Result, *, optimizer: Any = None, ste
             archive=archive and _with_new_outputs(problem, archive),
             evaluations=result.evaluations + mask.shape[1],
         )
-    float32_check.warn(problem, result)
+    float32_check.warn(problem, result, stacklevel=4)
     return result
 
 
