@@ -14,6 +14,8 @@ The prior's second level, which draws the length scales towards their own mean, 
 source were chosen by experiment.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -46,6 +48,19 @@ _MIN_NOISE_FLOAT32, _MIN_NOISE_FLOAT64, _MAX_NOISE = 1e-5, 1e-9, 10.0
 _RPROP_ITERATIONS = 20
 _INITIAL_STEP, _MAX_STEP = 0.4, 1.5
 _STEP_INCREASE, _STEP_DECREASE = 1.2, 0.5
+
+
+class FitSettings(NamedTuple):
+    """The defaults suit a search, which fits often and begins with very few points."""
+
+    prior_std_within: float = _PRIOR_STD_WITHIN
+    prior_std_of_mean: float = _PRIOR_STD_OF_MEAN
+    iterations: int = _RPROP_ITERATIONS
+    max_lengthscale: float = _MAX_LENGTHSCALE
+    min_noise_float64: float = _MIN_NOISE_FLOAT64
+
+
+_FOR_A_SEARCH = FitSettings()
 
 
 def initial_kernel(n_var: int) -> Kernel:
@@ -88,19 +103,20 @@ def fit_kernel(
     is_observed: jax.Array,
     transforms: OutputTransform,
     is_categorical: jax.Array | None,
+    settings: FitSettings = _FOR_A_SEARCH,
 ) -> Kernel:
     """Returns the MAP kernel for the observed rows of the points (n, D) and values (n,)."""
     n_var = x.shape[1]
     initial = initial_kernel(n_var)
-    min_noise = _MIN_NOISE_FLOAT64 if x.dtype == jnp.float64 else _MIN_NOISE_FLOAT32
+    min_noise = settings.min_noise_float64 if x.dtype == jnp.float64 else _MIN_NOISE_FLOAT32
     lower = jnp.log(jnp.array([_MIN_LENGTHSCALE] * n_var + [min_noise]))
-    upper = jnp.log(jnp.array([_MAX_LENGTHSCALE] * n_var + [_MAX_NOISE]))
+    upper = jnp.log(jnp.array([settings.max_lengthscale] * n_var + [_MAX_NOISE]))
 
     def log_posterior_gradient(kernel: Kernel) -> jax.Array:
         by_scales, by_noise = log_likelihood_gradient(kernel, x, y, is_observed, transforms, is_categorical)
         mean = kernel.log_lengthscales.mean()
-        by_scales -= (kernel.log_lengthscales - mean) / _PRIOR_STD_WITHIN**2
-        by_scales -= (mean - initial.log_lengthscales) / _PRIOR_STD_OF_MEAN**2 / n_var
+        by_scales -= (kernel.log_lengthscales - mean) / settings.prior_std_within**2
+        by_scales -= (mean - initial.log_lengthscales) / settings.prior_std_of_mean**2 / n_var
         by_noise -= (kernel.log_noise - _PRIOR_LOG_NOISE) / _PRIOR_STD_OF_NOISE**2
         return jnp.r_[by_scales, by_noise]
 
@@ -114,5 +130,5 @@ def fit_kernel(
 
     parameters = jnp.r_[initial.log_lengthscales, initial.log_noise]
     start = parameters, jnp.full_like(parameters, _INITIAL_STEP), 0 * parameters
-    parameters, _, _ = lax.fori_loop(0, _RPROP_ITERATIONS, rprop_step, start)
+    parameters, _, _ = lax.fori_loop(0, settings.iterations, rprop_step, start)
     return Kernel(parameters[:-1], parameters[-1])
