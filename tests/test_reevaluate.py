@@ -81,3 +81,27 @@ def test_a_noisy_result_is_polished_on_the_problem_without_its_noise(tmp_path):
     polished = jm.polish(BOWL, result, steps=0)
     np.testing.assert_allclose(polished.f[0], BOWL.evaluate(result.x[0]), atol=1e-6)
     assert (result.noisy, polished.noisy) == (True, False)
+
+
+def test_workers_and_a_log_change_no_value_and_repeat_no_call(tmp_path):
+    calls = []
+
+    def gauge(x, rng):
+        calls.append(x)
+        if len(calls) == 14:
+            raise KeyboardInterrupt
+        return jm.Evaluation(x + rng.normal(size=2), extras={"load": x[0] + rng.normal()})
+
+    problem = jm.Problem(gauge, [0, 0], 1, noisy=True, traceable=False, n_obj=2, limits={"load": (None, 0.5)})
+    result = jm.minimize(jm.Problem(lambda x: x, [0, 0], 1, traceable=False), SMALL, generations=0)
+    with pytest.raises(KeyboardInterrupt):
+        jm.reevaluate(problem, result, repeats=3, log=tmp_path / "log.csv")
+    resumed = jm.reevaluate(problem, result, repeats=5, log=tmp_path / "log.csv", workers=4)
+    assert len(calls) == 51
+    plain = jm.reevaluate(problem, result, repeats=5)
+    np.testing.assert_array_equal(resumed.f, plain.f)
+    np.testing.assert_array_equal(resumed.constraints["load"], plain.constraints["load"])
+    np.testing.assert_allclose(resumed.violation, np.maximum(resumed.constraints["load"] - 0.5, 0))
+    other = jm.reevaluate(problem, result, repeats=5, seed=1, log=tmp_path / "log.csv")
+    assert len(calls) == 151
+    assert (other.f != plain.f).all()
