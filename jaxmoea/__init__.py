@@ -27,6 +27,7 @@ from jaxmoea.programs.keys import AS_IMPORTED as _AS_IMPORTED
 from jaxmoea.reevaluate import reevaluate
 from jaxmoea.results.front import Front, Solution
 from jaxmoea.results.result import Result
+from jaxmoea.review import convergence, robustness, surrogate
 from jaxmoea.studies import study
 from jaxmoea.sweep import Sweep, sweep
 from jaxmoea.variables.kinds import Choice, Integer, Real
@@ -49,6 +50,7 @@ __all__ = [
     "Sweep",
     "algorithms",
     "ask",
+    "convergence",
     "current_call",
     "directions",
     "enable_compilation_cache",
@@ -63,9 +65,11 @@ __all__ = [
     "problems",
     "reevaluate",
     "result",
+    "robustness",
     "stats",
     "step",
     "study",
+    "surrogate",
     "sweep",
     "tell",
     "testing",
