@@ -50,6 +50,7 @@ COMMANDS = {
     ),
     "quality constrained": ("quality.constrained", "constrained problems beside pymoo"),
     "quality polish": ("quality.polish", "polishing beside more generations"),
+    "quality review": ("quality.review", "the surrogate beside scikit-learn; importances, yields and times"),
     "quality thesis": ("quality.thesis", "the assignment-based algorithms beside the thesis"),
     "agreement": ("agreement", "MaF, ZCAT, LSMOP and LIR-CMOP beside pymoo, evomo and jMetalPy"),
     "reproduce": ("reproduce.papers", "the papers' tables, the league table and float32 beside float64"),
