@@ -19,9 +19,9 @@ from jaxmoea.variables.fixed import FreeVariables
 from jaxmoea.variables.layout import Layout, Vector
 from jaxmoea.variables.linear.projection import Polytope
 from jaxmoea.variables.log_scale import LogScale
-from jaxmoea.variables.space import REACH, Space, as_vectors, checked_bounds, faults, marks, probes, rounded
+from jaxmoea.variables.space import Space, as_vectors, checked_bounds, faults, marks, probes, rounded
 from jaxmoea.variables.trees import VariableTree, is_tree
-from jaxmoea.variables.trees.around import Around, of_parameters
+from jaxmoea.variables.trees.around import Around, of_parameters, open_box
 from jaxmoea.variables.trees.bounds import of_bounds
 
 _UNTYPED = Masks()
@@ -130,13 +130,8 @@ class SearchSpace(Pytree):
     def from_parameters(cls, around: Around, dtype: Any = None) -> "SearchSpace":
         """Returns an open space of pytrees shaped like a model's parameters, with those as its centre."""
         tree, centre, scale = of_parameters(*around)
-        lower, upper = checked_bounds(centre - REACH * scale, centre + REACH * scale, dtype, tree.names())
-        box = Space.inside(lower, upper, dtype=dtype, names=tree.names())._replace(
-            centre=centre, is_open=True
-        )
-        return cls(names=tree.names(), layout=tree, lower=lower, upper=upper, box=box)._with_free_variables(
-            dtype
-        )
+        lower, upper, box = open_box(centre, scale, dtype, names := tree.names())
+        return cls(names=names, layout=tree, lower=lower, upper=upper, box=box)._with_free_variables(dtype)
 
     @classmethod
     def from_variables(cls, variables: Any, dtype: Any = None) -> "SearchSpace":

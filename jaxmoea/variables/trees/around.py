@@ -1,10 +1,12 @@
 """A tree of variables, from a model's parameters and no bounds."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxmoea.core import checks
+from jaxmoea.variables.space import REACH, Space, checked_bounds
 from jaxmoea.variables.trees import leaves
 from jaxmoea.variables.trees.leaves import Constant, Slot
 from jaxmoea.variables.trees.tree import VariableTree
@@ -43,6 +45,18 @@ def of_parameters(params: Any, scale: Any, free: Any) -> tuple[VariableTree, np.
         VariableTree(leaves.structure_of(params), tuple(given), tuple(kinds)),
         np.concatenate([value.ravel() for value in values.values()]),
         np.concatenate([(scales[path] * flags[path]).ravel() for path in values]),
+    )
+
+
+def open_box(
+    centre: np.ndarray, scale: np.ndarray, dtype: Any, names: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray, Space]:
+    """Returns the bounds of the wide box around a centre, and the open space that has them."""
+    lower, upper = checked_bounds(centre - REACH * scale, centre + REACH * scale, dtype, names)
+    return (
+        lower,
+        upper,
+        Space.inside(lower, upper, dtype=dtype, names=names)._replace(centre=centre, is_open=True),
     )
 
 
