@@ -3,7 +3,7 @@
 A stamp is words of a letter and a digest: n for the name, s for the sizes, a capital for each part of the
 problem's `Fingerprint`, w for the algorithm's directions, e for how it searches, l for what is `Declared`, a
 for the id of a failure that it retries, and x for its point. A part's word ends in v if something in it
-varies. A row that a user has added has no stamp.
+varies. A row of `reevaluate` or `robustness` has q for their seed. A row that a user has added has no stamp.
 """
 
 import contextlib
