@@ -39,7 +39,7 @@ _OPTIONAL = (
     *("polytope", "requirement", "anchors"),
 )
 _LEAVES = "lower", "upper", "space", "tolerance", "data", "log_scale", "conditions", "polytope", "anchors"
-_TODAYS_LEAVES = "search_space", "tolerance", "data", "feasible_points", "constants"
+_TODAYS_LEAVES = "search_space", "tolerance", "data", "feasible_points", "constants", "traced_space"
 # Digests hold the names of these classes and of their fields.
 _OldRepair = dataclasses.make_dataclass("Repair", ["fn", "tree", "batched"])
 _OldRequirement = dataclasses.make_dataclass("Requirement", ["fn", "form", "batched"])

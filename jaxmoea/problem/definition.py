@@ -19,7 +19,7 @@ from jaxmoea.variables.linear.projection import Polytope
 from jaxmoea.variables.log_scale import LogScale
 from jaxmoea.variables.repair import Repair
 from jaxmoea.variables.search_space import SearchSpace
-from jaxmoea.variables.space import Space
+from jaxmoea.variables.space import Space, checked_bounds
 from jaxmoea.variables.trees import VariableTree
 from jaxmoea.variables.trees.tree import WithConstants
 
@@ -46,6 +46,7 @@ class Definition(Pytree):
         feasible_points: search points that are known to meet the `requirement`.
         constants: the large arrays among a model's leaves that are no variables.
         row_multiple: a batched function takes only multiples of so many points.
+        traced_space: with no function, the search space of `jm.ask`, which could not round it under `jit`.
         mesh: in a plan, the devices that evaluate a round together.
     """
 
@@ -70,6 +71,7 @@ class Definition(Pytree):
     requirement: Requirement | None = optional(is_static=True)
     feasible_points: Any = optional()
     constants: tuple[Any, ...] | None = optional()
+    traced_space: SearchSpace | None = optional()
     chunk: int | None = optional(is_static=True)
     row_multiple: int | None = optional(is_static=True)
     mesh: EvaluationMesh | None = optional(is_static=True)
@@ -146,7 +148,14 @@ _FIELDS = tuple(field.name for field in dataclasses.fields(Definition))
 
 def for_a_run(problem: Defined, traceable: bool) -> Defined:
     """Returns the problem in a run's precision, which need not be the one that it was built in."""
-    return problem._replace(traceable=traceable, search_space=problem.search_space.for_a_run(traceable))
+    space = problem.search_space.for_a_run(traceable)
+    return problem._replace(traceable=traceable, search_space=space, traced_space=None)
+
+
+def in_jaxs_precision(space: SearchSpace) -> SearchSpace:
+    """Returns a space that was built in float64 as a traced run has it, if JAX can hold its bounds."""
+    checked_bounds(space.lower, space.upper, None, space.names)
+    return space.for_a_run(traceable=True)
 
 
 def without_fixed(problem: Defined) -> Defined:
@@ -174,7 +183,7 @@ def unlabelled(problem: Definition) -> Definition:
     It refers to the functions weakly, so the caller must hold the problem.
     """
     fields = {name: getattr(problem, name) for name in _FIELDS}
-    fields.update(name="", search_space=problem.search_space.unlabelled())
+    fields.update(traced_space=None, name="", search_space=problem.search_space.unlabelled())
     if problem.limits is None:
         fields.update(objective_names=())
     return Definition(**fields)._weakly()

@@ -13,7 +13,7 @@ from jaxmoea.core import checks, jax_settings, precision
 from jaxmoea.core import limits as output_limits
 from jaxmoea.problem import data as problem_data
 from jaxmoea.problem import from_pymoo, probing, traced, untraced
-from jaxmoea.problem.definition import Definition, Requirement
+from jaxmoea.problem.definition import Definition, Requirement, in_jaxs_precision
 from jaxmoea.problem.evaluation import Model, violation
 from jaxmoea.problem.value_form import Form
 from jaxmoea.tables import names
@@ -156,6 +156,7 @@ class Problem(Definition):
             chunk=None if chunk is None else checks.integer("chunk", chunk, 1),
             row_multiple=None,
             mesh=None,
+            traced_space=None,
             limits=None,
         )
         promotion = jax_settings.Promotion.current()
@@ -172,9 +173,10 @@ class Problem(Definition):
         probing.check_promotion(self, promotion)
         self._set(maximize=tuple(marked("maximize", maximize, self.objective_names).tolist()))
         if fn is None:
-            # For `jm.ask`, under whose `jit` the box could not be rounded. `Optimizer` widens it again.
-            with contextlib.suppress(ValueError), np.errstate(over="ignore"):
-                self._set(search_space=space.for_a_run(traceable=True))
+            with contextlib.suppress(
+                ValueError
+            ):  # `jm.init` refuses these bounds, but `Optimizer` takes them
+                self._set(traced_space=in_jaxs_precision(space))
 
     @staticmethod
     def around(

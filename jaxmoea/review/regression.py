@@ -23,8 +23,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.special import ndtr
 
 from jaxmoea.algorithms.bayes import gaussian_process, hyperparameters
 from jaxmoea.algorithms.bayes.gaussian_process import Kernel, Posterior, Prediction
@@ -93,6 +91,8 @@ class Regression:
 
     def probability_within(self, at: np.ndarray, low: float, high: float) -> np.ndarray:
         """Returns the probability (m,) that a new evaluation at each point lies between these values."""
+        from scipy.special import ndtr
+
         mean, std = self._in_chunks(_mean_and_std, at)
         below_low, below_high = (
             ndtr((self._transformed(bound) - mean) / self._calibrated(std)) for bound in (low, high)
@@ -181,6 +181,8 @@ def fitted(
 
 def _is_scattered(x: np.ndarray) -> np.ndarray:
     """Marks the rows with no earlier one close by. A cluster would make the transforms too narrow."""
+    from scipy.spatial import KDTree
+
     is_scattered = np.ones(len(x), bool)
     is_scattered[KDTree(x).query_pairs(_CLOSE, p=np.inf, output_type="ndarray")[:, 1]] = False
     return is_scattered

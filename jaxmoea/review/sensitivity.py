@@ -7,7 +7,6 @@ output. Design and estimator for the total sensitivity index", 2010.
 """
 
 import numpy as np
-from scipy.stats import qmc
 
 from jaxmoea.variables.search_space import SearchSpace
 from jaxmoea.variables.space import marks
@@ -15,6 +14,8 @@ from jaxmoea.variables.space import marks
 
 def sobol_points(count: int, n_var: int, seed: int) -> np.ndarray:
     """Returns (count, D) in [0, 1). A larger count leaves the first points as they were."""
+    from scipy.stats import qmc
+
     sequence = qmc.Sobol(n_var, seed=np.random.default_rng(seed))
     return sequence.random_base2((count - 1).bit_length())[:count]
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from jaxmoea.core import checks
 from jaxmoea.review.sensitivity import sobol_points
@@ -22,6 +21,8 @@ def perturbed(
     space: SearchSpace, x: np.ndarray, tolerances: Any, distribution: str, samples: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Returns copies (samples, n, D) of the codes (n, D), and which (samples, n) were clipped to a bound."""
+    from scipy.special import ndtri
+
     widths = _widths(space, x, tolerances)
     places = sorted(widths)
     shares = sobol_points(samples, len(places), seed)

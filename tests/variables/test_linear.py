@@ -138,4 +138,4 @@ def test_a_projection_of_many_variables():
 def test_too_large_a_sparse_matrix_is_refused_before_it_is_dense():
     for count, message in ((200_000, "at most 500"), (500, "at most 20,000,000 entries")):
         with pytest.raises(ValueError, match=message):
-            stacked(LinearConstraint(sparse.eye(count, 200_000), ub=1), 200_000)
+            stacked(LinearConstraint(sparse.eye(count, 200_000), ub=1), ("x",) * 200_000)

@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
-from jaxmoea.core import jax_settings
+from jaxmoea.core import checks, jax_settings
 from jaxmoea.engine.generation.state import State
 from jaxmoea.engine.plan import resolved
 from jaxmoea.problem import traced
-from jaxmoea.problem.definition import moves_points, without_fixed
+from jaxmoea.problem.definition import in_jaxs_precision, moves_points, without_fixed
 from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, as_arrays, in_order, kinds, named
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
@@ -20,6 +20,17 @@ from jaxmoea.tables import names
 
 def has_no_function(problem: Problem) -> bool:
     return problem.model.objectives is None
+
+
+def as_traced(problem: Problem | str) -> Problem:
+    """Returns the argument `problem`. One with no function has its bounds in JAX's precision."""
+    problem = given_problem(problem)
+    if not has_no_function(problem):
+        return problem
+    space = problem.traced_space
+    if space is None and not checks.is_traced(problem.lower):
+        space = in_jaxs_precision(problem.search_space)
+    return problem._replace(search_space=space or problem.search_space, traced_space=None)
 
 
 def resolved_for(problem: Problem, algorithm: Algorithm) -> tuple[Problem, Algorithm]:
@@ -39,7 +50,7 @@ def checked_run(
     problem: Problem | str, algorithm: Algorithm | str, state: Any, n_leading: int = 0
 ) -> tuple[Problem, Algorithm]:
     """Returns the problem as this state searches it, and the resolved algorithm, if the state is theirs."""
-    problem = given_problem(problem)
+    problem = as_traced(problem)
     searched = without_fixed(problem) if getattr(state, "omits_fixed", None) else problem
     problem, algorithm = resolved_for(searched, given(algorithm))
     if not isinstance(state, State):

@@ -9,17 +9,21 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks, jax_settings
 from jaxmoea.engine.functional import rounds, serialization
-from jaxmoea.engine.functional.arguments import checked_run, has_no_function, resolved_for, told_values
+from jaxmoea.engine.functional.arguments import (
+    as_traced,
+    checked_run,
+    has_no_function,
+    resolved_for,
+    told_values,
+)
 from jaxmoea.engine.generation.start import checked_start
 from jaxmoea.engine.generation.state import State
 from jaxmoea.engine.plan import capacity
 from jaxmoea.engine.search import searched_by
 from jaxmoea.problem import float32_check, probing
-from jaxmoea.problem.definition import for_a_run
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.traced import told_limited_extras
 from jaxmoea.problem.value_form import Form
-from jaxmoea.problems._registry import given as given_problem
 
 
 def init(
@@ -42,15 +46,13 @@ def init(
     >>> int(state.generation), state.population.f.shape
     (1, (8, 2))
     """
-    whole, algorithm = given_problem(problem), given(algorithm)
+    whole, algorithm = as_traced(problem), given(algorithm)
     probing.check_promotion(whole, jax_settings.Promotion.current())
     serialization.register_with_flax()
     with jax_settings.lenient():
         problem, algorithm = resolved_for(searched_by(algorithm, whole), algorithm)
         if jnp.shape(key) != (() if jnp.issubdtype(jnp.result_type(key), jax.dtypes.prng_key) else (2,)):
             raise TypeError(f"key must be one JAX key, such as jax.random.key(0), got {key!r}")
-        if has_no_function(problem) and not checks.is_traced(problem.lower):
-            for_a_run(problem, traceable=True)  # which refuses bounds that JAX's precision cannot hold
         first = checked_start(problem, Form.of(problem), start, start_values)
         float32_check.warn(problem)
         begin = rounds.before_any_evaluation if has_no_function(problem) else rounds.after_initial_population

@@ -109,6 +109,16 @@ def test_a_result_within_the_first_population_or_a_generation_has_all_that_was_t
             assert set(result.archive.front()["x1"].tolist()) == set(asked)
 
 
+def test_without_a_function_the_bounds_are_rounded_inwards_or_refused():
+    problem = jm.Problem(None, [0] * 4, 0.1, n_obj=2)
+    first = jax.jit(
+        lambda problem: jm.ask(problem, SMALL, jm.init(problem, SMALL, KEY, start=[[0.1] * 4]))[0]
+    )
+    assert 0.0999999 < float(first(problem).max()) <= 0.1
+    with pytest.raises(ValueError, match="jax_enable_x64"):
+        jm.init(jm.Problem(None, [0] * 4, 1e39, n_obj=2), SMALL, KEY)
+
+
 def test_a_result_counts_evaluations_beyond_32_bits_and_those_of_an_old_state():
     state = jm.init(BOWL, SMALL, KEY)._replace(generation=jnp.int32(5 * 10**8))
     for count in (np.int64(5 * 10**9 + 10).astype(np.int32), None):
