@@ -18,6 +18,7 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.ccmo import CCMO
 from jaxmoea.algorithms.gs_nsga3 import GSNSGA3
 from jaxmoea.algorithms.hfidea import HFiDEA
+from jaxmoea.algorithms.hype import HypE
 from jaxmoea.algorithms.ibea import IBEA
 from jaxmoea.algorithms.isde_plus import ISDEPlus
 from jaxmoea.algorithms.leaf import LEAF
@@ -40,7 +41,7 @@ def reassessed(algorithm: Algorithm, population: Population, memory: Any, seed: 
 
 
 @reassessed.register(NSGA2 | NSGA3 | GSNSGA3 | LEAF | ThetaDEA | AGEMOEA2 | ARMOEA)
-@reassessed.register(IBEA | ISDEPlus | PREA | SMSEMOA | SPEA2SDE)
+@reassessed.register(HypE | IBEA | ISDEPlus | PREA | SMSEMOA | SPEA2SDE)
 def _begun_anew(algorithm: Algorithm, population: Population, memory: Any, seed: jax.Array) -> Reassessed:
     """These remember nothing but what follows from values."""
     return algorithm.start(population._replace(notes=None), seed)

@@ -185,7 +185,9 @@ def moving(x, t):
 
 @every
 def test_reevaluating_follows_a_moving_optimum(name):
-    problem, algorithm = jm.Problem(moving, [0] * 4, 1, data=0.1), small(name)
+    # GDE3 has no mutation, so a small population converges and cannot move again.
+    algorithm = jm.algorithms.get(name, pop_size=100) if name == "gde3" else small(name)
+    problem = jm.Problem(moving, [0] * 4, 1, data=0.1)
 
     def generation(state, t):
         return jm.step(problem.with_data(t), algorithm, state, reevaluate=True), None
