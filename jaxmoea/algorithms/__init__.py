@@ -33,6 +33,7 @@ from jaxmoea.algorithms.niches import Niches
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NNSGA3, NSGA3
 from jaxmoea.algorithms.one_by_one import OneByOneEA
+from jaxmoea.algorithms.pareto_set import ParetoSet
 from jaxmoea.algorithms.pmea_like import PMEALike
 from jaxmoea.algorithms.prea import PREA
 from jaxmoea.algorithms.registry import BUILT_IN, REGISTRY, get, names, register
@@ -90,6 +91,7 @@ __all__ = [
     "Offspring",
     "OneByOneEA",
     "PMEALike",
+    "ParetoSet",
     "Population",
     "Selection",
     "Space",
@@ -106,6 +108,7 @@ __all__ = [
 REGISTRY |= {
     "auto": Auto,
     "bayes": Bayes,
+    "pareto-set": ParetoSet,
     "hfidea": HFiDEA,
     "leaf": LEAF,
     "hs-moea": HSMOEA,

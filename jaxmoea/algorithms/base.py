@@ -203,6 +203,15 @@ class Algorithm(Pytree, NamedArguments):
         """The last generation's stability measure, if the algorithm computes it anyway."""
         return None
 
+    @property
+    def _name(self) -> str:
+        """What a result calls it."""
+        return type(self).__name__
+
+    def _cotangent_columns(self) -> int:
+        """If it needs gradients: M + 1, and the notes of `propose` weigh the objectives and the violation."""
+        return 0
+
     def _caveat(self, population: Population, memory: Any) -> str | None:
         """What to warn of once the runs have ended, from NumPy arrays with a runs axis."""
         return None

@@ -28,6 +28,7 @@ from jaxmoea.algorithms.prea import PREA
 from jaxmoea.algorithms.sms_emoa import SMSEMOA
 from jaxmoea.algorithms.spea2_sde import SPEA2SDE
 from jaxmoea.algorithms.theta_dea import ThetaDEA
+from jaxmoea.algorithms.validation import Replicates, Validating
 from jaxmoea.core.population import Population
 from jaxmoea_kernels.geometry.points import lowest
 
@@ -78,6 +79,15 @@ def _in_the_same_regions(
     _, new = algorithm.start(population, seed)
     members = memory.members._replace(f=new.members.f, rank=new.members.rank)
     return population, memory._replace(ideal=new.ideal, members=members)
+
+
+@reassessed.register(Validating)
+def _with_single_values(
+    algorithm: Algorithm, population: Population, memory: Any, seed: jax.Array
+) -> Reassessed:
+    if population.notes is not None:
+        population = population._replace(notes=Replicates.single(population))
+    return population, memory
 
 
 @reassessed.register(Auto)

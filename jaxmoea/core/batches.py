@@ -22,6 +22,12 @@ def in_chunks(call: Callable[[Any, Any], Any], size: int, rows: Any) -> Any:
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), found, rest)
 
 
+def in_two_halves(call: Callable[[jax.Array], Any], rows: jax.Array) -> Any:
+    """Returns the results of `call` for the even rows and for the odd ones, in the rows' order."""
+    found = lax.map(call, rows.reshape(-1, 2, *rows.shape[1:]).swapaxes(0, 1))
+    return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1).reshape(len(rows), *leaf.shape[2:]), found)
+
+
 def in_a_multiple(call: Callable[[jax.Array], Any], multiple: int, rows: jax.Array) -> Any:
     """Returns `call(rows)`, which sees the last row repeated until their number is such a multiple."""
     count = len(rows)

@@ -16,6 +16,7 @@ class Population(Pytree):
     Only the children that a `LearningVariation` sees have `margins` (N, 16): each constraint's own value.
     `extras` are a traced function's other outputs. `take` and `joined` keep them with their members,
     as they do its `constraints` (N, K), which are followed by its equalities, and are only for the result.
+    Only the children of an algorithm that asks for them have `gradients` (N, D).
     """
 
     x: jax.Array
@@ -26,6 +27,7 @@ class Population(Pytree):
     margins: jax.Array | None = None
     extras: tuple[jax.Array, ...] | None = None
     constraints: jax.Array | None = optional()
+    gradients: jax.Array | None = optional()
 
     @property
     def feasible(self) -> jax.Array:

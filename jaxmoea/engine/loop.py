@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmoea.algorithms.pareto_set import ParetoSet
 from jaxmoea.core import jax_settings
 from jaxmoea.engine.checkpoint import CheckpointFile
 from jaxmoea.engine.device import memory
@@ -193,7 +194,9 @@ class Loop:
 
     def _result(self, status: np.ndarray, runs: Any = None) -> Result:
         seconds = self._seconds + (0 if self._began is None else time.perf_counter() - self._began)
-        result = self._plan.result(runs or self._runs.collect(_as_reported), self._snapshots, status, seconds)
+        result = self._plan.result(
+            runs or self._runs.collect(self._as_reported), self._snapshots, status, seconds
+        )
         return self._runs.completed(result)
 
     def _saved_result(self, otherwise: str, runs: Any = None) -> Result:
@@ -202,7 +205,7 @@ class Loop:
         self._runs.save(runs, result)
         return result
 
-
-def _as_reported(run: Run) -> Run:
-    """Without what no result shows, which may be most of it."""
-    return Run(run.state._replace(memory=None, variation_memory=None, visited=None), None)
+    def _as_reported(self, run: Run) -> Run:
+        """Without what no result shows, which may be most of it."""
+        memory = run.state.memory if isinstance(self._plan.algorithm, ParetoSet) else None
+        return Run(run.state._replace(memory=memory, variation_memory=None, visited=None), None)

@@ -15,9 +15,11 @@ from jaxmoea.algorithms.bayes import Bayes
 from jaxmoea.core import checks, jax_settings
 from jaxmoea.core.population import Population
 from jaxmoea.engine import reporting
+from jaxmoea.engine.choice import suited, with_paired_noise
 from jaxmoea.engine.generation import designs, novelty
 from jaxmoea.engine.generation.run import Run
 from jaxmoea.engine.generation.start import Given, Start, as_start, averaged, checked_given
+from jaxmoea.engine.generation.state import avoids_repeats
 from jaxmoea.engine.history import Snapshot, history_of
 from jaxmoea.engine.search import as_released, searched_by
 from jaxmoea.engine.thresholds import steered
@@ -107,7 +109,7 @@ class Plan:
     @functools.cached_property
     def n_designs(self) -> float:
         """How many designs a run can use up, if the declaration alone says so; or else infinity."""
-        if not self.algorithm.anytime or self.problem.noisy or moves_points(self.problem):
+        if not avoids_repeats(self.algorithm) or self.problem.noisy or moves_points(self.problem):
             return np.inf
         return self.problem.search_space.n_designs(novelty.ENUMERABLE)
 
@@ -160,11 +162,17 @@ def checked_plan(
     is_told: bool = False,
 ) -> Plan:
     """Returns a plan, from the arguments of `minimize`. If it `is_told`, the user evaluates the points."""
-    original, first = problem, variants[0]
-    resolved(searched_by(first, problem), first)  # so that a wrong algorithm is the first error
+    original, is_traced, searched = (
+        problem,
+        problem.traceable and not is_told,
+        searched_by(variants[0], problem),
+    )
+    first = suited(searched, variants[0], is_traced)
+    resolved(searched, first)  # so that a wrong algorithm is the first error
     variants = [one._replace(opening=None) if isinstance(one, Auto) else one for one in variants]
-    form, problem = Form.of(problem, is_told), for_a_run(problem, problem.traceable and not is_told)
-    chosen, variants = variants[0], [steered(one, problem, thresholds) for one in variants]
+    form, problem = Form.of(problem, is_told), with_paired_noise(for_a_run(problem, is_traced), first)
+    chosen = variants[0]
+    variants = [steered(suited(searched, one, is_traced), problem, thresholds) for one in variants]
     if stop is not None and not isinstance(stop, Stabilized):
         raise TypeError(f"stop must be jm.Stabilized(...), got {stop!r}; see also generations and seconds")
     has_rule = is_told or any(rule is not None for rule in (generations, evaluations, seconds, stop))
@@ -188,7 +196,7 @@ def checked_plan(
             n_bayesian=bayesian_phase_length(problem, first),
             given=given,
         )
-        if problem.traceable and sized.anytime and moves_points(problem) and not problem.noisy:
+        if problem.traceable and avoids_repeats(sized) and moves_points(problem) and not problem.noisy:
             plan = dataclasses.replace(plan, listed=designs.listed(problem, original))
         (last, partial), reason = _last_generation(plan, generations, evaluations)
         sized_variants = tuple(variant.resolve(problem.n_obj, last) for variant in variants)

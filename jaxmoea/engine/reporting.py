@@ -7,12 +7,15 @@ import jax
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.pareto_set import ParetoSet
+from jaxmoea.algorithms.validation import Replicates
 from jaxmoea.core import jax_settings
 from jaxmoea.core.population import Population
 from jaxmoea.engine.generation.state import State
+from jaxmoea.problem.definition import moves_points
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
-from jaxmoea.results import constraints
+from jaxmoea.results import constraints, std_errors
 from jaxmoea.results.labels import labels_of
 from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
 from jaxmoea.tables.extras import apart_from
@@ -61,7 +64,7 @@ def result(
         **_with_outputs(problems, form, state.population),
         **labels,
         problem=problem.name,
-        algorithm=type(algorithm).__name__,
+        algorithm=algorithm._name,
         generations=np.asarray(state.generation, np.int64),
         evaluations=np.asarray(evaluations, np.int64),
         failures=np.asarray(state.failures, np.int64),
@@ -69,18 +72,48 @@ def result(
         seconds=seconds,
         archive=archive,
         noisy=problem.noisy,
+        **(_learnt_set(problems, state) if isinstance(algorithm, ParetoSet) else {}),
     )
 
 
 def _with_outputs(problems: Sequence[Problem], form: Form, population: Population) -> dict[str, Any]:
     """The `solutions` with a traced function's extras and constraints. Others are in the record."""
     found, extras = solutions(problems, population), _extras(problems[0], form, population)
+    if isinstance(population.notes, Replicates):
+        extras |= _errors_and_failures(population.notes, found["mask"], form)
     columns = {}
     if population.constraints is not None:
         table = np.asarray(population.constraints)[shown_slots(found["mask"])]
         columns = constraints.of_arrays(*np.split(table, [form.n_constraints], axis=-1))
     columns |= constraints.of_limits(problems[0].limits, form.objective_names, found["f"], extras)
     return found | {"extras": extras, "constraints": columns}
+
+
+def _errors_and_failures(replicates: Replicates, mask: np.ndarray, form: Form) -> dict[str, np.ndarray]:
+    """The extras of validated members."""
+    replicates = jax.tree.map(lambda leaf: np.asarray(leaf)[shown_slots(mask)], replicates)
+    errors = np.moveaxis(replicates.std_errors(), -1, 0)
+    extras = dict(zip(std_errors.extra_names(form.objective_names), errors, strict=True))
+    return extras | ({"failure_rate": replicates.failure_rates()} if replicates.failures.any() else {})
+
+
+def _learnt_set(problems: Sequence[Problem], state: State) -> dict[str, np.ndarray]:
+    """A result's fields for the set of `ParetoSet`, if clipping is all that makes its points legal."""
+    space = problems[0].searched
+    if (
+        space.discrete is not None
+        or space.is_restricted
+        or moves_points(problems[0])
+        or problems[0].log_scale
+    ):
+        return {}
+    points = np.asarray(state.memory.search.averaged)
+    shares = list(zip(problems, np.split(points, len(problems)), strict=True))
+    found = {"_control_points": np.concatenate([to_codes(problem, share) for problem, share in shares])}
+    if not space.is_open:
+        bounds = np.array([(problem.space.lower, problem.space.upper) for problem in problems])
+        found["_bounds"] = np.repeat(bounds, len(points) // len(problems), axis=0)
+    return found
 
 
 def _extras(problem: Problem, form: Form, population: Population) -> dict[str, np.ndarray]:

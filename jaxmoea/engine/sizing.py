@@ -1,4 +1,4 @@
-"""Suits a plan to its devices: the mesh, the default `chunk`, and `Auto`'s default `batch_size`.
+"""Suits a plan to its devices: the mesh, the default `chunk`, which search `Auto` is, and its default `batch_size`.
 
 An accelerator evaluates thousands of points in the time of ten, but a run learns only between its rounds.
 """
@@ -11,8 +11,10 @@ from typing import Any
 from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.auto.algorithm import DefaultBatchSize
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.pareto_set import ParetoSet
 from jaxmoea.core import jax_settings, meshes
 from jaxmoea.engine.checkpoint import CheckpointFile
+from jaxmoea.engine.choice import chosen
 from jaxmoea.engine.device import grouping, memory, sharding
 from jaxmoea.engine.plan import Plan, checked_plan
 from jaxmoea.problem import probing, traced
@@ -20,6 +22,8 @@ from jaxmoea.problem.problem import Problem
 
 # A budget must pay for so many rounds. `python -m bench quality rounds` shows what fewer cost.
 FEWEST_ROUNDS = 128
+# Likewise for `ParetoSet`, which takes one step in a round.
+FEWEST_STEPS = 512
 # Powers of two, so that similar budgets share their programs.
 _SIZES = (4096, 2048, 1024, 512, 256, 128, 64, 32, 16)
 # The budget that is assumed for a run that ends by a stopping rule or the clock.
@@ -33,32 +37,40 @@ def sized_plan(
     probing.check_promotion(problem, jax_settings.Promotion.current())
     problem, mesh = sharding.with_users_mesh(problem), meshes.current()
     devices = None if mesh is None else tuple(mesh.devices.flat)
+    description = None if checkpoint is None else checkpoint.description()
+    stored = None if description is None else description.get("job", {}).get("algorithm", {})
+    # A run that began as `Auto` goes on as that, whatever would be chosen today.
+    is_choosing = problem.traceable and (stored is None or stored.get("name") != Auto.__name__)
 
     def planned(variants: Sequence[Algorithm]) -> Plan:
+        if is_choosing:
+            variants = [chosen(problem, one, rules.get("thresholds") is not None) for one in variants]
         return dataclasses.replace(checked_plan(problem, variants, **rules), devices=devices)
 
     with jax_settings.without_users_settings():
-        plan = _with_batch_size(planned, variants, checkpoint, rules.get("generations") is not None)
+        plan = _with_batch_size(planned, variants, stored, rules.get("generations") is not None)
         return memory.in_chunks_that_fit(plan, grouping.own_device(plan)) if problem.traceable else plan
 
 
 def _with_batch_size(
     planned: Callable[[Sequence[Algorithm]], Plan],
     variants: Sequence[Algorithm],
-    checkpoint: CheckpointFile | None,
+    stored: dict[str, Any] | None,
     counts_generations: bool,
 ) -> Plan:
     plan, first = planned(variants), variants[0]
     problem = plan.problem
-    if not (isinstance(first, Auto) and isinstance(first.batch_size, DefaultBatchSize) and problem.traceable):
+    is_auto = isinstance(first, Auto) and isinstance(first.batch_size, DefaultBatchSize)
+    is_pareto_set = isinstance(first, ParetoSet) and first.batch_size is None and not first.gradients
+    if not ((is_auto or is_pareto_set) and problem.traceable):
         return plan
 
     def with_size(size: int) -> Plan:
         return planned([one._replace(batch_size=size) for one in variants])
 
-    if checkpoint is not None and (description := checkpoint.description()) is not None:
-        stored = description.get("job", {}).get("algorithm", {})
-        return with_size(stored["batch_size"]) if stored.get("name") == type(first).__name__ else plan
+    if stored is not None:
+        is_same = stored.get("name") == type(plan.chosen).__name__ and stored["batch_size"] is not None
+        return with_size(stored["batch_size"]) if is_same else plan
     device = grouping.own_device(plan)
     # A function that calls back to the host is no faster for more points.
     if not grouping.is_accelerator(device) or traced.calls_back(plan.problem, plan.algorithm.n_children):
@@ -80,4 +92,8 @@ def _affordable(plan: Plan, counts_generations: bool) -> Iterator[int]:
         sizes = [
             size for size in divisors if size * math.ceil(algorithm.size / size) == algorithm.per_generation
         ]
+    if isinstance(algorithm, ParetoSet):
+        return (
+            size for size in sizes if algorithm.n_children < size <= budget // FEWEST_STEPS and size % 2 == 0
+        )
     return (size for size in sizes if size * FEWEST_ROUNDS <= budget)

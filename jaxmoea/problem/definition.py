@@ -47,6 +47,7 @@ class Definition(Pytree):
         constants: the large arrays among a model's leaves that are no variables.
         row_multiple: a batched function takes only multiples of so many points.
         traced_space: with no function, the search space of `jm.ask`, which could not round it under `jit`.
+        paired_noise: in a plan, points 2i and 2i + 1 of a round get the same key.
         mesh: in a plan, the devices that evaluate a round together.
     """
 
@@ -67,6 +68,7 @@ class Definition(Pytree):
     data: Any
     repair: Repair | None = optional(is_static=True)
     shared_noise: bool | None = optional(is_static=True)
+    paired_noise: bool | None = optional(is_static=True)
     timeout: float | None = optional(is_static=True)
     requirement: Requirement | None = optional(is_static=True)
     feasible_points: Any = optional()

@@ -252,6 +252,7 @@ def as_population(
     margins: jax.Array | None = None,
     extras: Any = None,
     constraints: jax.Array | None = None,
+    gradients: jax.Array | None = None,
 ) -> Population:
     """Returns points with `f` minimised as a population. A NaN or an infinity makes an empty slot."""
     f = computed(f)
@@ -264,9 +265,8 @@ def as_population(
     f = jnp.where(mask[:, None], f, 0)
     if constraints is not None:
         constraints = jnp.where(mask[:, None], constraints, 0)
-    return Population(
-        x=x, f=f, mask=mask, violation=violation, margins=margins, extras=extras, constraints=constraints
-    )
+    outputs = {"margins": margins, "extras": extras, "constraints": constraints, "gradients": gradients}
+    return Population(x=x, f=f, mask=mask, violation=violation, **outputs)
 
 
 def signs_of(maximize: tuple[bool, ...]) -> np.ndarray:

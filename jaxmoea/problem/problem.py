@@ -156,6 +156,7 @@ class Problem(Definition):
             chunk=None if chunk is None else checks.integer("chunk", chunk, 1),
             row_multiple=None,
             mesh=None,
+            paired_noise=None,
             traced_space=None,
             limits=None,
         )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxmoea.core import batches, limits, meshes, precision
 from jaxmoea.core.population import Population
@@ -98,6 +99,8 @@ def called_as_written(problem: Definition, x: jax.Array, seed: jax.Array | None)
     key = as_key(seed) if problem.noisy and seed is not None else None
     is_shared = key is None or problem.shared_noise
     keys = None if key is None or is_shared or problem.batched else jax.random.split(key, len(x))
+    if keys is not None and problem.paired_noise:
+        keys = keys[np.arange(len(x)) // 2]
 
     def call(x: jax.Array, key: jax.Array | None) -> tuple[Evaluation, Keys]:
         return meshes.with_whole_types(call_model(problem.model, x, problem.data, key, problem.constants))
@@ -106,7 +109,11 @@ def called_as_written(problem: Definition, x: jax.Array, seed: jax.Array | None)
         x, keys = rows if problem.mesh is None else problem.mesh.split(rows)
         if problem.batched:
             own = key if key is None or is_shared or number is None else jax.random.fold_in(key, number)
-            found = batches.in_a_multiple(lambda x: call(x, own), problem.row_multiple or 1, x)
+            of_batch = functools.partial(
+                batches.in_a_multiple, lambda x: call(x, own), problem.row_multiple or 1
+            )
+            has_pairs = problem.paired_noise and not is_shared and problem.mesh is None and len(x) % 2 == 0
+            found = batches.in_two_halves(of_batch, x) if has_pairs else of_batch(x)
         else:
             found = jax.vmap(call, (0, None))(x, key) if is_shared else jax.vmap(call)(x, keys)
         return found if problem.mesh is None else problem.mesh.gathered(found)
@@ -212,6 +219,7 @@ class Answers(NamedTuple):
     margins: jax.Array | None
     extras: tuple[jax.Array, ...] | None
     constraints: jax.Array | None
+    gradients: jax.Array | None = None
 
 
 def population(problem: Definition, x: jax.Array, seed: jax.Array, with_margins: bool = False) -> Population:
@@ -231,7 +239,13 @@ def answers_of_kept(
     problem: Definition, x: jax.Array, is_legal: Any, seed: jax.Array, with_margins: bool
 ) -> Answers:
     """Returns the `answers`, given what `kept` returned."""
-    parts, keys = _called(problem, codes_in_memory(problem, x), seed)
+    return answers_of_codes(problem, x, codes_in_memory(problem, x), is_legal, seed, with_margins)
+
+
+def answers_of_codes(
+    problem: Definition, x: jax.Array, codes: jax.Array, is_legal: Any, seed: jax.Array, with_margins: bool
+) -> Answers:
+    parts, keys = _called(problem, codes, seed)
     parts = parts._replace(extras=keys.extras or None)
     return answers_of(problem, x, is_legal, parts, with_margins, keys.numeric_extras)
 

@@ -20,7 +20,7 @@ from jaxmoea.tables import designs
 from jaxmoea.tables.body import Options
 from jaxmoea.tables.export import Dialect
 from jaxmoea.tables.extras import one_row, picked
-from jaxmoea.tables.names import numbered, per_objective
+from jaxmoea.tables.names import checked_weights, numbered, per_objective
 from jaxmoea.variables.kinds import Choice
 
 __all__ = ["Front", "Solution"]
@@ -193,13 +193,7 @@ class Front(WithExtras):
                 and passes over the concave parts of a front.
         """
         method = checks.choice("method", method, ("tchebycheff", "sum"))
-        w, _ = per_objective("weights", weights, self.objective_names)
-        if (w < 0).any() or not w.any():
-            raise ValueError(
-                f"weights must be at least 0 and not all 0, even for maximised objectives; got {weights!r}"
-            )
-        regret = self._regret(self.f)
-        weighted = regret * (w / w.max())
+        weighted = checked_weights(weights, self.objective_names) * self._regret(self.f)
         return self._least(weighted.sum(axis=1) if method == "sum" else weighted.max(axis=1))
 
     def by_aspiration(self, point: Sequence[float] | Mapping[str, float]) -> Solution:

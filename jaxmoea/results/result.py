@@ -4,16 +4,17 @@ import dataclasses
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NoReturn
 
 import moocore
 import numpy as np
 
-from jaxmoea.core import checks
+from jaxmoea.core import bezier, checks
 from jaxmoea.results import storage
 from jaxmoea.results.front import Front
 from jaxmoea.results.labels import OUTPUTS, WithExtras, described_labels, labels_of, stored_labels
+from jaxmoea.tables.names import checked_weights
 
 _FOR_PYMOO_USERS = {
     "F": "the front's objectives are result.front().f, and every run's population's are result.f",
@@ -107,6 +108,9 @@ class Result(Solutions):
     history: History | None = None
     archive: Solutions | None = None
     noisy: bool = False
+    # Of a learnt Pareto set: (runs, K, D), and any bounds (runs, 2, D) to which its points are clipped.
+    _control_points: np.ndarray | None = None
+    _bounds: np.ndarray | None = None
 
     # Set by `jaxmoea.plot`, which builds on this module.
     _draw: ClassVar[Callable[..., Any]]
@@ -118,6 +122,23 @@ class Result(Solutions):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, atomically, for `jm.load`."""
         storage.write(path, *self._stored())
+
+    def at_weights(self, weights: Sequence[float] | Mapping[str, float], run: int = 0) -> Any:
+        """Returns the variables for a trade-off, in the form that the function gets them.
+
+        A greater weight makes an objective more important. After `ParetoSet` they are a point of the learnt
+        set, which has not been evaluated. Otherwise, and with discrete, conditional or log-scaled variables,
+        `linear`, `requires` or a repair, they are those of `front(run).by_weights(weights)`.
+
+        Args:
+            weights: one for each objective, or a dict by name in which the others count as 0.
+        """
+        run = checks.integer("run", run, -len(self.x), len(self.x) - 1)
+        if self._control_points is None:
+            return self.front(run).by_weights(weights).variables
+        w, points = checked_weights(weights, self.objective_names), self._control_points[run]
+        x = (bezier.basis(w[None] / w.sum(), len(points))[0] @ points).astype(points.dtype)
+        return self._layout.variables(x if self._bounds is None else np.clip(x, *self._bounds[run]))
 
     def plot(self, **options: Any) -> Any:
         """Draws the front as suits its number of objectives, and returns the Axes.
@@ -227,6 +248,8 @@ def from_stored(path: str | os.PathLike[str], description: dict, arrays: dict[st
             **{name: description[name] for name in ("problem", "algorithm", "seconds")},
             **labels,
             noisy=description.get("noisy", False),
+            _control_points=arrays.get("_control_points"),
+            _bounds=arrays.get("_bounds"),
             **outputs(""),
             history=history() if "history/x" in arrays else None,
             archive=Solutions(**solutions("archive/"), **outputs("archive/"), **labels)

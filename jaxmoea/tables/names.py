@@ -181,3 +181,13 @@ def _part(value: Any, numbers: str, named_by: str, names: Sequence[str]) -> Any:
     if own == names or are_numbered(own) or are_numbered(names):
         return entries
     return dict(zip(own, np.moveaxis(entries, -1, 0), strict=True))
+
+
+def checked_weights(weights: Any, objective_names: tuple[str, ...]) -> np.ndarray:
+    """Returns the argument `weights` as a vector (M,), whose greatest entry is 1."""
+    w, _ = per_objective("weights", weights, objective_names)
+    if (w < 0).any() or not w.any():
+        raise ValueError(
+            f"weights must be at least 0 and not all 0, even for maximised objectives; got {weights!r}"
+        )
+    return w / w.max()

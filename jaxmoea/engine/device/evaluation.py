@@ -1,7 +1,6 @@
 """A round's points on their way to a traced function, also when the budget ends within the round."""
 
 import enum
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from jax import lax
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, static
-from jaxmoea.problem import traced
+from jaxmoea.engine.generation import gradients
 from jaxmoea.problem.definition import Definition, moves_points
 from jaxmoea.problem.evaluation import as_population
 from jaxmoea.problem.traced import Answers
@@ -30,6 +29,7 @@ class Request(NamedTuple):
     noise_seed: jax.Array
     wanted: jax.Array | None
     is_due: Any
+    cotangents: jax.Array | None = None
 
     def answered(self, values: Answers) -> Population:
         """Returns the points with these values."""
@@ -54,8 +54,11 @@ class Evaluating(Pytree):
     partial_rounds: PartialRounds = static()
 
     def __call__(self, request: Request) -> Answers:
-        problem, (x, seed, wanted, _) = self.problem, request
-        of_all = functools.partial(traced.answers, problem, with_margins=self.with_margins)
+        problem, (x, seed, wanted, _, cotangents) = self.problem, request
+
+        def of_all(x: jax.Array, seed: jax.Array, cotangents: Any = cotangents) -> Answers:
+            return gradients.answers(problem, x, seed, self.with_margins, cotangents)
+
         if wanted is None or self.partial_rounds == PartialRounds.NEVER:
             found = of_all(x, seed)
         elif self.partial_rounds == PartialRounds.BY_ROWS:
@@ -90,7 +93,9 @@ def _by_rows(
     answers = lax.cond(wanted.all(), lambda: evaluate(x, seed), lambda: blank._replace(x=x))
 
     def one(row: jax.Array, answers: Answers) -> Answers:
-        answer = evaluate(get(x, row)[None], seed if shares_seed else draws.fold_in(seed, row))
+        answer = evaluate(get(x, row)[None], seed if shares_seed else draws.fold_in(seed, row), None)
         return jax.tree.map(lambda rows, new: put(rows, row, new[0]), answers, answer)
 
-    return for_each_marked(wanted & ~wanted.all(), one, answers)
+    # No step is taken from a part of a round, so its rows need no gradients.
+    by_rows = for_each_marked(wanted & ~wanted.all(), one, answers._replace(gradients=None))
+    return by_rows._replace(gradients=answers.gradients)

@@ -17,6 +17,7 @@ from jaxmoea.engine.device.layout import Layout
 from jaxmoea.engine.device.overrides import Overrides, overridden
 from jaxmoea.engine.generation import ask_tell, step
 from jaxmoea.engine.generation.ask_tell import RoundState, Setting, partitioned
+from jaxmoea.engine.generation.reproduction import cotangents_in
 from jaxmoea.engine.generation.run import Goal, is_unfinished
 from jaxmoea.engine.generation.start import Start
 from jaxmoea.problem.definition import Definition
@@ -108,7 +109,10 @@ def _asked(shared: Shared, slot: Slot, current: RoundState) -> tuple[Request, An
         quota = shared.goal.quota(algorithm, state)
         wanted = wanted_rows(algorithm, state.partial, current.next_round(algorithm), quota)
     # A note may be an array of the state, whose buffer is about to be donated.
-    return Request(x, noise_seed, wanted, _is_going(shared, slot, current)), jax.tree.map(jnp.copy, notes)
+    request = Request(
+        x, noise_seed, wanted, _is_going(shared, slot, current), cotangents_in(algorithm, notes)
+    )
+    return request, jax.tree.map(jnp.copy, notes)
 
 
 def _told(

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.device import group_programs, stretches
 from jaxmoea.engine.device.evaluation import Evaluating, Traced
 from jaxmoea.engine.device.layout import Layout
@@ -52,7 +53,7 @@ class Tiers:
         n_groups: int,
     ) -> None:
         self._plan, self._given, self._evaluating, self._own = plan, given, evaluating, own
-        self._requests = _resized(first_requests, plan.algorithm.n_children)
+        self._requests = _resized(first_requests, plan.algorithm)
         self._steps_a_generation = plan.algorithm.rounds * n_groups
         self._is_steady_state = plan.algorithm.rounds > 1 and not plan.algorithm.anytime
         is_vmapped_on_a_cpu = given.layout.vectorized and not given.layout.on_accelerator
@@ -179,8 +180,10 @@ class Tiers:
         return program.executable(*self._given, self._function, self._own)
 
 
-def _resized(requests: Any, count: int) -> Any:
-    """The shapes of requests for so many points."""
-    *slots, _, n_var = requests.x.shape
+def _resized(requests: Any, algorithm: Algorithm) -> Any:
+    """The shapes of requests for a round's points."""
+    (*slots, _, n_var), count = requests.x.shape, algorithm.n_children
+    if columns := algorithm._cotangent_columns():
+        requests = requests._replace(cotangents=requests.x.update(shape=(*slots, count, columns)))
     wanted = requests.wanted and requests.wanted.update(shape=(*slots, count))
     return requests._replace(x=requests.x.update(shape=(*slots, count, n_var)), wanted=wanted)

@@ -5,9 +5,11 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.algorithms.auto.algorithm import Memory as AutoMemory
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import given
 from jaxmoea.core import checks, jax_settings
+from jaxmoea.engine.choice import chosen, suited, with_paired_noise
 from jaxmoea.engine.generation.state import State
 from jaxmoea.engine.plan import resolved
 from jaxmoea.problem import traced
@@ -33,10 +35,14 @@ def as_traced(problem: Problem | str) -> Problem:
     return problem._replace(search_space=space or problem.search_space, traced_space=None)
 
 
-def resolved_for(problem: Problem, algorithm: Algorithm) -> tuple[Problem, Algorithm]:
-    """Returns both as the jitted functions take them."""
+def resolved_for(
+    problem: Problem, algorithm: Algorithm, is_choosing: bool = True
+) -> tuple[Problem, Algorithm]:
+    """Returns both as the jitted functions take them. Unless it `is_choosing`, `Auto` stays as it is."""
     with jax_settings.lenient():
-        sized = resolved(problem, algorithm)
+        algorithm = chosen(problem, algorithm) if is_choosing else algorithm
+        sized = resolved(problem, suited(problem, algorithm, is_traced=True))
+        problem = with_paired_noise(problem, sized)
     if not problem.traceable and not has_no_function(problem):
         raise TypeError(
             "jm.init, jm.step, jm.ask and jm.tell need a traceable problem, or one with fn=None; use "
@@ -52,7 +58,8 @@ def checked_run(
     """Returns the problem as this state searches it, and the resolved algorithm, if the state is theirs."""
     problem = as_traced(problem)
     searched = without_fixed(problem) if getattr(state, "omits_fixed", None) else problem
-    problem, algorithm = resolved_for(searched, given(algorithm))
+    began_as_auto = isinstance(getattr(state, "memory", None), AutoMemory)
+    problem, algorithm = resolved_for(searched, given(algorithm), not began_as_auto)
     if not isinstance(state, State):
         raise TypeError(
             f"state must come from jm.init, jm.step, jm.ask or jm.tell, got {type(state).__name__}"

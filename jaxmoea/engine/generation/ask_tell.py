@@ -56,7 +56,7 @@ class Setting(Pytree):
 
 def repairing_part(problem: Definition, algorithm: Algorithm) -> Definition | None:
     """Returns `Setting.repairing`, without the function, so that editing that compiles nothing else."""
-    if not (algorithm.anytime and moves_points(problem)):
+    if not (states.avoids_repeats(algorithm) and moves_points(problem)):
         return None
     data = (problem.repair or problem.requirement) and problem.data
     return unlabelled(problem)._replace(model=None, maximize=(), data=data)
@@ -133,7 +133,7 @@ def tell(
     # A user may tell another number of constraints, and a state of release 0.3.0 keeps none.
     children = children.with_constraints_like(run.state.population)
     state = end_round(setting.space, algorithm, run.state, number, children, notes, evaluated)
-    children = children._replace(margins=None)
+    children = children._replace(margins=None, gradients=None)
     if algorithm.rounds == 1:
         state = end_generation(setting.space, algorithm, state, children)
         finished = tracked(algorithm, setting.stop, run.tracker, run.state.population, state)
@@ -174,6 +174,8 @@ def _with_lasting_dtypes(
 
     def after_a_round() -> RoundState:
         children = evaluated.take(jnp.zeros(algorithm.n_children, jnp.int32))
+        if algorithm._cotangent_columns():
+            children = children._replace(gradients=children.x)
         notes = ask(setting, algorithm, first).notes
         return tell(setting, algorithm, first, children, notes, children.mask if algorithm.anytime else None)
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.algorithms.base import Algorithm, ModelBased, Pending, Turn
+from jaxmoea.algorithms.validation import Validating
 from jaxmoea.core.population import Offspring
 from jaxmoea.engine.generation.novelty import Kept, unvisited
 from jaxmoea.engine.generation.state import State
@@ -48,7 +49,7 @@ def proposal(
         own_seed = draws.fold_in(seed, jnp.int32(0))
         mates = algorithm._for_the_variation(breeders, state.memory)
         x, variation_notes = variation.propose(x, mates, state.variation_memory, seen, own_seed)
-    if space.conditions is not None and not isinstance(algorithm, ModelBased):
+    if space.conditions is not None and not isinstance(algorithm, ModelBased | Validating):
         x = _with_activated_variables(x, space, draws.fold_in(sample_seed, jnp.int32(1)))
     if space.order is not None or space.is_restricted:
         x = space.legal(x)  # an algorithm may have mixed the variables of two points
@@ -61,6 +62,11 @@ def proposal(
         walk_seed = draws.fold_in(sample_seed, jnp.int32(0))
         x = unvisited(x, state.visited, space, walk_seed, state.partial % len(x), repair)
     return Proposal(x, (notes, variation_notes), noise_seed)
+
+
+def cotangents_in(algorithm: Algorithm, notes: Any) -> jax.Array | None:
+    """Returns those of the gradients that the algorithm needs, from the notes of its proposal."""
+    return notes[0] if algorithm._cotangent_columns() else None
 
 
 def _with_activated_variables(x: jax.Array, space: Space, seed: jax.Array) -> jax.Array:

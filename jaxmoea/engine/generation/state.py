@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.algorithms.base import Algorithm, ModelBased
+from jaxmoea.algorithms.validation import Validating
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import Pytree, optional
 from jaxmoea.engine.generation.novelty import Kept, Visited, kept_by, unvisited
@@ -26,7 +27,7 @@ from jaxmoea_kernels.xla.marks import total
 class State(Pytree):
     """All that a run's next generation needs. `failures` counts the failed evaluations.
 
-    Only an anytime algorithm has `visited`, and `partial`: the children evaluated since `generation` ended.
+    Only an anytime algorithm has `partial`, the children evaluated since `generation` ended, or `visited`.
     If it `omits_fixed`, its memory lacks the fixed variables, which `jm.init` puts back in its populations.
     Only a state of `jm.init` counts its `evaluations`, and has the last three fields, for `ask` and `tell`.
     """
@@ -65,7 +66,7 @@ def first_points(
     random = space.sample(sample_seed, max(algorithm.n_initial - len(start.x), 0))
     if space.centre is not None and not len(start.x):
         random = random.at[0].set(space.centre)
-    if algorithm.anytime and len(random):
+    if avoids_repeats(algorithm) and len(random):
         known = space.legal(start.x)
         known = kept(known) if kept is not None and len(known) > start.n_evaluated else known
         given = Visited.none(space).including(known, jnp.ones(len(start.x), bool), space)
@@ -87,7 +88,9 @@ def begin(
     has_room = algorithm.anytime or len(evaluated.x) == algorithm.n_initial
     first = evaluated if has_room else fittest(evaluated, algorithm.n_initial)
     own_seed, evaluated = draws.split(seed, 3)[2], evaluated._replace(margins=None)
-    if isinstance(algorithm, ModelBased):
+    if isinstance(algorithm, Validating):
+        population, memory = algorithm.start_in(first, space, own_seed)
+    elif isinstance(algorithm, ModelBased):
         population, memory = algorithm.start(first, own_seed)
         memory = algorithm.observe(memory, first, jnp.ones_like(first.mask), space)
         memory = algorithm.refitted(memory, space) if len(first.x) > 1 else memory
@@ -111,6 +114,8 @@ def begin(
     )
     if not algorithm.anytime:
         return state
+    if not avoids_repeats(algorithm):
+        return state._replace(partial=jnp.int32(0))
     visited = Visited.none(space).including(evaluated.x, jnp.ones_like(evaluated.mask), space)
     return state._replace(visited=visited, partial=jnp.int32(0))
 
@@ -128,6 +133,13 @@ def with_given(start: Start, evaluated: Population, space: Space) -> Population:
     return jax.tree.map(lambda *rows: jnp.concatenate(rows), given, evaluated)
 
 
+def avoids_repeats(algorithm: Algorithm) -> bool:
+    """Returns whether a child that repeats an earlier point is moved before it is evaluated."""
+    return algorithm.anytime and not isinstance(algorithm, Validating)
+
+
 def learns(algorithm: Algorithm) -> bool:
     """Returns whether the algorithm needs each constraint's own value."""
-    return isinstance(algorithm, ModelBased) or isinstance(algorithm.variation, LearningVariation)
+    return isinstance(algorithm, ModelBased | Validating) or isinstance(
+        algorithm.variation, LearningVariation
+    )

@@ -5,12 +5,14 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.engine.generation import gradients
 from jaxmoea.engine.generation.ask_tell import RoundState, Setting, ask, finish_generation, tell
+from jaxmoea.engine.generation.reproduction import cotangents_in
 from jaxmoea.engine.generation.run import Goal, Run, is_unfinished
 from jaxmoea.engine.generation.state import State, learns
 from jaxmoea.operators.stability import Stabilized
-from jaxmoea.problem import traced
 from jaxmoea.problem.definition import Definition
+from jaxmoea.problem.evaluation import as_population
 from jaxmoea.programs.user_functions import Jit
 from jaxmoea_kernels.xla.loops import as_one_kernel
 
@@ -51,7 +53,8 @@ def next_generation(problem: Definition, algorithm: Algorithm, stop: Stabilized 
 def one_round(problem: Definition, setting: Setting, algorithm: Algorithm, current: RoundState) -> RoundState:
     """Returns the state after the next round."""
     x, notes, noise_seed = ask(setting, algorithm, current)
-    children = traced.population(problem, x, noise_seed, learns(algorithm))
+    cotangents = cotangents_in(algorithm, notes)
+    children = as_population(*gradients.answers(problem, x, noise_seed, learns(algorithm), cotangents))
     evaluated = jnp.ones(len(x), bool) if algorithm.anytime else None
     return tell(setting, algorithm, current, children, notes, evaluated)
 

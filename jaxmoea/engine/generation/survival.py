@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.algorithms.base import Algorithm, ModelBased
+from jaxmoea.algorithms.validation import Validating
 from jaxmoea.core.population import Population
 from jaxmoea.core.pytree import tree_where
 from jaxmoea.engine.generation.reproduction import turn_of
@@ -28,12 +29,12 @@ def end_round(
 ) -> State:
     """Returns the state after selection among a round's children: all, or those marked as `evaluated`."""
     turn, (*_, seed) = turn_of(algorithm, state, number)
-    population, memory = algorithm.survive(
-        state.population,
-        children._replace(notes=notes[0], margins=None),
-        state.memory,
-        turn._replace(seed=seed, evaluated=evaluated),
-    )
+    turn = turn._replace(seed=seed, evaluated=evaluated)
+    if isinstance(algorithm, Validating):
+        population, memory = algorithm.survive_in(state.population, children, state.memory, space, turn)
+    else:
+        noted = children._replace(notes=notes[0], margins=None)
+        population, memory = algorithm.survive(state.population, noted, state.memory, turn)
     if isinstance(algorithm, ModelBased) and evaluated is not None:
         memory = algorithm.refitted(algorithm.observe(memory, children, evaluated, space), space)
     learnt = state.variation_memory
@@ -44,11 +45,11 @@ def end_round(
         judged, before = (algorithm._for_the_variation(one, memory) for one in (children, before))
         learnt = variation.learn(judged._replace(notes=notes[1]), survived, before, learnt, space.box)
     state = state._replace(population=population, memory=memory, variation_memory=learnt)
-    if evaluated is None or state.visited is None or state.partial is None:
+    if evaluated is None or state.partial is None:
         return state._replace(failures=state.failures + total(~children.mask))
     return state._replace(
         failures=state.failures + total(evaluated & ~children.mask),
-        visited=state.visited.including(children.x, evaluated, space),
+        visited=state.visited and state.visited.including(children.x, evaluated, space),
         partial=state.partial + total(evaluated),
     )
 
@@ -63,8 +64,8 @@ def end_generation(space: Space, algorithm: Algorithm, state: State, children: P
     state = state._replace(population=population, memory=memory)
     if state.archive is not None and children is not None:
         state = state._replace(archive=archive.updated(state.archive, children))
-    if state.partial is None or state.visited is None:
+    if state.partial is None:
         return state._replace(generation=state.generation + 1)
     whole, partial = jnp.divmod(state.partial, algorithm.per_generation)
-    visited = tree_where(whole > 0, state.visited.renewed(space), state.visited)
+    visited = state.visited and tree_where(whole > 0, state.visited.renewed(space), state.visited)
     return state._replace(generation=state.generation + whole, partial=partial, visited=visited)

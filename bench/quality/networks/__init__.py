@@ -1,0 +1,1 @@
+"""Networks and noise: tasks, rivals and the report."""

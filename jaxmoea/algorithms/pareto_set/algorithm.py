@@ -1,0 +1,316 @@
+"""ParetoSet: one search that learns a map x(t) from preferences t to designs.
+
+    x(t) = c + Σₖ bₖ(t)·oₖ
+
+c is common to all trade-offs, and the offsets o, which start at 0, form a Bézier simplex. So each evaluation
+teaches every trade-off. The idea is that of Lin, Zhang, Yang and Zhang, "Dealing with structure constraints
+in evolutionary Pareto set learning", 2023. The result is a running average of the iterates (Shamir and Zhang,
+"Stochastic gradient descent for non-smooth optimization", 2013), which takes the place of a schedule.
+
+The modules of its parts cite theirs. Ours are their combination, the slopes at a fit of the front, the
+adaptation of the step size, and the validation.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxmoea.algorithms.base import Turn
+from jaxmoea.algorithms.pareto_set import directions, preferences, step_size
+from jaxmoea.algorithms.pareto_set.directions import Penalty
+from jaxmoea.algorithms.pareto_set.front_model import FrontModel
+from jaxmoea.algorithms.pareto_set.step_size import Kind, Pairs, StepSize
+from jaxmoea.algorithms.validation import Traits, Validating
+from jaxmoea.core import bezier, checks
+from jaxmoea.core.population import Offspring, Population
+from jaxmoea.core.precision import dot
+from jaxmoea.core.pytree import optional, setting
+from jaxmoea.operators.genetic import Genetic
+from jaxmoea.variables.space import Space
+from jaxmoea_kernels.geometry.points import min_max_scaled
+from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.tiles import computed
+
+MAX_BATCH_SIZE, FEWEST_POINTS = 8192, 4
+# By default a population has 100 members, or as few as 16 if those would hold more floats than this.
+_MOST_FLOATS, _DEFAULT_SIZES = 2**24, (16, 100)
+_GRADIENTS_IN_A_ROUND = 4
+# As a share of the forward and the backward pass together.
+_COST_OF_A_FORWARD_PASS = 0.4
+# In a box, so many random points show the objectives' scales.
+_FEWEST_FIRST_POINTS = 32
+# With more objectives the set is linear in t, so that it has only M control points.
+_MOST_OBJECTIVES_FOR_QUADRATIC = 4
+# A bounded variable's scale is this share of its range.
+_SCALE_OF_RANGE = 0.05
+# With less, rounding would undo every perturbation of a whole number.
+_LEAST_WHOLE_SIGMA = 0.45
+# Running means look back over so many preferences.
+_WINDOW, _WINDOW_WITH_GRADIENTS, _MOST_RATE = 700, 100, 0.3
+_ROOM = 0.8
+_MOMENTUM, _SQUARES_DECAY = 0.5, 0.99
+# The offsets' learning rate, as a share of the common weights'.
+_OFFSET_RATE = 0.6
+# Step i has a weight of about i to this power in the average.
+_AVERAGING_POWER = 4
+# With gradients the learning rate starts at so many scales, and falls as the root of the steps after these.
+_GRADIENT_RATE, _STEPS_AT_FULL_RATE = 0.3, 500
+
+
+def _checked_batch_size(name: str, value: Any) -> int | None:
+    return None if value is None else checks.integer(name, value, 1, MAX_BATCH_SIZE)
+
+
+def _checked_optimizer(name: str, value: Any) -> Any:
+    if value is not None and not all(callable(getattr(value, part, None)) for part in ("init", "update")):
+        raise TypeError(f"{name} must be an optax optimiser, such as optax.adam(1e-2), got {value!r}")
+    return value
+
+
+class Search(NamedTuple):
+    """`parameters` (1 + K, D) are c and the offsets. `averaged` (K, D) are the result's control points."""
+
+    parameters: jax.Array
+    optimizer_state: Any
+    averaged: jax.Array
+    n_steps: jax.Array
+    front: FrontModel
+    step_size: StepSize
+    penalty: Penalty | None
+
+
+class ParetoSet(Validating):
+    """Learns the whole Pareto set at once: for many continuous variables, and for noisy objectives.
+
+    It is our own, and not a published algorithm. Its state is a smooth map from preferences to designs. Each
+    round draws preferences, evaluates a mirrored pair of perturbations at each, and takes a step of Adam. Its
+    step size adapts, and it is never told the budget. `result.at_weights(w)` gives any trade-off.
+
+    From time to time it evaluates designs from the map, and these are the population. On a noisy problem
+    that takes up to a fifth of the evaluations, and `f` has their means, with `std_error`.
+
+    It searches locally, from the parameters of `Problem.around`, or else from the best of its first points.
+
+    Args:
+        pop_size: the most solutions that it returns: 100, or with over 167,772 variables as few as 16.
+        batch_size: how many points it evaluates at once: by default `pop_size`, or 4 with `gradients`.
+            Without those it must be even. A generation is as many rounds as make `pop_size` points.
+        optimizer: an optax optimiser to take the steps, in the variables' own units. It gets gradients of
+            about unit size, and needs no values.
+        gradients: differentiate the function, by one backward pass for each point, in place of perturbing it.
+
+    >>> import jax.numpy as jnp, jaxmoea as jm
+    >>> problem = jm.Problem.around(lambda x: (jnp.mean((x - 1) ** 2), jnp.mean((x - 2) ** 2)), jnp.ones(50))
+    >>> result = jm.minimize(problem, ParetoSet(gradients=True), evaluations=2000)
+    >>> round(float(result.at_weights([1, 1]).mean()), 1)
+    1.5
+    """
+
+    max_pop_size = 5_000
+    floats_per_pair = 4
+
+    batch_size: int | None = optional(is_static=True, check=_checked_batch_size)
+    optimizer: Any = optional(is_static=True, check=_checked_optimizer)
+    gradients: bool = setting(False, checks.flag, is_static=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if type(self.variation) is not Genetic:
+            raise ValueError("ParetoSet makes its own perturbations, so it takes no variation")
+        if (
+            not self.gradients
+            and (size := self.batch_size) is not None
+            and (size % 2 or size < FEWEST_POINTS)
+        ):
+            raise ValueError(f"batch_size is {size}, but pairs need an even one, of at least {FEWEST_POINTS}")
+
+    def suited_to(self, traits: Traits, space: Space) -> Self:
+        if space.order is not None:
+            raise ValueError('ParetoSet cannot search a permutation; use "auto"')
+        if self.gradients and not traits.is_traced:
+            raise ValueError(
+                "gradients=True needs a function that JAX can trace, and that the run itself calls"
+            )
+        if self.gradients and space.discrete is not None:
+            raise ValueError("gradients=True needs continuous variables, but some of these take whole values")
+        fewest, most = _DEFAULT_SIZES
+        size = self.pop_size or min(max(_MOST_FLOATS // traits.n_var // 2 * 2, fewest), most)
+        return self._replace(pop_size=size, _traits=traits)
+
+    def resolve(self, n_obj: int, generations: int | None = None) -> Self:
+        sized = super().resolve(n_obj, generations)
+        whole = _GRADIENTS_IN_A_ROUND if self.gradients else max(sized.size + sized.size % 2, FEWEST_POINTS)
+        return sized._replace(batch_size=self.batch_size or whole)
+
+    def memory_floats(self, n_var: int, n_obj: int) -> float:
+        return 3 * 4 * (1 + _n_control_points(n_obj)) * n_var
+
+    @property
+    def n_initial(self) -> int:
+        is_bounded = self._traits is not None and self._traits.is_bounded
+        return max(self.n_children, _FEWEST_FIRST_POINTS) if is_bounded else self.n_children
+
+    @property
+    def _validation_cost(self) -> float:
+        return _COST_OF_A_FORWARD_PASS if self.gradients else 1.0
+
+    @property
+    def _n_preferences(self) -> int:
+        return self.n_children if self.gradients else self.n_children // 2
+
+    @property
+    def _rate(self) -> float:
+        return min(self._n_preferences / (_WINDOW_WITH_GRADIENTS if self.gradients else _WINDOW), _MOST_RATE)
+
+    @property
+    def _transformation(self) -> Any:
+        import optax
+
+        return self.optimizer or optax.scale_by_adam(_MOMENTUM, _SQUARES_DECAY)
+
+    def _first_search(self, first: Population, space: Space, seed: jax.Array) -> Search:
+        costs = min_max_scaled(first.f, first.feasible).max(axis=1)
+        costs = jnp.where(
+            first.feasible.any(), jnp.where(first.feasible, costs, jnp.inf), first.infeasibility
+        )
+        row = costs.argmin()
+        common = first.x[row if space.centre is None else jnp.where(first.mask[0], 0, row)]
+        n_obj = first.f.shape[1]
+        offsets = jnp.zeros((_n_control_points(n_obj), len(common)), common.dtype)
+        parameters = jnp.vstack([common, offsets])
+        return Search(
+            parameters=parameters,
+            optimizer_state=self._transformation.init(parameters),
+            averaged=common + offsets,
+            n_steps=jnp.int32(0),
+            front=FrontModel.of(first, is_global=space.centre is None),
+            step_size=StepSize.initial(len(common)),
+            penalty=None if first.violation is None or self.gradients else Penalty.initial(),
+        )
+
+    def _draws(self, turn: Turn) -> tuple[jax.Array, jax.Array]:
+        """The round's preferences, and the seed of its perturbations."""
+        preference_seed, seed = draws.split(draws.fold_in(turn.shared_seed, jnp.asarray(turn.round)), 2)
+        return computed(preferences.sampled(preference_seed, self._n_preferences, self.traits.n_obj)), seed
+
+    def _asked(self, search: Search, space: Space, turn: Turn) -> Offspring:
+        t, seed = self._draws(turn)
+        x = dot(_features(t, search), search.parameters)
+        if self.gradients:
+            return Offspring(space.legal(x), directions.cotangents(search.front.slopes(t)))
+        kinds = step_size.kinds_of(search.n_steps, len(t))
+        sigmas = step_size.factors_of(kinds)[:, None] * _sigmas(search, space)
+        steps = sigmas * directions.perturbations(seed, *x.shape)
+        return Offspring(space.legal(jnp.stack([x + steps, x - steps], axis=1).reshape(-1, x.shape[1])))
+
+    def _candidates(
+        self, search: Search, slots: jax.Array, count: jax.Array, space: Space, turn: Turn
+    ) -> Offspring:
+        n_obj = self.traits.n_obj
+        if self.traits.is_noisy:
+            t = preferences.spread(slots, count, self.size, n_obj)
+        else:  # the population keeps the best, so new preferences can only add to it
+            t = preferences.sampled(turn.seed, len(slots), n_obj)
+        x = space.legal(_averaged_at(t, search))
+        return Offspring(x, jnp.zeros((len(x), n_obj + 1)) if self.gradients else None)
+
+    def _told(
+        self, search: Search, children: Population, has_members: jax.Array, space: Space, turn: Turn
+    ) -> Search:
+        assert turn.evaluated is not None
+        after_a_step = self._after_gradients if self.gradients else self._after_pairs
+        case = jnp.where(has_members, jnp.where(turn.evaluated.all(), 2, 1), 0)
+        ways = (
+            lambda: self._first_search(children, space, turn.seed),
+            lambda: search,
+            lambda: after_a_step(search, children, space, turn),
+        )
+        return lax.switch(case, ways)
+
+    def _after_gradients(self, search: Search, children: Population, space: Space, turn: Turn) -> Search:
+        t, _ = self._draws(turn)
+        level, residuals = search.front.residuals(t, children.f, children.mask)
+        front = search.front.with_differences(abs(residuals).mean(axis=0), self._rate)
+        front = front.refitted(t, level, residuals, children.mask, self._rate)
+        gradient = dot(
+            _features(t, search).T, directions.normalised_gradients(children, space, _scales(space))
+        )
+        rate = _GRADIENT_RATE * lax.rsqrt(1 + search.n_steps.astype(float) / _STEPS_AT_FULL_RATE)
+        return self._moved(search._replace(front=front), gradient / len(t), rate, space)
+
+    def _after_pairs(self, search: Search, children: Population, space: Space, turn: Turn) -> Search:
+        t, seed = self._draws(turn)
+        kinds, mask = step_size.kinds_of(search.n_steps, len(t)), children.mask.reshape(-1, 2)
+        of_rows, is_used = jnp.repeat(t, 2, axis=0), kinds != int(Kind.NULL)
+        level, residuals = search.front.residuals(of_rows, children.f, children.mask)
+        paired, is_whole = residuals.reshape(len(t), 2, -1), mask.all(axis=1) & is_used
+        sizes = jnp.where(is_whole[:, None], abs(paired[:, 0] - paired[:, 1]) / 2, 0).mean(axis=0)
+        front = search.front.with_differences(sizes, self._rate)
+
+        penalty, penalties = search.penalty, None
+        if penalty is not None and children.violation is not None:
+            violations = children.violation.reshape(-1, 2)
+            penalty = penalty.adapted(violations, is_whole, self._rate)
+            penalties = penalty.of(violations)
+        weighted = (front.slopes(t)[:, None] * paired).sum(axis=2)
+        pairs = Pairs(*directions.scalarised(weighted, mask, penalties), kinds)
+        step = search.step_size.with_new_sigma(pairs, self._rate, is_bounded=not space.is_open)
+
+        utilities = directions.utilities(jnp.where(is_used, pairs.differences, 0))
+        perturbations = directions.perturbations(seed, len(t), len(space.lower))
+        gradient = dot(_features(t, search).T * utilities / len(t), perturbations)
+        step = step.with_new_factors(utilities, perturbations)
+        is_fitted = children.mask & jnp.repeat(is_used, 2)
+        front = front.refitted(of_rows, level, residuals, is_fitted, self._rate)
+        search = search._replace(front=front, penalty=penalty, step_size=step)
+        return self._moved(search, gradient, step.relative_rate(len(t), search.n_steps), space)
+
+    def _moved(self, search: Search, gradient: jax.Array, rate: jax.Array, space: Space) -> Search:
+        steps, state = self._transformation.update(gradient, search.optimizer_state, search.parameters)
+        if self.optimizer is None:
+            of_rows = jnp.where(jnp.arange(len(steps)) == 0, 1, 1 if self.gradients else _OFFSET_RATE)[
+                :, None
+            ]
+            steps *= -rate * of_rows * _sigmas(search, space)
+        parameters = search.parameters + steps
+        points = parameters[0] + parameters[1:]
+        if not space.is_open:
+            # A little beyond a bound, all perturbations reach it, and so does the average.
+            room = (
+                _sigmas(search, space) if space.discrete is None else _sigmas(search, space) * ~space.discrete
+            )
+            points = jnp.clip(points, space.lower - _ROOM * room, space.upper + _ROOM * room)
+            parameters = jnp.vstack([common := points.mean(axis=0), points - common])
+        n_steps = search.n_steps + 1
+        weight = (_AVERAGING_POWER + 1) / (n_steps + _AVERAGING_POWER).astype(float)
+        averaged = search.averaged + weight * (points - search.averaged)
+        return search._replace(
+            parameters=parameters, optimizer_state=state, averaged=averaged, n_steps=n_steps
+        )
+
+    def _cotangent_columns(self) -> int:
+        return self.traits.n_obj + 1 if self.gradients else 0
+
+
+def _n_control_points(n_obj: int) -> int:
+    return bezier.n_control_points(n_obj, 2 if n_obj <= _MOST_OBJECTIVES_FOR_QUADRATIC else 1)
+
+
+def _features(t: jax.Array, search: Search) -> jax.Array:
+    """(n, 1 + K): x(t) is their product with the parameters."""
+    return jnp.column_stack([jnp.ones(len(t)), bezier.basis(t, len(search.averaged))])
+
+
+def _averaged_at(t: jax.Array, search: Search) -> jax.Array:
+    return dot(bezier.basis(t, len(search.averaged)), search.averaged)
+
+
+def _scales(space: Space) -> jax.Array:
+    return _SCALE_OF_RANGE * (space.upper - space.lower)
+
+
+def _sigmas(search: Search, space: Space) -> jax.Array:
+    sigmas = search.step_size.sigmas * _scales(space)
+    return sigmas if space.discrete is None else jnp.maximum(sigmas, _LEAST_WHOLE_SIGMA * space.discrete)

@@ -1,0 +1,73 @@
+"""Which search "auto" is for a problem, and what an algorithm that validates must know of one.
+
+The rule looks only at what was declared. `python -m bench quality networks rule` measures it.
+"""
+
+from typing import Any
+
+from jaxmoea.algorithms.auto import Auto
+from jaxmoea.algorithms.auto.algorithm import DefaultBatchSize
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.pareto_set import ParetoSet
+from jaxmoea.algorithms.pareto_set.algorithm import FEWEST_POINTS
+from jaxmoea.algorithms.validation import Traits, Validating
+from jaxmoea.engine.generation.resampling import ResampledAuto
+from jaxmoea.operators.adaptive import Adaptive
+from jaxmoea.problem.definition import n_searched
+from jaxmoea.problem.problem import Problem
+
+# `ParetoSet` is chosen from so many variables on, by (is noisy, has no bounds).
+_FEWEST_VARIABLES = {(True, True): 1, (True, False): 50, (False, True): 100}
+_MOST_OBJECTIVES = 10
+
+
+def chosen(problem: Problem, algorithm: Algorithm, is_steered: bool = False) -> Algorithm:
+    """Returns the search that `Auto` stands for on a traced problem, or any other algorithm as it is."""
+    if type(algorithm) is not Auto or algorithm.opening:
+        return algorithm
+    sized = algorithm.resolve(problem.n_obj)
+    is_default = isinstance(algorithm.batch_size, DefaultBatchSize)
+    batch_size = sized.per_generation if is_default else algorithm.batch_size
+    can_pair = batch_size % 2 == 0 and batch_size >= FEWEST_POINTS
+    if _suits_pareto_set(problem) and can_pair and not is_steered and type(algorithm.variation) is Adaptive:
+        return ParetoSet(pop_size=sized.size, batch_size=batch_size)
+    return ResampledAuto.of(algorithm) if problem.noisy else algorithm
+
+
+def _suits_pareto_set(problem: Problem) -> bool:
+    space = problem.searched
+    is_plain = (
+        space.discrete is None and not space.is_restricted and not (problem.repair or problem.requirement)
+    )
+    fewest = _FEWEST_VARIABLES.get((problem.noisy, space.centre is not None))
+    return (
+        is_plain
+        and fewest is not None
+        and n_searched(problem) >= fewest
+        and problem.n_obj <= _MOST_OBJECTIVES
+    )
+
+
+def suited(problem: Problem, algorithm: Any, is_traced: bool) -> Any:
+    """Returns the algorithm with the problem's `Traits`, if it needs them."""
+    if not isinstance(algorithm, Validating):
+        return algorithm
+    # Whoever evaluates a whole round may give it one minibatch.
+    shares_noise = problem.shared_noise or problem.batched or problem.model.objectives is None
+    traits = Traits(
+        n_searched(problem),
+        problem.n_obj,
+        problem.noisy,
+        bool(shares_noise),
+        is_traced,
+        not problem.searched.is_open,
+    )
+    return algorithm.suited_to(traits, problem.searched)
+
+
+def with_paired_noise(problem: Problem, algorithm: Algorithm) -> Problem:
+    """Returns the problem with one key for each mirrored pair, if the algorithm has those."""
+    has_pairs = isinstance(algorithm, ParetoSet) and not algorithm.gradients
+    return (
+        problem._replace(paired_noise=True) if has_pairs and problem.noisy and problem.traceable else problem
+    )
