@@ -1,7 +1,6 @@
 """Reviewing a design after its search.
 
 evaluations   the rows of a result or a log
-regression    one output's Gaussian process, and its leave-one-out predictions
 model         `surrogate`: a regression for each output
 sensitivity   total Sobol indices
 tolerances    perturbed copies of designs

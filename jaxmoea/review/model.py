@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxmoea.algorithms.bayes.output_transform import PENALTY_RATIO
+from jaxmoea.algorithms.bayes.regression import Constant, Regression, fitted, in_unit_box, penalties
 from jaxmoea.core import checks
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
@@ -16,7 +16,6 @@ from jaxmoea.reevaluate.outputs import bounds
 from jaxmoea.results.result import Result
 from jaxmoea.review import evaluations, sensitivity
 from jaxmoea.review.evaluations import Evaluations
-from jaxmoea.review.regression import Constant, Regression, fitted
 from jaxmoea.review.table import Table
 from jaxmoea.variables.search_space import SearchSpace
 
@@ -176,10 +175,7 @@ class Surrogate:
         return legal_codes(self._space, argument, designs, self._objective_names)
 
     def _in_unit_box(self, codes: np.ndarray) -> np.ndarray:
-        """As `bayes` scales them, but in NumPy, which compiles nothing for a new shape."""
-        z, box = self._space.to_search(codes, np), self._space.searched
-        scaled = (z - box.lower) / np.where(box.upper > box.lower, box.upper - box.lower, 1) - 0.5
-        return scaled if box.unordered is None else np.where(box.unordered, z, scaled)
+        return in_unit_box(self._space, codes)
 
     def _faults(self) -> dict[str, str]:
         n_free, faults = int((self._space.lower < self._space.upper).sum()), {}
@@ -257,7 +253,7 @@ def _usable_rows(name: str, x: np.ndarray, y: np.ndarray, succeeded: np.ndarray)
     """Those with a value, but no penalty. A copy of a row would pass for a perfect prediction of it."""
     rows = np.flatnonzero(succeeded & np.isfinite(y))
     rows = rows[np.sort(np.unique(np.column_stack([x, y])[rows], axis=0, return_index=True)[1])]
-    if (is_penalty := _is_penalty(y[rows])).any():
+    if (is_penalty := penalties(y[rows])).any():
         warnings.warn(
             f"{is_penalty.sum():,} values of {name!r} are {y[rows][is_penalty][0]:g}, which is taken for a "
             "penalty and left out of its model. Let the function return NaN there",
@@ -271,14 +267,3 @@ def _usable_rows(name: str, x: np.ndarray, y: np.ndarray, succeeded: np.ndarray)
             f"{n_designs}. Evaluate more; a log holds all evaluations, and a result only its last population"
         )
     return rows
-
-
-def _is_penalty(y: np.ndarray) -> np.ndarray:
-    """Marks a least or greatest value that is far from all the others, which must vary."""
-    distinct, marked = np.unique(y), np.zeros(len(y), bool)
-    if len(distinct) >= MIN_DESIGNS:
-        inner_range = distinct[-2] - distinct[1]
-        for extreme, neighbour in (distinct[:2], distinct[:-3:-1]):
-            if abs(extreme - neighbour) / PENALTY_RATIO > inner_range:
-                marked |= y == extreme
-    return marked

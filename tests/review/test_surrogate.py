@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.review import regression
+from jaxmoea.algorithms.bayes import regression
 from tests.review.support import PIPE, VARIABLES, design, pipe, problem_of, random_designs, write_log
 from tests.samples import BOWL, SMALL
 

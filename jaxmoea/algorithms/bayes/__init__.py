@@ -13,6 +13,7 @@
     exploration              each trial's reference points and exploration settings
     sparsity                 a penalty for changing variables that do not matter
     acquisition_optimizer    maximisation of the acquisition function
+    regression               one output's model after a search, and its leave-one-out predictions
 
 Each module cites its method, and says which parts are ours. "Chosen by experiment" means on the tuning
 problems that `bench/quality/few/tasks.py` names.

@@ -90,6 +90,11 @@ def on_leading_rows(count: jax.Array, n_rows: int, compute: Callable[[int], Any]
     return lax.switch((count > np.array(smaller)).sum(), branches)
 
 
+def with_relative_noise(correlation: jax.Array, noise: jax.Array, relative: jax.Array | None) -> jax.Array:
+    """Returns what becomes k(X, X) + noise·diag(`relative`) once noise·I is added."""
+    return correlation if relative is None else correlation + jnp.diag(noise * (relative - 1))
+
+
 def invert_cholesky(correlation: jax.Array, mask: jax.Array, noise: jax.Array) -> jax.Array:
     """Returns L⁻¹ (n, n) for the marked rows, and 0 elsewhere. If every attempt fails, it takes K = I."""
     count = mask.sum()
@@ -160,13 +165,17 @@ def condition(
     is_present: jax.Array,
     transforms: OutputTransform,
     is_categorical: jax.Array | None,
+    relative_noise: jax.Array | None = None,
 ) -> tuple[Posterior, jax.Array]:
     """Returns the posterior given the points (n, D) and values (n,), and its mean μ (n,) at those points.
 
     Rows that are present but not observed, such as pending trials, lower the variance only.
+    `relative_noise` (n,) has each row's noise variance as a multiple of the kernel's.
     """
     correlation, _ = matern52(kernel.squared_distances(x, x, is_categorical))
-    inverse_cholesky = invert_cholesky(correlation, is_present, jnp.exp(kernel.log_noise))
+    noise = jnp.exp(kernel.log_noise)
+    covariance = with_relative_noise(correlation, noise, relative_noise)
+    inverse_cholesky = invert_cholesky(covariance, is_present, noise)
     posterior = likeliest_posterior(inverse_cholesky, y, is_observed, transforms)
     return posterior, posterior.mean + matmul(correlation, posterior.weights)
 

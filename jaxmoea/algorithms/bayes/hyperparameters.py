@@ -27,6 +27,7 @@ from jaxmoea.algorithms.bayes.gaussian_process import (
     matern52,
     matmul,
     on_leading_rows,
+    with_relative_noise,
 )
 from jaxmoea.algorithms.bayes.output_transform import OutputTransform
 
@@ -58,6 +59,9 @@ class FitSettings(NamedTuple):
     iterations: int = _RPROP_ITERATIONS
     max_lengthscale: float = _MAX_LENGTHSCALE
     min_noise_float64: float = _MIN_NOISE_FLOAT64
+    prior_log_noise: float = _PRIOR_LOG_NOISE
+    prior_std_of_noise: float = _PRIOR_STD_OF_NOISE
+    max_noise: float = _MAX_NOISE
 
 
 _FOR_A_SEARCH = FitSettings()
@@ -76,12 +80,14 @@ def log_likelihood_gradient(
     is_observed: jax.Array,
     transforms: OutputTransform,
     is_categorical: jax.Array | None,
+    relative_noise: jax.Array | None = None,
 ) -> Kernel:
     """Returns the gradient of ℒ in the kernel's fields, under the best of the candidate transforms."""
     squared_distances, pull_back = jax.vjp(lambda one: one.squared_distances(x, x, is_categorical), kernel)
     correlation, derivative = matern52(squared_distances)
     noise = jnp.exp(kernel.log_noise)
-    inverse_cholesky = invert_cholesky(correlation, is_observed, noise)
+    covariance = with_relative_noise(correlation, noise, relative_noise)
+    inverse_cholesky = invert_cholesky(covariance, is_observed, noise)
     posterior = likeliest_posterior(inverse_cholesky, y, is_observed, transforms)
     alpha = posterior.weights / posterior.std
 
@@ -94,7 +100,8 @@ def log_likelihood_gradient(
     by_covariance = (jnp.outer(alpha, alpha) - inverse + jnp.outer(row_sums, row_sums) / row_sums.sum()) / 2
     by_distances = jnp.where(jnp.eye(len(x), dtype=bool), 0, by_covariance * derivative)
     (gradient,) = pull_back(by_distances)
-    return gradient._replace(log_noise=noise * jnp.trace(by_covariance))
+    by_noise = by_covariance if relative_noise is None else by_covariance * relative_noise
+    return gradient._replace(log_noise=noise * jnp.trace(by_noise))
 
 
 def fit_kernel(
@@ -104,20 +111,23 @@ def fit_kernel(
     transforms: OutputTransform,
     is_categorical: jax.Array | None,
     settings: FitSettings = _FOR_A_SEARCH,
+    relative_noise: jax.Array | None = None,
 ) -> Kernel:
     """Returns the MAP kernel for the observed rows of the points (n, D) and values (n,)."""
     n_var = x.shape[1]
     initial = initial_kernel(n_var)
     min_noise = settings.min_noise_float64 if x.dtype == jnp.float64 else _MIN_NOISE_FLOAT32
     lower = jnp.log(jnp.array([_MIN_LENGTHSCALE] * n_var + [min_noise]))
-    upper = jnp.log(jnp.array([settings.max_lengthscale] * n_var + [_MAX_NOISE]))
+    upper = jnp.log(jnp.array([settings.max_lengthscale] * n_var + [settings.max_noise]))
 
     def log_posterior_gradient(kernel: Kernel) -> jax.Array:
-        by_scales, by_noise = log_likelihood_gradient(kernel, x, y, is_observed, transforms, is_categorical)
+        by_scales, by_noise = log_likelihood_gradient(
+            kernel, x, y, is_observed, transforms, is_categorical, relative_noise
+        )
         mean = kernel.log_lengthscales.mean()
         by_scales -= (kernel.log_lengthscales - mean) / settings.prior_std_within**2
         by_scales -= (mean - initial.log_lengthscales) / settings.prior_std_of_mean**2 / n_var
-        by_noise -= (kernel.log_noise - _PRIOR_LOG_NOISE) / _PRIOR_STD_OF_NOISE**2
+        by_noise -= (kernel.log_noise - settings.prior_log_noise) / settings.prior_std_of_noise**2
         return jnp.r_[by_scales, by_noise]
 
     def rprop_step(_: int, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:

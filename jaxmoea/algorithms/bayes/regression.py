@@ -1,4 +1,4 @@
-"""The Gaussian process of `algorithms.bayes` for one output, fitted for prediction and in the user's units.
+"""The Gaussian process of `Bayes` for one output, fitted for prediction and in the user's units.
 
 Leave-one-out residuals have a closed form. With Q = K⁻¹ − K⁻¹11ᵀK⁻¹/1ᵀK⁻¹1, that of row i is αᵢ/Qᵢᵢ, and its
 variance is v/Qᵢᵢ. The hyperparameters and the transform stay those of all the rows.
@@ -26,15 +26,27 @@ import numpy as np
 
 from jaxmoea.algorithms.bayes import gaussian_process, hyperparameters
 from jaxmoea.algorithms.bayes.gaussian_process import Kernel, Posterior, Prediction
-from jaxmoea.algorithms.bayes.output_transform import OutputTransform, candidate_transforms
+from jaxmoea.algorithms.bayes.output_transform import PENALTY_RATIO, OutputTransform, candidate_transforms
 from jaxmoea.core import precision
 from jaxmoea.programs.program import Program
+from jaxmoea.variables.search_space import SearchSpace
 
 # Wider priors than a search's, so that a variable can drop out. Chosen by experiment.
 _SETTINGS = hyperparameters.FitSettings(
     prior_std_within=3, prior_std_of_mean=4, iterations=100, max_lengthscale=1e6, min_noise_float64=1e-14
 )
-# Each iteration of a fit costs O(n³). It takes 128 rows for up to so many variables, and 256 for more.
+# For an output that is known to be noisy, where the prior above would interpolate. Chosen by experiment.
+_NOISY_SETTINGS = _SETTINGS._replace(
+    prior_std_within=1,
+    prior_std_of_mean=1,
+    iterations=40,
+    prior_log_noise=-3,
+    prior_std_of_noise=2,
+    max_noise=1e3,
+)
+# With fewer distinct values, none is taken for a penalty.
+_FEWEST_FOR_A_PENALTY = 5
+# A fit's iterations cost O(n³). It takes 128 rows up to so many variables, and 256 for more or under noise.
 _FEW_VARIABLES = 12
 # Points are close if no variable differs by more than this share of its range.
 _CLOSE = 0.02
@@ -68,7 +80,10 @@ class Constant:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Regression:
-    """It models (y − `offset`)/`unit`. The first `count` rows of `x` are its points, in the unit box."""
+    """It models (y − `offset`)/`unit`. The first `count` rows of `x` are its points, in the unit box.
+
+    `noise_shares` (count,) has the share of each row's leave-one-out variance that is its own noise.
+    """
 
     x: Any
     count: np.int32
@@ -79,6 +94,11 @@ class Regression:
     unit: float
     std_factor: float
     usual_std: float
+    noise_shares: np.ndarray
+
+    @property
+    def is_linear(self) -> bool:
+        return float(self.posterior.transform.width) == _LINEAR_WIDTH
 
     def median(self, at: np.ndarray) -> np.ndarray:
         """Returns (m,) for the points (m, D). It costs O(n) for a point, where a mean costs O(n²)."""
@@ -134,49 +154,108 @@ class Regression:
         return [np.concatenate(parts)[: len(at)] for parts in zip(*chunks, strict=True)]
 
 
+Fit = tuple[Regression | Constant, np.ndarray, np.ndarray]
+
+
 def fitted(
-    x: np.ndarray, y: np.ndarray, is_categorical: np.ndarray | None
-) -> tuple[Regression | Constant, np.ndarray, np.ndarray]:
-    """Returns the model of values (n,) at points (n, D), and each row's leave-one-out mean and std (n,)."""
+    x: np.ndarray, y: np.ndarray, is_categorical: np.ndarray | None, relative_noise: np.ndarray | None = None
+) -> Fit:
+    """Returns the model of values (n,) at points (n, D), and each row's leave-one-out mean and std (n,).
+
+    If the values are known to be noisy, `relative_noise` (n,) has their variances, up to a common factor.
+    """
     if y.min() == y.max():
         return Constant(float(y[0])), y, np.zeros(len(y))
-    offset, unit = float(np.median(y)), float(np.ptp(y))
-    scaled = (y - offset) / unit
-    # Scattered rows come first, in a random order.
-    is_scattered = _is_scattered(x)
-    shuffled = np.random.default_rng(0).permutation(len(y))
-    n_fitted = _ROW_MULTIPLE if x.shape[1] <= _FEW_VARIABLES else 2 * _ROW_MULTIPLE
-    subset = shuffled[np.argsort(~is_scattered[shuffled], kind="stable")][:n_fitted]
-    data = _training_data(x, scaled)
+    rows = _Rows(x, y, is_categorical, relative_noise)
+    with precision.on_the_host():
+        fits = [rows.conditioned(rows.kernel(is_linear=False), is_linear=False)]
+        if not fits[0][0].is_linear:
+            fits.append(rows.conditioned(rows.kernel(is_linear=True), is_linear=True))
+    return min(fits, key=lambda fit: np.linalg.norm((fit[1] - y) / rows.unit))
 
-    def under(transforms: OutputTransform) -> tuple[Regression, np.ndarray, np.ndarray]:
-        kernel = _fit_kernel(*_training_data(x[subset], scaled[subset]), transforms, is_categorical)
-        least_noise = np.log(_LEAST_NOISE_PER_ROW * len(y))
+
+def refitted(model: Regression, x: np.ndarray, y: np.ndarray, relative_noise: np.ndarray | None) -> Fit:
+    """Returns what `fitted` does, but keeps this model's hyperparameters, which take most of the time."""
+    if y.min() == y.max():
+        return Constant(float(y[0])), y, np.zeros(len(y))
+    with precision.on_the_host():
+        return _Rows(x, y, model.is_categorical, relative_noise).conditioned(model.kernel, model.is_linear)
+
+
+class _Rows:
+    """Training data whose values vary."""
+
+    def __init__(
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        is_categorical: np.ndarray | None,
+        relative_noise: np.ndarray | None,
+    ) -> None:
+        self.offset, self.unit = float(np.median(y)), float(np.ptp(y))
+        self._x, self._y = x, (y - self.offset) / self.unit
+        self._is_categorical, self._relative_noise = is_categorical, relative_noise
+        self._is_scattered = _is_scattered(x)
+
+    def kernel(self, is_linear: bool) -> Kernel:
+        rows, n_fitted = np.random.default_rng(0).permutation(len(self._y)), 2 * _ROW_MULTIPLE
+        # Scattered rows come first, unless there is noise, which close rows show best.
+        if self._relative_noise is None:
+            rows = rows[np.argsort(~self._is_scattered[rows], kind="stable")]
+            n_fitted = _ROW_MULTIPLE if self._x.shape[1] <= _FEW_VARIABLES else n_fitted
+        subset = rows[:n_fitted]
+        return _fit_kernel(*self._training_data(subset), self._transforms(is_linear), self._is_categorical)
+
+    def conditioned(self, kernel: Kernel, is_linear: bool) -> tuple[Regression, np.ndarray, np.ndarray]:
+        count, data = len(self._y), self._training_data(slice(None))
+        least_noise: Any = np.log(_LEAST_NOISE_PER_ROW * count)
         kernel = kernel._replace(log_noise=np.maximum(kernel.log_noise, least_noise))
-        posterior, left_out = _condition(kernel, *data, transforms, is_categorical)
-        z, mean, std = (np.asarray(part)[: len(y)] for part in left_out)
+        posterior, left_out = _condition(kernel, *data, self._transforms(is_linear), self._is_categorical)
+        z, mean, std = (np.asarray(part)[:count] for part in left_out)
+        noise = np.exp(kernel.log_noise) * (1 if self._relative_noise is None else self._relative_noise)
         model = Regression(
             x=data[0],
-            count=np.int32(len(y)),
-            is_categorical=is_categorical,
+            count=np.int32(count),
+            is_categorical=self._is_categorical,
             kernel=kernel,
             posterior=posterior,
-            offset=offset,
-            unit=unit,
+            offset=self.offset,
+            unit=self.unit,
             std_factor=float(np.sqrt(np.mean(((z - mean) / std) ** 2))),
             usual_std=float(np.quantile(std, _USUAL_QUANTILE)),
+            noise_shares=np.minimum(noise * (float(posterior.std) / std) ** 2, 1),
         )
         return model, *model.moments(mean, std)
 
-    with precision.on_the_host():
-        transforms = _transforms(data[1], _padded(is_scattered, _ROW_MULTIPLE))
-        fits = [under(transforms)]
-        if float(fits[0][0].posterior.transform.width) != _LINEAR_WIDTH:
-            # Copies of the linear one keep the shapes, and so the compiled programs.
-            fits.append(
-                under(jax.tree.map(lambda field: np.full(field.shape, np.asarray(field)[0]), transforms))
-            )
-    return min(fits, key=lambda fit: np.linalg.norm((fit[1] - y) / unit))
+    def _training_data(self, rows: Any) -> tuple[Any, ...]:
+        """The padding of y is 0, its median, which changes neither its least nor its greatest value."""
+        parts = self._x, self._y, np.ones(len(self._y), bool), self._relative_noise
+        return tuple(None if part is None else _padded(part[rows], _ROW_MULTIPLE) for part in parts)
+
+    def _transforms(self, is_linear: bool) -> OutputTransform:
+        transforms = _transforms(*(_padded(part, _ROW_MULTIPLE) for part in (self._y, self._is_scattered)))
+        if not is_linear:
+            return transforms
+        # Copies of the linear one keep the shapes, and so the compiled programs.
+        return jax.tree.map(lambda field: np.full(field.shape, np.asarray(field)[0]), transforms)
+
+
+def in_unit_box(space: SearchSpace, codes: np.ndarray) -> np.ndarray:
+    """Returns the points as `Bayes` scales them, but in NumPy, which compiles nothing for a new shape."""
+    z, box = space.to_search(codes, np), space.searched
+    scaled = (z - box.lower) / np.where(box.upper > box.lower, box.upper - box.lower, 1) - 0.5
+    return scaled if box.unordered is None else np.where(box.unordered, z, scaled)
+
+
+def penalties(y: np.ndarray) -> np.ndarray:
+    """Marks a least or greatest value that is far from all the others, which must vary."""
+    distinct, marked = np.unique(y), np.zeros(len(y), bool)
+    if len(distinct) >= _FEWEST_FOR_A_PENALTY:
+        inner_range = distinct[-2] - distinct[1]
+        for extreme, neighbour in (distinct[:2], distinct[:-3:-1]):
+            if abs(extreme - neighbour) / PENALTY_RATIO > inner_range:
+                marked |= y == extreme
+    return marked
 
 
 def _is_scattered(x: np.ndarray) -> np.ndarray:
@@ -193,11 +272,6 @@ def _padded(rows: np.ndarray, multiple: int) -> np.ndarray:
     return np.concatenate([rows, np.zeros((missing, *rows.shape[1:]), rows.dtype)])
 
 
-def _training_data(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The padding of y is 0, its median, which changes neither its least nor its greatest value."""
-    return tuple(_padded(part, _ROW_MULTIPLE) for part in (x, y, np.ones(len(y), bool)))
-
-
 @Program
 def _transforms(y: jax.Array, mask: jax.Array) -> OutputTransform:
     """The first is made wider, since even its slight curvature would limit the accuracy."""
@@ -210,9 +284,15 @@ def _transforms(y: jax.Array, mask: jax.Array) -> OutputTransform:
 
 @Program
 def _fit_kernel(
-    x: jax.Array, y: jax.Array, mask: jax.Array, transforms: OutputTransform, is_categorical: Any
+    x: jax.Array,
+    y: jax.Array,
+    mask: jax.Array,
+    relative: Any,
+    transforms: OutputTransform,
+    is_categorical: Any,
 ) -> Kernel:
-    return hyperparameters.fit_kernel(x, y, mask, transforms, is_categorical, _SETTINGS)
+    settings = _SETTINGS if relative is None else _NOISY_SETTINGS
+    return hyperparameters.fit_kernel(x, y, mask, transforms, is_categorical, settings, relative)
 
 
 @Program
@@ -221,14 +301,18 @@ def _condition(
     x: jax.Array,
     y: jax.Array,
     mask: jax.Array,
+    relative: Any,
     transforms: OutputTransform,
     is_categorical: Any,
 ) -> tuple[Posterior, tuple[jax.Array, ...]]:
     """The posterior; and each row's z, with its leave-one-out mean and standard deviation."""
-    posterior, means = gaussian_process.condition(kernel, x, y, mask, mask, transforms, is_categorical)
+    posterior, means = gaussian_process.condition(
+        kernel, x, y, mask, mask, transforms, is_categorical, relative
+    )
     z = posterior.transform.forward(y)
+    noise = jnp.exp(kernel.log_noise) * (1 if relative is None else relative)
     # These would be 0 but for rounding, which shifts all predictions alike if K is nearly singular.
-    rounding = jnp.where(mask, z - means - jnp.exp(kernel.log_noise) * posterior.weights, 0)
+    rounding = jnp.where(mask, z - means - noise * posterior.weights, 0)
     posterior = posterior._replace(mean=posterior.mean + rounding.sum() / mask.sum())
     whitened_ones = posterior.inverse_cholesky.sum(axis=1)
     row_sums = gaussian_process.matmul(whitened_ones, posterior.inverse_cholesky)
