@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmoea.tables.designs import DOMINATED
 from jaxmoea.tables.export import Dialect, label_cell
-from jaxmoea.tables.extras import picked, plain_value
+from jaxmoea.tables.extras import FAILURE_RATE, failure_rates, picked, plain_value, std_error_name
 from jaxmoea.tables.number_format import shifted
 
 _EXACT_INTEGERS = 2**53
@@ -26,6 +26,13 @@ def of(fronts: Sequence[Any], labels: Sequence[str], most_drawn: int, most_domin
 
     columns = _columns(parts, sources, dialect)
     taken = {column["name"] for column in columns}
+    n_obj = len(fronts[0].objective_names)
+    places = {one["name"]: c for c, one in enumerate(columns) if c >= n_obj and not one.get("isText")}
+    for objective in columns[:n_obj]:
+        error = places.get(std_error_name(objective["name"]))
+        if error is not None and columns[error].get("isPercent") == objective.get("isPercent"):
+            objective["errorColumn"] = error
+    has_failures = any(failure_rates(front.extras) is not None for front in fronts)
     rows = np.concatenate([part.source_rows for part in parts]).tolist()
     columns.append(_column(_apart("source row", taken), rows, dialect))
     if len(fronts) > 1:
@@ -36,6 +43,7 @@ def of(fronts: Sequence[Any], labels: Sequence[str], most_drawn: int, most_domin
         "labels": labels,
         "maximize": list(map(bool, fronts[0].maximize)),
         "columns": columns,
+        "failureColumn": places.get(FAILURE_RATE) if has_failures else None,
         "front": front_of,
         "nondominated": int(sizes.sum()),
         "knees": knees,

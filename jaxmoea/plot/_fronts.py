@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.dependencies import required
-from jaxmoea.plot._axes import axes, literal, ticks
+from jaxmoea.plot._axes import axes, literal, state, ticks
 from jaxmoea.plot._sources import chosen_objectives
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
@@ -19,6 +19,9 @@ from jaxmoea.tables import names
 
 MAX_MATRIX_OBJECTIVES = 12
 TRUE_COLOUR, TRUE_LABEL = "0.75", "true front"
+_BARS = "Bars reach one standard error to each side."
+# In parallel coordinates, how far each further front's bars stand from their axes.
+_BAR_OFFSET = 0.04
 
 
 class _Points(NamedTuple):
@@ -26,6 +29,8 @@ class _Points(NamedTuple):
     true: np.ndarray
     names: list[str]
     signs: np.ndarray
+    # In the shape of `f`, with NaN where a standard error is not known.
+    errors: np.ndarray
 
 
 def _points(source: Any, true_front: Any, run: int | None, objectives: Any = None) -> _Points:
@@ -43,9 +48,21 @@ def _points(source: Any, true_front: Any, run: int | None, objectives: Any = Non
         labels, signs = given or names.numbered("f", f.shape[1]), np.ones(f.shape[1], np.int8)
         f = f[np.isfinite(f).all(axis=1)]
     true, chosen = true_points(true_front, labels, source), chosen_objectives(objectives, labels)
-    return _Points(
-        f[:, chosen], true[:, chosen], titles([labels[m] for m in chosen], signs[chosen]), signs[chosen]
-    )
+    errors = source.std_error if isinstance(source, Front) else None
+    if errors is None or errors.shape != f.shape:
+        errors = np.full(f.shape, np.nan)
+    shown = titles([labels[m] for m in chosen], signs[chosen])
+    return _Points(f[:, chosen], true[:, chosen], shown, signs[chosen], errors[:, chosen])
+
+
+def _error_bars(ax: Any, f: np.ndarray, errors: np.ndarray, colour: Any) -> bool:
+    """Draws them behind the points (n, 2 or 3), as one broken line. Returns whether there are any."""
+    rows, objectives = np.nonzero(np.isfinite(errors) & (errors > 0))
+    if len(rows):
+        reach = np.eye(f.shape[1])[objectives] * errors[rows, objectives, None]
+        ends = np.stack([f[rows] - reach, f[rows] + reach, np.nan * reach], axis=1)
+        ax.plot(*ends.reshape(-1, f.shape[1]).T, color=colour, alpha=0.45, linewidth=0.8, zorder=1.5)
+    return bool(len(rows))
 
 
 def true_points(true_front: Any, labels: Sequence[str], source: Any) -> np.ndarray:
@@ -86,6 +103,8 @@ def front(
 ) -> Any:
     """Draws a front, and returns the Axes: `scatter` for 2 or 3 objectives, `parallel` for more.
 
+    A front with a `std_error` has error bars. In parallel coordinates, one beside each axis has the median.
+
     Args:
         source: a result, a `Front`, a table, or points (n, M).
         true_front: drawn in grey behind it: points (K, M), a `Front`, or a problem, if its front is known.
@@ -121,7 +140,10 @@ def _scatter(points: _Points, label: str | None, ax: Any) -> Any:
     flat = {"depthshade": False} if n_obj == 3 else {}
     if len(points.true):
         ax.scatter(*points.true.T, s=5, color=TRUE_COLOUR, linewidths=0, label=TRUE_LABEL, zorder=1, **flat)
-    ax.scatter(*points.f.T, s=20, edgecolors="white", linewidths=0.4, label=_named(label), zorder=2, **flat)
+    style = {"s": 20, "edgecolors": "white", "linewidths": 0.4, "zorder": 2, **flat}
+    dots = ax.scatter(*points.f.T, label=_named(label), **style)
+    if len(points.f) and _error_bars(ax, points.f, points.errors, dots.get_facecolor()[0]):
+        state(ax, _BARS)
     ax.set(**{f"{axis}label": literal(name) for axis, name in zip("xyz", points.names, strict=False)})
     if n_obj == 3:
         _face(ax, points.signs)
@@ -161,10 +183,11 @@ def parallel(
 
 
 def _parallel(points: _Points, label: str | None, ax: Any, scaled: bool | None = None) -> Any:
-    f, true, names, _ = points
+    f, true, names, _, errors = points
     ax, places = axes(ax, (max(6.0, 0.5 * len(names)), 4.2)), np.arange(len(names))
     if not hasattr(ax, "_jaxmoea_frame") or not ax.has_data():
         ax._jaxmoea_frame = _frame(ax, np.concatenate([f, true]), scaled)
+        ax._jaxmoea_bars = 0
         ax.vlines(places, 0, 1, transform=ax.get_xaxis_transform(), color="0.6", linewidth=0.6, zorder=1)
     origin, span = ax._jaxmoea_frame
     if len(true):
@@ -176,6 +199,12 @@ def _parallel(points: _Points, label: str | None, ax: Any, scaled: bool | None =
     opacity = float(np.clip(5 / np.sqrt(len(f) + 1), 0.05, 0.9))
     collection = required("matplotlib.collections").LineCollection
     ax.add_collection(collection(lines, colors=key.get_color(), alpha=opacity, linewidths=0.8))
+    if len(known := np.flatnonzero((errors > 0).any(axis=0))):
+        ax._jaxmoea_bars += 1
+        middles, typical = np.median(lines[:, known, 1], axis=0), np.nanmedian((errors / span)[:, known], 0)
+        style = {"fmt": "none", "color": key.get_color(), "elinewidth": 2, "capsize": 3, "zorder": 3}
+        ax.errorbar(known + _BAR_OFFSET * ax._jaxmoea_bars, middles, typical, **style)
+        state(ax, "Bars reach the median standard error to each side.")
     ax.autoscale_view()
     ticks(ax, names, room=max(60, 5 * len(names)))
     _legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderpad=0)
@@ -204,7 +233,7 @@ def scatter_matrix(
     source: Any, true_front: Any = None, *, run: int | None = 0, label: str | None = None, ax: Any = None
 ) -> Any:
     """Returns Axes whose `child_axes` have a panel for each pair of up to 12 objectives. See `front`."""
-    f, true, names, _ = _points(source, true_front, run)
+    f, true, names, _, errors = _points(source, true_front, run)
     if len(names) > MAX_MATRIX_OBJECTIVES:
         raise ValueError(
             f"scatter_matrix shows at most {MAX_MATRIX_OBJECTIVES} objectives, got {len(names)}; use parallel"
@@ -222,6 +251,8 @@ def scatter_matrix(
     for panel, (x, y) in zip(panels, pairs, strict=True):
         panel.scatter(true[:, x], true[:, y], s=3, color=TRUE_COLOUR, linewidths=0, zorder=1)
         panel.scatter(f[:, x], f[:, y], s=8, color=key.get_color(), linewidths=0, zorder=2)
+        if _error_bars(panel, f[:, [x, y]], errors[:, [x, y]], key.get_color()):
+            state(ax, _BARS)
         panel.set(xlabel=literal(names[x]) if y == side else "", ylabel=literal(names[y]) if x == 0 else "")
         panel.tick_params(labelbottom=y == side, labelleft=x == 0, labelsize="small")
         panel.locator_params(nbins=3)

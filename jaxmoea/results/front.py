@@ -50,7 +50,7 @@ class Solution(WithExtras):
         return float(_named(self, name))
 
     def __repr__(self) -> str:
-        return "Solution\n" + printing.design(self, self.index, self.x, self.f)
+        return "Solution\n" + printing.design(self)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -311,7 +311,7 @@ class Front(WithExtras):
         rows, half = list(range(len(self))), _SHOWN_ROWS // 2
         if len(rows) > _SHOWN_ROWS:
             rows = rows[:half] + rows[-half:]
-        lines = printing.table(self, rows, self.x[rows], self.f[rows]).split("\n") if rows else []
+        lines = printing.table(self, rows).split("\n") if rows else []
         if len(rows) < len(self):
             lines.insert(-half, "...")
         return "\n".join([title, *lines])

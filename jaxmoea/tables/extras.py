@@ -7,9 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from jaxmoea.core.limits import as_numbers
 from jaxmoea.tables.csv_text import csv_text
 
+# The extra that has the share of a design's evaluations which failed.
+FAILURE_RATE = "failure_rate"
 _TRUTHS = {"true": True, "false": False}
+
+
+def std_error_name(objective: str) -> str:
+    """Returns the name of the extra that has this objective's standard errors."""
+    return f"{objective} std_error"
+
+
+def failure_rates(extras: Mapping[str, Any]) -> np.ndarray | None:
+    """Returns that extra, if any of its numbers is above 0."""
+    rates = as_numbers(extras.get(FAILURE_RATE))
+    return rates if rates is not None and (rates > 0).any() else None
 
 
 def plain_value(value: Any) -> Any:

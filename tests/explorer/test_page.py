@@ -281,3 +281,14 @@ def test_a_frame_that_loads_hidden_and_is_thinned_selects_among_all(opened, monk
     chosen = np.loadtxt(download.value.path(), delimiter=",", skiprows=1, usecols=range(4))
     np.testing.assert_array_equal(chosen, whole.f[(low <= whole["f1"]) & (whole["f1"] <= high)])
     assert 100 < len(chosen) < 500
+
+
+def test_standard_errors_stand_with_their_objectives(opened):
+    table = {"a": [1.2345, 2, 3], "b": [3000.6, 2000, 1000], "a std_error": [0.0432, 0.0149, np.nan]}
+    page = opened(jm.Front.from_table(table | {"failure_rate": [0, 0.25, 0]}, ["a", "b"]).explore())
+    assert column(page, "a") == ["1.23 ± 0.04", "2.000 ± 0.015", "3.0000"]
+    assert [title[0] for title in page.locator(".axis-title").all_inner_texts()] == ["a", "b", "f"]
+    widths = [bar.evaluate("(bar) => bar.getBBox().width") for bar in page.locator("#scatter .xerror").all()]
+    np.testing.assert_allclose(np.divide(widths, widths[0]), [1, 0.0149 / 0.0432, 0], atol=0.02)
+    assert "std_error" not in "".join(page.locator("#table, #axis-menu, #x").all_text_contents())
+    assert [row["a std_error"] for row in exported_rows(page)] == ["0.0432", "0.0149", ""]

@@ -163,3 +163,15 @@ def test_tables_and_fronts_are_drawn_by_their_names():
     true, drawn = (points.get_offsets().tolist() for points in ax.collections)
     assert (ax.get_xlabel(), true, drawn) == ("mass", [[3, 0], [2, 1]], [[3, 0], [2, 1]])
     assert len(plot.front(front, "zdt1").collections[0].get_offsets()) > 500
+
+
+@pytest.mark.parametrize("n_obj", [2, 3, 4])
+def test_standard_errors_have_bars(n_obj):
+    table = dict(zip("abcd", simplex(n_obj).T, strict=False))
+    front = jm.Front.from_table(table | {"b std_error": np.full(12, 0.25)}, list(table))
+    for draw in (plot.front, plot.scatter_matrix):
+        assert "standard error" in draw(front).get_title("left")
+        assert not draw(front.f).get_title("left")
+    (bars,) = plot.scatter(front, objectives=["b", "a"]).lines
+    ends = bars.get_xydata().reshape(12, 3, 2)
+    np.testing.assert_allclose(ends[:, :2], front.f[:, None, 1::-1] + [[-0.25, 0], [0.25, 0]])

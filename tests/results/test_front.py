@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 
 import numpy as np
 import pytest
@@ -150,3 +151,26 @@ def test_numbered_names_work_beside_given_ones():
     names = {"objective_names": ("cost", "mass"), "variable_names": ("width",), "maximize": (False, False)}
     front = Front(x=np.array([[3.0]]), f=np.array([[1.0, 2.0]]), **names)
     assert (front[0]["f2"], front["x1"].tolist()) == (2, [3])
+
+
+def test_standard_errors_and_failures_are_printed_and_exported(tmp_path):
+    extras = {
+        "a std_error": [0.0432, 0.0149, np.nan],
+        "b std_error": [12.3, 0, 250],
+        "failure_rate": [0, 0.25, 0],
+    }
+    front = front_of([[1.2345, 3000.6], [2, 2000.5], [3.125, 1000]])
+    front = dataclasses.replace(front, extras={name: np.array(one) for name, one in extras.items()})
+    assert repr(front).split("\n")[1:] == [
+        "               a             b  failure_rate  |  row",
+        "0   1.23 ± 0.04     3001 ± 12              0  |    0",
+        "1  2.000 ± 0.015  2000.5 ± 0            0.25  |    1",
+        "2  3.125            1000 ± 250             0  |    2",
+    ]
+    assert "2.000 ± 0.015  2000.5 ± 0          0.25" in repr(front[1])
+    assert "failure_rate" not in repr(front[0]) + repr(front[[0, 2]])
+    listed = repr(dataclasses.replace(front, constraints={"load": np.zeros(3)})[1]).split()
+    assert listed[2:6] + listed[10:13] == ["a", "2.000", "±", "0.015", "evaluations", "failure_rate", "0.25"]
+    front.to_csv(tmp_path / "front.csv")
+    for table in (front.to_pandas(), tmp_path / "front.csv"):
+        assert_array_equal(Front.from_table(table, ["a", "b"]).std_error, front.std_error)

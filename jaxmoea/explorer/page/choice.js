@@ -4,7 +4,7 @@ const STORAGE_KEY = `jaxmoea explorer ${start.key}`;
 
 function firstChoice() {
   return {
-    axes: maximize.map((_, c) => c),
+    axes: [...leadingColumns],
     // By column: {ranges: [[low, high], …]} with null for no limit, or for text {hidden: [value, …]}.
     filters: {},
     pins: [], // {design, name}
@@ -125,9 +125,20 @@ const extents = [nondominated, allDesigns].map((designs) =>
 // The least and the greatest value that the plots must hold.
 const extent = (c) => extents[Number(spansDominated())](c);
 
+// How far a column's error bars reach.
+const barExtent = memoized((c) => {
+  let [low, high] = [Infinity, -Infinity];
+  for (const design of nondominated) {
+    const [value, error] = [columns[c].values[design], errorOf(c, design)];
+    if (error !== null) [low, high] = [Math.min(low, value - error), Math.max(high, value + error)];
+  }
+  return [low, high];
+});
+
 // A little wider, so that a brush can take in the ends.
 function axisRange(c) {
   const [low, high] = extent(c),
+    [lowestBar, highestBar] = barExtent(c),
     margin = (high - low) / 25 || Math.abs(low) / 10 || 1;
-  return [low - margin, high + margin];
+  return [Math.min(low - margin, lowestBar), Math.max(high + margin, highestBar)];
 }

@@ -12,6 +12,7 @@ const FEWEST_DIGITS = 5,
   ALIGNED_DIGITS = 10,
   MOST_DIGITS = 17,
   TYPED_DECIMALS = 4,
+  MOST_ERROR_DECIMALS = 6,
   SHORT_NAME = 24,
   SHORT_LABEL = 18;
 
@@ -20,6 +21,11 @@ const ROW_COLUMN = columns.length - (hasSeveralFronts ? 2 : 1),
   FRONT_COLUMN = hasSeveralFronts ? ROW_COLUMN + 1 : null;
 const allColumns = columns.map((_, c) => c);
 const numericColumns = allColumns.filter((c) => columns[c].values.some(Number.isFinite));
+// Standard errors are shown with their objectives, and have no axis or column of their own.
+const errorColumns = new Set(columns.flatMap(({ errorColumn }) => errorColumn ?? []));
+const axisColumns = numericColumns.filter((c) => !errorColumns.has(c));
+// The objectives, and the share of failed evaluations if any failed.
+const leadingColumns = maximize.map((_, c) => c).concat(data.failureColumn ?? []);
 const allDesigns = data.front.map((_, design) => design);
 const nondominated = allDesigns.slice(0, data.nondominated),
   dominated = allDesigns.slice(data.nondominated);
@@ -84,8 +90,28 @@ function compact(value) {
   return size && (size < 1e-4 || size >= 1e12) ? value.toExponential() : String(value);
 }
 
+// Null if it is not known.
+function errorOf(c, design) {
+  const error = columns[columns[c].errorColumn]?.values[design];
+  return Number.isFinite(error) && error >= 0 ? error : null;
+}
+
+// As Python prints it: the error has one digit, or two if the first is 1, and the value ends at the same place.
+function withError(value, error) {
+  const first = Math.floor(Math.log10(error)),
+    last = error < 2 * 10 ** first ? first - 1 : first,
+    size = Math.max(Math.abs(value), error);
+  if (last >= -MOST_ERROR_DECIMALS && size < 1e9)
+    return [value, error].map((one) => one.toFixed(Math.max(-last, 0)).replace(/^-(?=[0.]*$)/, "")).join(" ± ");
+  const digits = Math.floor(Math.log10(size)) - last + 1;
+  return `${compact(Number(value.toPrecision(digits)))} ± ${compact(Number(error.toPrecision(first - last + 1)))}`;
+}
+
 function shown(c, design) {
-  const value = columns[c].values[design];
+  const value = columns[c].values[design],
+    error = Number.isFinite(value) ? errorOf(c, design) : null;
+  if (error > Math.abs(value) * 10 ** -MOST_ERROR_DECIMALS) return withError(value, error);
+  if (error !== null) return `${formatter(c)(value)} ± ${compact(Number(error.toPrecision(1)))}`;
   return Number.isFinite(value) ? formatter(c)(value) : String(value ?? "");
 }
 

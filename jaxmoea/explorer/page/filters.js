@@ -86,12 +86,13 @@ function setUpLegend() {
     [swatch(hasSeveralFronts ? "inherit" : "var(--knee)", "★"), "knee"],
     [swatch("var(--pinned)", "◉"), "pinned"],
   );
+  if (errorColumns.size) entries.push([swatch("inherit", "±"), "one standard error"]);
   $("legend").replaceChildren(...entries.map((parts) => element("li", {}, ...parts)));
 }
 
 function setUpMenus() {
   const text = (c) => columns[c].name;
-  const axes = checklist(numericColumns, {
+  const axes = checklist(axisColumns, {
     text,
     checked: () => new Set(choice.axes),
     isLocked: (c) => choice.axes.length <= 2 && choice.axes.includes(c),

@@ -1,5 +1,6 @@
 // The scatter plot, which Plotly draws.
 const AS_SHAPES = 1500,
+  MOST_BARS = 500,
   TITLE_LETTERS = 32;
 // In pixels: how near a click or a tap must be to the point that it pins.
 const REACH = { mouse: 12, touch: 24 };
@@ -27,6 +28,14 @@ async function drawScatter({ byFront, dominatedByFront, unselected }) {
     hoverinfo: "text+x+y",
     marker: { size: isCrowded ? 3 : 7, ...marker },
   });
+  // Among many points, bars would hide the front and slow a brush. The pinned designs keep theirs.
+  const bars = (designs, color) => {
+    const along = (c) => {
+      const array = designs.map((design) => errorOf(c, design));
+      return { visible: designs.length <= MOST_BARS && array.some(Boolean), array, color, thickness: 1, width: 0 };
+    };
+    return errorColumns.size ? { error_x: along(choice.x), error_y: along(choice.y) } : {};
+  };
   const knees = shownKnees(),
     pins = choice.pins.map(({ design }) => design),
     outline = { color: colour("pinned"), width: 1 };
@@ -35,8 +44,14 @@ async function drawScatter({ byFront, dominatedByFront, unselected }) {
     ...dominatedByFront.map((designs, front) =>
       trace(designs, { color: COLOURS[front], opacity: 0.35, symbol: "circle-open" }),
     ),
-    ...byFront.map((designs, front) => trace(designs, { color: COLOURS[front] })),
-    trace(pins, { color: pins.map(frontColour), size: 12, line: { ...outline, width: 2.5 } }),
+    ...byFront.map((designs, front) => ({
+      ...trace(designs, { color: COLOURS[front] }),
+      ...bars(designs, `${COLOURS[front]}80`),
+    })),
+    {
+      ...trace(pins, { color: pins.map(frontColour), size: 12, line: { ...outline, width: 2.5 } }),
+      ...bars(pins, colour("pinned")),
+    },
     trace(knees, { color: knees.map(kneeColour), symbol: "star", size: 15, line: outline }),
   ];
   pinnable = [...pins, ...knees, ...byFront.flat(), ...dominatedByFront.flat(), ...unselected];
@@ -143,11 +158,11 @@ function pinOnClick(down) {
 
 function setUpScatter() {
   const names = shortened(
-    numericColumns.map((c) => columns[c].name),
+    axisColumns.map((c) => columns[c].name),
     SHORT_NAME,
   );
   for (const side of ["x", "y"]) {
-    numericColumns.forEach((c, i) => $(side).add(new Option(names[i], c)));
+    axisColumns.forEach((c, i) => $(side).add(new Option(names[i], c)));
     $(side).onchange = () => {
       choice[side] = Number($(side).value);
       viewChanged();

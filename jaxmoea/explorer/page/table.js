@@ -11,8 +11,8 @@ let pageIndex = 0,
 // The first columns, and any other that the user has chosen.
 function listedColumns(most) {
   const chosen = [...choice.axes, ...filteredColumns(), ...choice.sort.map(({ column }) => column)];
-  const own = [...new Set([...allColumns.slice(0, most), ...chosen])].filter((c) => c < ROW_COLUMN);
-  return [...allColumns.slice(ROW_COLUMN), ...own.sort((a, b) => a - b)];
+  const own = [...allColumns.slice(0, most), ...chosen].filter((c) => c < ROW_COLUMN && !errorColumns.has(c));
+  return [...allColumns.slice(ROW_COLUMN), ...new Set([...leadingColumns, ...own.sort((a, b) => a - b)])];
 }
 
 const wrappedIfLong = (text) => (text.length > UNWRAPPED_LETTERS ? element("div", { className: "long" }, text) : text);
@@ -97,7 +97,8 @@ function drawTable() {
   drawnRows = wanted;
   body.querySelectorAll("input").forEach((box, i) => (box.checked = Boolean(pinOf(designs[i]))));
 
-  const cut = listed.length < columns.length ? ` The Filters menu adds more of the ${count(ROW_COLUMN)} columns.` : "";
+  const isCut = listed.length + errorColumns.size < columns.length;
+  const cut = isCut ? ` The Filters menu adds more of the ${count(ROW_COLUMN)} columns.` : "";
   $("listed").textContent = `Tick to pin, and click names to sort.${cut}`;
   $("unsort").hidden = !choice.sort.length;
   $("pages").hidden = pages < 2;
@@ -139,7 +140,9 @@ function drawPinned() {
   const body = element("tbody");
   const compared = listedColumns(MOST_COMPARED_COLUMNS).filter((c) => c < ROW_COLUMN);
   $("uncompared").textContent =
-    compared.length < ROW_COLUMN ? `These are ${count(compared.length)} columns; the export has all.` : "";
+    compared.length + errorColumns.size < ROW_COLUMN
+      ? `These are ${count(compared.length)} columns; the export has all.`
+      : "";
   for (const c of designs.length ? compared : []) {
     const cells = designs.map((design) => Object.assign(cell(c, design), { className: "" }));
     if (c < maximize.length) {
