@@ -26,7 +26,7 @@ from jaxmoea.operators.stability import Stabilized
 from jaxmoea.problem import float32_check, from_pymoo
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problems._registry import given as given_problem
-from jaxmoea.results import storage
+from jaxmoea.results import std_errors, storage
 from jaxmoea.results.result import Result
 from jaxmoea_kernels.geometry.points import FAR
 
@@ -168,7 +168,7 @@ def _refuse(positional: tuple[Any, ...], options: dict[str, Any]) -> None:
 def warn_of_trouble(
     result: Result, problem: Problem, algorithm: Algorithm, own: Result | None = None
 ) -> None:
-    """Warns of failed evaluations, unmet constraints and thresholds, unlike units, and float32's limits.
+    """Warns of failures, unmet constraints and thresholds, noise, unlike units and float32's limits.
 
     If the result has runs of other data or bounds too, `own` has those of this problem.
     """
@@ -187,6 +187,8 @@ def warn_of_trouble(
     if infeasible:
         troubles.append(f"{infeasible} of {runs} runs found no feasible solution; see result.violation")
     troubles += unmet(result, algorithm)
+    if std_errors.are_optimistic(result):
+        troubles.append(std_errors.OPTIMISTIC)
     if algorithm.takes_units_as_given and not problem.is_published:
         troubles += _unlike_units(own or result)
     if troubles:

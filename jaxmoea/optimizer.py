@@ -53,6 +53,8 @@ class Optimizer:
     [2]
     """
 
+    _has_warned_of_noise = False
+
     def __init__(
         self,
         problem: Problem | str,
@@ -140,7 +142,7 @@ class Optimizer:
 
         `std_error` has the objectives' known standard errors: (n, M), one row for all, or a dict with some of
         their names. NaN is unknown. They weight the mean of a design that is told more than once, and are
-        kept as `front.std_error`.
+        kept as `front.std_error`; or for a `noisy` problem, they weight the model whose errors those are.
         """
         self._follow_the_files()
         plan, record = self._plan, self._record
@@ -204,10 +206,18 @@ class Optimizer:
             self._save()
 
     def result(self) -> Result:
-        """Returns the last whole generation, or for "auto" the best of all that was told, as one run."""
-        if (result := self._result()) is None:
+        """Returns the last whole generation, or for "auto" the best of all that was told, as one run.
+
+        For a `noisy` problem, "auto" and "bayes" choose and show a Gaussian process's means, with their
+        `std_error`. Where there are none, the first such result warns that its values are optimistic.
+        """
+        if (result := self._result(with_estimates=True)) is None:
             raise ValueError("there is no result before the first points are told")
-        for trouble in unmet(result, self._plan.algorithm):
+        troubles = unmet(result, self._plan.algorithm)
+        if std_errors.are_optimistic(result) and not self._has_warned_of_noise:
+            self._has_warned_of_noise = True
+            troubles.append(std_errors.OPTIMISTIC)
+        for trouble in troubles:
             warnings.warn(trouble, RuntimeWarning, stacklevel=2)
         return result
 
@@ -276,10 +286,9 @@ class Optimizer:
     def _save(self) -> None:
         self._session.save(self._result() if self._session.files.checkpoint else None)
 
-    def _result(self) -> Result | None:
+    def _result(self, with_estimates: bool = False) -> Result | None:
         if (run := self._session.run.latest()) is None:
             return None
         runs = jax.tree.map(lambda leaf: np.asarray(leaf)[None], run)
-        return self._session.completed(
-            self._plan.result(runs, [], "running", time.perf_counter() - self._began)
-        )
+        result = self._plan.result(runs, [], "running", time.perf_counter() - self._began)
+        return self._session.completed(result, with_estimates)

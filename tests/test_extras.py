@@ -68,6 +68,7 @@ def noisy(x, key):
     return jm.Evaluation(bowl(x) + noise, extras={"noise": noise, "profile": x[:2], "mesh": "fine"})
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_traced_functions_are_those_of_the_very_evaluation(tmp_path):
     problem, rules = (
         jm.Problem(noisy, [0] * 4, 1, noisy=True),

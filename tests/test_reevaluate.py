@@ -19,6 +19,7 @@ def noisy(x, source):
 
 
 @BOTH_WAYS
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_shared_noise_is_the_same_within_a_round_and_new_in_the_next(traceable):
     problem = jm.Problem(noisy, [0, 0], 1, noisy=True, shared_noise=True, traceable=traceable)
     history = jm.minimize(problem, SMALL, generations=8, history=1).history
@@ -30,8 +31,13 @@ def test_shared_noise_is_the_same_within_a_round_and_new_in_the_next(traceable):
 @BOTH_WAYS
 def test_lucky_points_leave_the_front(traceable):
     problem = jm.Problem(noisy, [0, 0], 1, noisy=True, traceable=traceable)
-    lucky = jm.minimize(problem, SMALL, generations=20)
+    with pytest.warns(RuntimeWarning, match=r"optimistic; jm\.reevaluate"):
+        lucky = jm.minimize(problem, SMALL, generations=20)
     averaged = jm.reevaluate(problem, lucky, repeats=400)
+    np.testing.assert_allclose(averaged.std_error, 0.3 / 20, rtol=0.15)
+    once = jm.reevaluate(problem, lucky, repeats=1)
+    assert np.isnan(once.std_error).all()
+    assert ["optimistic" in repr(one) for one in (lucky, averaged, once)] == [True, False, False]
     assert (lucky.f - lucky.x).mean() < -0.15
     np.testing.assert_allclose(averaged.f, lucky.x, atol=0.06)
     np.testing.assert_allclose(averaged.violation, np.maximum(0.5 - lucky.x.sum(axis=2), 0), atol=0.06)
@@ -43,6 +49,15 @@ def test_lucky_points_leave_the_front(traceable):
         jm.reevaluate(problem, front, repeats=0)
     with pytest.raises(ValueError, match="not of Problem"):
         jm.reevaluate(jm.Problem(None, [0], 1, n_obj=2), front)
+
+
+def test_the_standard_error_is_that_of_the_successes_even_on_large_values():
+    draws = iter([1, np.nan, 2, 6])
+    problem = jm.Problem(lambda x, rng: [1e12 + next(draws), 5], [0], 1, n_obj=2, noisy=True, traceable=False)
+    labels = {"objective_names": ("f1", "f2"), "variable_names": ("x1",), "maximize": (False, False)}
+    with pytest.warns(RuntimeWarning, match="failed"):
+        front = jm.reevaluate(problem, jm.Front(x=np.zeros((1, 1)), f=np.zeros((1, 2)), **labels), repeats=4)
+    np.testing.assert_allclose(front.std_error, [[(7 / 3) ** 0.5, 0]])
 
 
 def test_failed_repeats_are_left_out():
@@ -74,6 +89,7 @@ def test_failures_are_counted_and_shown():
     np.testing.assert_array_equal(front["failure_rate"] > 0, front["x1"] > 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_noisy_result_is_polished_on_the_problem_without_its_noise(tmp_path):
     noisy = jm.Problem(lambda x, key: bowl(x) + 0.1 * jax.random.normal(key, (2,)), [0] * 4, 1, noisy=True)
     jm.minimize(noisy, SMALL, generations=2).save(tmp_path / "result")

@@ -15,7 +15,7 @@ from jaxmoea.results import std_errors
 from jaxmoea.results.front import Front
 from jaxmoea.results.labels import labels_of
 from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
-from jaxmoea.tables.extras import picked
+from jaxmoea.tables.extras import FAILURE_RATE, picked
 
 MAX_REPEATS = 1_000_000
 
@@ -33,7 +33,8 @@ def reevaluate(
 
     A run on a noisy problem keeps the points that were lucky, so its values are too good. The means leave out
     that first value, and any evaluation that fails. If some do, a warning counts them, and the extra
-    "failure_rate" has each solution's share of them.
+    "failure_rate" has each solution's share of them. For a `noisy` problem, each mean has its `std_error`:
+    the sample standard deviation over the root of the count, or NaN after a single success.
 
     Args:
         found: a front, or a result. Extras with no limit, an archive and a history are left as they are.
@@ -66,15 +67,18 @@ def reevaluate(
         return found
     slots = _as_one_run(found) if isinstance(found, Front) else found
 
-    means, counts = _means(calls, slots.x[mask], repeats)
+    means, errors, counts = _means(calls, slots.x[mask], repeats)
     successes = _in_slots(counts, mask)
     arrays = {"x": slots.x, "f": slots.f.copy(), "violation": slots.violation.copy()}
     arrays["f"][mask] = means.f
     arrays["violation"][mask] = violation(problem, means.constraints, len(counts))
     constraints = {name: _in_slots(column, mask) for name, column in means.constraints.items()}
-    # A standard error that was told is that of the first value, and not of the mean.
-    outdated = std_errors.extra_names(slots.objective_names)
+    # These go with the earlier values, and not with the means.
+    outdated = std_errors.accompanying_names(slots.objective_names)
     extras = {name: constraints.get(name, old) for name, old in slots.extras.items() if name not in outdated}
+    if problem.noisy:
+        columns = (_in_slots(column, mask) for column in errors.T)
+        extras |= zip(std_errors.extra_names(slots.objective_names), columns, strict=True)
     extras |= _failure_rates(successes, repeats, mask)
 
     rows = shown_slots(successes > 0)
@@ -121,19 +125,24 @@ def _failure_rates(successes: np.ndarray, repeats: int, were_evaluated: np.ndarr
         RuntimeWarning,
         stacklevel=3,
     )
-    return {"failure_rate": 1 - successes / repeats}
+    return {FAILURE_RATE: 1 - successes / repeats}
 
 
-def _means(calls: Calls, x: np.ndarray, repeats: int) -> tuple[Outputs, np.ndarray]:
-    """Each point's mean outputs, and how many of its evaluations count."""
+def _means(calls: Calls, x: np.ndarray, repeats: int) -> tuple[Outputs, np.ndarray, np.ndarray]:
+    """Each point's mean outputs, its objectives' standard errors, and how many of its evaluations count."""
     problem = calls.problem
     f, constraints = np.zeros((len(x), problem.n_obj)), dict[str, np.ndarray]()
     successes = np.zeros(len(x), int)
+    # Welford's updates, since a sum of squares would lose small noise on large values.
+    running_mean, squared_deviations = np.zeros_like(f), np.zeros_like(f)
 
     def add(outputs: Outputs) -> None:
         rows = np.flatnonzero(outputs.succeeded)
         successes[rows] += 1
         f[rows] += outputs.f[rows]
+        deviations = outputs.f[rows] - running_mean[rows]
+        running_mean[rows] += deviations / successes[rows, None]
+        squared_deviations[rows] += deviations * (outputs.f[rows] - running_mean[rows])
         for name, column in outputs.constraints.items() if len(rows) else ():
             constraints.setdefault(name, np.zeros(column.shape))[rows] += column[rows]
 
@@ -142,4 +151,5 @@ def _means(calls: Calls, x: np.ndarray, repeats: int) -> tuple[Outputs, np.ndarr
 
     calls.evaluate([problem.search_space.from_numbers(x)] * repeats, add)
     means = {name: mean(total) for name, total in constraints.items()}
-    return Outputs(problem.objective_names, mean(f), means, successes > 0), successes
+    errors = np.sqrt(mean(squared_deviations) / np.where(successes > 1, successes - 1, np.nan)[:, None])
+    return Outputs(problem.objective_names, mean(f), means, successes > 0), errors, successes

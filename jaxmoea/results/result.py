@@ -11,7 +11,7 @@ import moocore
 import numpy as np
 
 from jaxmoea.core import checks
-from jaxmoea.results import storage
+from jaxmoea.results import std_errors, storage
 from jaxmoea.results.front import Front
 from jaxmoea.results.labels import OUTPUTS, WithExtras, described_labels, labels_of, stored_labels
 
@@ -176,6 +176,8 @@ class Result(Solutions):
             lines.append(_counted(self.failures, "failed evaluation"))
         if (self.feasible != self.mask).any():
             lines.append(_counted(self.feasible.sum(axis=1), "feasible solution"))
+        if std_errors.are_optimistic(self):
+            lines.append("the values are noisy, and optimistic; see jm.reevaluate")
         return "\n  ".join(lines)
 
 

@@ -1,5 +1,9 @@
-"""The known standard errors of objectives. They are kept among the extras, as "cost std_error"."""
+"""The known standard errors of objectives. They are kept among the extras, as "cost std_error".
 
+Where a model's mean stands for an objective, its measurement is the extra "cost measured".
+"""
+
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,11 +11,58 @@ import numpy as np
 
 from jaxmoea.core import checks
 from jaxmoea.core.limits import as_numbers
-from jaxmoea.tables import names
+from jaxmoea.tables import csv_table, names
+from jaxmoea.tables.extras import std_error_name
+
+OPTIMISTIC = (
+    "the problem is noisy and its solutions were chosen by their measured values, so those are optimistic; "
+    "jm.reevaluate(problem, result) gives means with standard errors"
+)
 
 
 def extra_names(objective_names: Sequence[str]) -> list[str]:
-    return [f"{name} std_error" for name in objective_names]
+    return list(map(std_error_name, objective_names))
+
+
+def measured_names(objective_names: Sequence[str]) -> list[str]:
+    return [f"{name} measured" for name in objective_names]
+
+
+def accompanying_names(objective_names: Sequence[str]) -> list[str]:
+    """Returns the names of all extras that hold only as long as the objectives' values do."""
+    measured = measured_names(objective_names)
+    return [*extra_names(objective_names), *measured, *extra_names(measured)]
+
+
+def measured_in(table: Any, objective_names: Sequence[str]) -> np.ndarray | None:
+    """Returns the measurements (..., M) beside a model's means in a result, front, table or file; or None."""
+    wanted = measured_names(objective_names)
+    signature = {*wanted, *extra_names(objective_names)}
+    if isinstance(table, str | os.PathLike):
+        sheet = csv_table.opened(table, objective_names)
+        if not signature <= {*sheet.labels}:
+            return None
+        others = [label for label in sheet.labels if label and label not in wanted]
+        return csv_table.columns(sheet, wanted, others, 0, texts=others)
+    if isinstance(table, list | tuple):
+        rows = [measured_in(row, objective_names) for row in table if not isinstance(row, str | os.PathLike)]
+        return np.array(rows) if rows and all(row is not None for row in rows) else None
+    columns = table.extras if names.is_labelled(table) else dict(names.columns(table) or ())
+    if not signature <= columns.keys():
+        return None
+    return np.stack([checks.measured(name, columns[name]) for name in wanted], axis=-1)
+
+
+def are_optimistic(result: Any) -> bool:
+    """Returns whether a result, or one of its runs, has noisy values with no standard errors."""
+    if not result.noisy:
+        return False
+    has_members = result.mask.any(axis=1)
+    if (errors := result.std_error) is None:
+        return bool(has_members.any())
+    # If none is known at all, they are of one new evaluation each, and so were not chosen by their luck.
+    has_errors = ~np.isnan(errors).reshape(len(errors), -1).all(axis=1)
+    return bool(has_errors.any() and (has_members & ~has_errors).any())
 
 
 def told(given: Any, objective_names: Sequence[str], order: np.ndarray) -> list[dict[str, float]]:

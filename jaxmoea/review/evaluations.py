@@ -1,5 +1,6 @@
 """All the evaluations that a result or a log holds."""
 
+import dataclasses
 import os
 import warnings
 from pathlib import Path
@@ -16,10 +17,10 @@ from jaxmoea.engine.record.stamps import Stamps
 from jaxmoea.loading import load
 from jaxmoea.problem.problem import Problem
 from jaxmoea.reevaluate.outputs import Outputs, bounds
-from jaxmoea.results import storage
+from jaxmoea.results import std_errors, storage
 from jaxmoea.results.front import Front
 from jaxmoea.results.labels import labels_of
-from jaxmoea.results.result import Result
+from jaxmoea.results.result import Result, Solutions
 from jaxmoea.tables import names
 
 
@@ -60,7 +61,8 @@ def of_result(problem: Problem, result: Result) -> Evaluations:
     objectives = problem.objective_names
     if names.are_numbered(objectives) and problem.n_obj == len(result.objective_names):
         objectives = result.objective_names
-    parts = [part for part in (result, result.archive, result.history) if part is not None]
+    parts = [_as_measured(part) for part in (result, result.archive) if part is not None]
+    parts += [] if result.history is None else [result.history]
     x, f = (np.concatenate([getattr(part, name)[part.mask] for part in parts]) for name in ("x", "f"))
     # The first of equal rows is the population's, which has more outputs than a history's.
     rows = np.sort(np.unique(np.nan_to_num(np.hstack([x, f])), axis=0, return_index=True)[1])
@@ -97,6 +99,13 @@ def of_result(problem: Problem, result: Result) -> Evaluations:
             "the result has infeasible members, but not the values of their constraints; give its log"
         )
     return Evaluations(codes[is_inside], outputs.take(rows[is_inside]))
+
+
+def _as_measured(found: Solutions) -> Any:
+    """A model's means would pass for measurements with hardly any noise."""
+    if (measured := std_errors.measured_in(found, found.objective_names)) is None:
+        return found
+    return dataclasses.replace(found, f=np.where(np.isnan(measured), found.f, measured))
 
 
 def _warn_if_partial(result: Result, n_held: int) -> None:

@@ -59,6 +59,9 @@ def mends(problem: Problem, algorithm: Algorithm) -> list[str]:
         "linear in a wide box": problem.traceable
         and problem.polytope is not None
         and (problem.polytope.narrowed is not None or problem.polytope.stated.is_wide),
+        "posterior means": problem.noisy
+        and not problem.traceable
+        and isinstance(algorithm, Auto | ModelBased),
         "one variable": problem.n_var == 1,
         "crowding without a range": problem.n_obj > 2 and isinstance(algorithm, NSGA2),
         "uniform samples": getattr(algorithm, "estimator", "") is None

@@ -191,6 +191,7 @@ def test_an_earlier_releases_checkpoint_is_judged_afresh(run, noise, tmp_path):
     assert run(limited(limit, noise), 40).front().x[:, 0].max() <= limit
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_noisy_values_that_have_moved_are_drawn_again(run, tmp_path):
     run(limited(0.9, 0.01))
     as_of_an_earlier_release(tmp_path / "run")

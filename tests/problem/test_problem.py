@@ -122,6 +122,7 @@ def test_each_legal_value_is_equally_likely_at_the_start():
     assert (x[:, 3] == np.float32(0.1)).all()
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_function_is_traced_once_for_each_problem_and_compiled_once_for_all(compilations):
     calls = []
 

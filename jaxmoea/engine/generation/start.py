@@ -17,6 +17,7 @@ from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, kinds, with
 from jaxmoea.problem.legality import check_legal, is_legal
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
+from jaxmoea.results import std_errors
 from jaxmoea.tables import csv_table, log_table, names
 from jaxmoea.tables.extras import as_columns
 from jaxmoea.tables.trial import Trial
@@ -102,7 +103,7 @@ def checked_given(problem: Problem, form: Form, x: Any, values: Any) -> Given:
         return Given(x)
 
     is_constrained = bool(form.kinds)
-    rows = told(problem, form, values, len(x), "start_values")
+    rows = _as_measured(form, table, told(problem, form, values, len(x), "start_values"))
     if not checks.is_traced(x):
         columns = alignment.variables_in(space, form.objective_names, table)
         order = alignment.order_of_rows(space, columns, x, "start_values")
@@ -243,6 +244,20 @@ def told(problem: Problem, form: Form, given: Any, count: int, name: str) -> Eva
     """Returns a user's values with a row per point, as checked arrays."""
     with form.told(name, given) as parts:
         return untraced.checked(problem, parts, (count,))
+
+
+def _as_measured(form: Form, table: Any, rows: Evaluation) -> Evaluation:
+    """Returns the rows with the measurements that their table has beside a model's means, if it has."""
+    table = table.objectives if isinstance(table, Evaluation) else table
+    if (measured := std_errors.measured_in(table, form.objective_names)) is None:
+        return rows
+    # Someone may have typed new values over the means.
+    if not names.is_labelled(table):
+        columns = names.listed(std_errors.measured_names(form.objective_names))
+        message = f"start_values has a model's means, so its columns {columns} are used; or else drop those"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    measured = measured.reshape(rows.objectives.shape)
+    return rows._replace(objectives=np.where(np.isnan(measured), rows.objectives, measured))
 
 
 def points(problem: Problem, form: Form, given: Any, name: str) -> Any:

@@ -1,4 +1,4 @@
-"""What the record adds to a result: extras, constraints, and the mean of a design's replicates."""
+"""What the record adds to a result: extras, constraints, the mean of a design's replicates, and estimates."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import moocore
 import numpy as np
 
 from jaxmoea.core.limits import names_of
+from jaxmoea.engine.host.estimates import Estimates, Estimator
 from jaxmoea.engine.plan import Plan
 from jaxmoea.engine.sampling.run_record import Replicates
 from jaxmoea.engine.thresholds import worst_values
@@ -16,35 +17,59 @@ from jaxmoea.problem.evaluation import CONSTRAINT_KINDS, Evaluation, violation
 from jaxmoea.results import std_errors
 from jaxmoea.results.constraints import outputs_of_trials
 from jaxmoea.results.result import Result, Solutions, with_empty_slots_filled
+from jaxmoea.results.spreading import spread_rows
 from jaxmoea.tables.log_table import key_of
 from jaxmoea.tables.trial import Trial
 
 Found = TypeVar("Found", bound=Solutions)
 
 
-def completed(plan: Plan, result: Result, replicates: Sequence[Replicates]) -> Result:
-    """Returns the result with the extras and means of each run's replicates."""
-    archive = result.archive and _completed(plan, result.archive, replicates)
-    return dataclasses.replace(_completed(plan, result, replicates), archive=archive)
+def completed(
+    plan: Plan, result: Result, replicates: Sequence[Replicates], estimators: Sequence[Estimator] = ()
+) -> Result:
+    """Returns the result with the extras and means of each run's replicates, or with its estimates."""
+    estimates = [_estimates(plan, *pair) for pair in zip(estimators, replicates, strict=False)]
+    estimates = estimates or [None] * len(replicates)
+    archive = result.archive and _completed(plan, result.archive, replicates, estimates)
+    return dataclasses.replace(_completed(plan, result, replicates, estimates), archive=archive)
 
 
-def _completed(plan: Plan, found: Found, replicates: Sequence[Replicates]) -> Found:
+def _estimates(plan: Plan, estimator: Estimator, replicates: Replicates) -> Estimates | None:
+    # A trial may be there under two keys.
+    trials = list(dict.fromkeys(trial for own in replicates.at.values() for trial in own))
+    if trials != estimator.latest[0]:
+        designs: dict[bytes, list[Trial]] = {}
+        for trial in trials:
+            designs.setdefault(key_of(trial.x), []).append(trial)
+        means = [_mean(plan, own) for own in designs.values()]
+        estimator.latest = trials, estimator.estimates(list(designs.values()), means)
+    return estimator.latest[1]
+
+
+def _completed(
+    plan: Plan, found: Found, replicates: Sequence[Replicates], estimates: Sequence[Estimates | None]
+) -> Found:
+    shown: dict[int, list[Trial]] = {}
     # A published algorithm's population stays its own.
-    if plan.algorithm.anytime and any(one.disagree for one in replicates):
-        runs = [_by_means(plan, found, run, own) for run, own in enumerate(replicates)]
+    if any(estimates) or (plan.algorithm.anytime and any(one.disagree for one in replicates)):
+        runs = []
+        for run, (own, estimated) in enumerate(zip(replicates, estimates, strict=True)):
+            if estimated is None:
+                runs.append(_by_means(plan, found, run, own))
+            else:
+                slots, shown[run] = _by_estimates(plan, estimated, found.mask.shape[1])
+                runs.append(slots)
         arrays = dict(
             zip(("x", "f", "violation", "mask"), map(np.stack, zip(*runs, strict=True)), strict=True)
         )
         arrays["x"] = plan.problem.search_space.to_numbers(arrays["x"])
         found = dataclasses.replace(found, **with_empty_slots_filled(**arrays))
-    if plan.problem.limits is None and not any(one.have_outputs for one in replicates):
+    if plan.problem.limits is None and not shown and not any(one.have_outputs for one in replicates):
         return found
-    points = plan.problem.search_space.from_numbers(found.x)
-    trials = [
-        _shown_trial(plan, own.at.get(key_of(x), []), f)
-        for own, rows, values in zip(replicates, points, found.f, strict=True)
-        for x, f in zip(rows, values, strict=True)
-    ]
+    points, trials = plan.problem.search_space.from_numbers(found.x), list[Trial | None]()
+    for run, own in enumerate(replicates):
+        pairs = zip(points[run], found.f[run], strict=True)
+        trials += shown.get(run) or (_shown_trial(plan, own.at.get(key_of(x), []), f) for x, f in pairs)
     outputs = outputs_of_trials(plan.problem.limits, found.objective_names, found.f, trials)
     return dataclasses.replace(found, **outputs)
 
@@ -69,16 +94,37 @@ def _by_means(plan: Plan, found: Solutions, run: int, replicates: Replicates) ->
     designs |= {key: (mean.f, mean.violation) for key, mean in means.items()}
     x = np.frombuffer(b"".join(designs)).reshape(len(designs), -1)
     f, excess = map(np.array, zip(*designs.values(), strict=True))
-    rows = np.flatnonzero(excess <= 0)
-    if len(rows):
-        rows = rows[moocore.is_nondominated(f[rows] * found.signs, keep_weakly=False)]
-        if (worst := worst_values(plan.algorithm)) is not None:
-            is_inside = (f[rows] * found.signs <= worst).all(axis=1)
-            rows = rows[is_inside] if is_inside.any() else rows
-    else:
-        rows = np.argsort(excess, kind="stable")
+    rows = _best_rows(plan, f, excess)
     slots = np.resize(rows, len(mask))
     return x[slots], f[slots], excess[slots], np.arange(len(mask)) < len(rows)
+
+
+def _by_estimates(plan: Plan, estimates: Estimates, size: int) -> tuple[tuple[np.ndarray, ...], list[Trial]]:
+    """So many slots of one run, chosen among all its designs by their posterior means; and their trials."""
+    f, excess = estimates.f, estimates.violation
+    # A design that kept a constraint by luck is left out, unless that leaves none.
+    is_trusted = (excess <= 0) & ~estimates.is_doubtful
+    rows = _best_rows(plan, f, np.where(is_trusted, 0, np.inf) if is_trusted.any() else excess)
+    if len(rows) > size and excess[rows[0]] <= 0:
+        ranges = np.ptp(f[rows], axis=0)
+        rows = rows[np.sort(spread_rows(f[rows] / np.where(ranges > 0, ranges, 1), size))]
+    trials = [estimates.trial(row, plan.form.objective_names) for row in rows[:size]]
+    mask = np.arange(size) < len(rows)
+    places = np.where(mask, np.arange(size), 0)
+    trials, slots = [trials[place] for place in places], rows[places]
+    return (np.array([trial.x for trial in trials]), f[slots], excess[slots], mask), trials
+
+
+def _best_rows(plan: Plan, f: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """The non-dominated feasible ones, inside any thresholds if some are; or else all, by their violation."""
+    if not len(rows := np.flatnonzero(excess <= 0)):
+        return np.argsort(excess, kind="stable")
+    minimised = f * plan.problem.signs
+    rows = rows[moocore.is_nondominated(minimised[rows], keep_weakly=False)]
+    if (worst := worst_values(plan.algorithm)) is not None:
+        is_inside = (minimised[rows] <= worst).all(axis=1)
+        rows = rows[is_inside] if is_inside.any() else rows
+    return rows
 
 
 def _mean(plan: Plan, trials: list[Trial]) -> Trial:

@@ -1,5 +1,6 @@
 """Runs of a function that JAX cannot trace: which run's points are evaluated next, and how many at once."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -118,6 +119,11 @@ class HostRuns:
         return None if run is None else jax.device_get(run.state.population)
 
     def completed(self, result: Result) -> Result:
+        """Only the last result has estimates, which would slow a callback or a checkpoint."""
+        if not (result.status == "running").any():
+            # Ctrl-C during the fit must not cost the result.
+            with contextlib.suppress(KeyboardInterrupt):
+                return self._session.completed(result, with_estimates=True)
         return self._session.completed(result)
 
     def save(self, runs: Run | None, result: Result | None) -> None:

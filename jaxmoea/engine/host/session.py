@@ -14,6 +14,7 @@ from jaxmoea.engine import checkpoint
 from jaxmoea.engine.checkpoint import Elapsed, Stored
 from jaxmoea.engine.generation.run import Goal
 from jaxmoea.engine.host import findings
+from jaxmoea.engine.host.estimates import Estimator
 from jaxmoea.engine.host.host_run import HostRun
 from jaxmoea.engine.host.restart_points import RestartPoint
 from jaxmoea.engine.host.session_checkpoint import SessionCheckpoint
@@ -72,6 +73,9 @@ class Session:
             if stored is not None:
                 marks.add(stored[0].get("directions"))
             self.plan = plan = checkpoint.as_stored(plan, marks, _searches_as_released(plan, stored, logged))
+            self._estimators = (
+                [Estimator(plan) for _ in range(plan.runs)] if Estimator.applies_to(plan) else []
+            )
             search = search_words(old_directions.mark(plan.algorithm), checkpoint.search_mark(plan))
             stamps = Stamps(plan.problem, search, list(filter(None, files)), is_told) if any(files) else None
             self.record = Record(plan, log, stamps, is_told)
@@ -176,9 +180,10 @@ class Session:
             for index, run in enumerate(self.runs):
                 run.catch_up(trial for trial in self.record.counted if trial.run == index)
 
-    def completed(self, result: Result) -> Result:
-        """Returns the result with what only the record knows."""
-        return findings.completed(self.plan, result, [run.record.replicates for run in self.runs])
+    def completed(self, result: Result, with_estimates: bool = False) -> Result:
+        """Returns the result with what only the record knows, and if asked with a model's means."""
+        replicates = [run.record.replicates for run in self.runs]
+        return findings.completed(self.plan, result, replicates, self._estimators if with_estimates else ())
 
     def stored(self, result: Result | None) -> Stored:
         """Returns what a checkpoint would hold now. `result` is None before there is one."""

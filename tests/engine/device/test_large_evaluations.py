@@ -8,6 +8,7 @@ from tests.samples import BOWL, SMALL, bowl, output, python
 
 
 @pytest.mark.parametrize("shared_noise", [False, True])
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_chunks_keep_each_points_key_and_extras(shared_noise):
     def fn(x, key):
         return jm.Evaluation(bowl(x) + jax.random.normal(key, (2,)), extras={"first": x[0], "kind": "a"})

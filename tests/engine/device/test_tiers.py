@@ -56,7 +56,7 @@ def assert_same(ours, theirs):
         np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name))
 
 
-@pytest.mark.filterwarnings("ignore:.*evaluations failed")
+@pytest.mark.filterwarnings("ignore:.*evaluations failed", "ignore:the problem is noisy")
 @pytest.mark.parametrize(
     ("problem", "algorithm", "rules"),
     [
@@ -83,7 +83,7 @@ def test_the_bits_do_not_depend_on_where_a_run_is_fused(problem, algorithm, rule
     assert_same(switched, split)
 
 
-@pytest.mark.filterwarnings("ignore:.*evaluations failed")
+@pytest.mark.filterwarnings("ignore:.*evaluations failed", "ignore:the problem is noisy")
 @as_an_accelerator()
 def test_an_accelerator_is_fused_from_a_fixed_round_and_never_awaited_between_rounds(calls, monkeypatch):
     split = jm.minimize(HARD, Anytime(pop_size=10), evaluations=2005, stop=jm.Stabilized(window=500))

@@ -33,6 +33,7 @@ def test_a_traced_function_sees_exactly_the_budget_and_no_point_twice():
     assert len(result.archive.front()) == 9
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_noisy_space_is_never_used_up():
     problem = jm.Problem(
         lambda x, rng: x + rng.random(2), [0, 0], 1, binary=True, noisy=True, traceable=False

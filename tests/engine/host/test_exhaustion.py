@@ -176,6 +176,7 @@ def test_a_budget_of_exactly_the_space_exhausts_it():
     assert_exhausted(jm.minimize(counted.problem, ANYTIME, evaluations=16), counted.calls, 16)
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_noisy_run_repeats_designs_and_does_not_end():
     result = jm.minimize(Shares(step=0.5, noisy=True).problem, ANYTIME, evaluations=40)
     assert (result.status[0], result.evaluations[0]) == ("evaluations", 40)

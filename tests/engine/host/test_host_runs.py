@@ -69,6 +69,7 @@ def test_a_failure_costs_its_point_and_is_shown():
     assert (result.x[..., 2] <= 0.5).all()
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_noise_and_data_reach_the_function():
     problem = outside(lambda x, name, rng: [rng.random(), len(name)], data="mesh.stl", noisy=True)
     first, second = (jm.minimize(problem, SMALL, generations=0) for _ in range(2))

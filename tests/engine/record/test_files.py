@@ -89,6 +89,7 @@ def test_a_value_that_is_refused_is_in_the_log_and_does_not_count(tmp_path):
     assert jm.Optimizer(jm.Problem(None, [0] * 4, 2, n_obj=2), ANYTIME, log=tmp_path / "log").evaluations == 0
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_design_that_was_measured_thrice_has_its_mean():
     optimizer = jm.Optimizer(jm.Problem(None, [0] * 4, 1, n_obj=2, noisy=True), "auto")
     lucky, steady, other = [[0.1] * 4], [[0.2] * 4], [[0.3] * 4]

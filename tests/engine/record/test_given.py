@@ -23,6 +23,7 @@ def assert_has_the_means(result):
 
 
 @pytest.mark.parametrize("algorithm", [ANYTIME, SMALL])
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_start_values_are_averaged_and_logged_once(algorithm, tmp_path):
     counted, log = noisy(), tmp_path / "log.csv"
     for evaluations in (11, 11, 21):
@@ -48,12 +49,14 @@ def test_the_call_that_looks_for_constraints_is_logged_and_made_once(tmp_path):
     assert (len(counted.calls), table(tmp_path / "log")["status"].tolist()) == (1, ["given"] * 10 + ["ok"])
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_traced_function_gets_the_means_too():
     problem = jm.Problem(lambda x, key: bowl(x), [0] * 4, 1, noisy=True)
     assert_has_the_means(jm.minimize(problem, SMALL, generations=1, start=REPLICATED, start_values=NOISY))
 
 
 @pytest.mark.parametrize("kind", ["log", "checkpoint"])
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_values_that_are_partly_given_and_partly_told(kind, tmp_path):
     def opened():
         start = {"start": REPLICATED[::3], "start_values": NOISY[::3]}
@@ -65,6 +68,7 @@ def test_values_that_are_partly_given_and_partly_told(kind, tmp_path):
     assert opened().evaluations == 6
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_corrected_start_value_replaces_the_mistake(tmp_path):
     run = {"problem": noisy().problem, "algorithm": ANYTIME, "evaluations": 10, "log": tmp_path / "log"}
     jm.minimize(**run, start=DESIGNS, start_values=MEANS - [[0], [7], [0]])
@@ -73,6 +77,7 @@ def test_a_corrected_start_value_replaces_the_mistake(tmp_path):
     assert (table(tmp_path / "log")["status"] == "given").sum() == 4
 
 
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_log_that_is_its_own_start_gets_no_copies(tmp_path):
     counted, log = noisy(), tmp_path / "log.csv"
     jm.minimize(counted.problem, ANYTIME, evaluations=10, log=log)

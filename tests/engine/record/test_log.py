@@ -28,6 +28,7 @@ def constrained(x):
     ],
 )
 @pytest.mark.parametrize("has_checkpoint", [False, True])
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_goes_on_to_the_same_bits_and_pays_once(algorithm, options, has_checkpoint, tmp_path):
     whole, cut = Counted(**options), Counted(interrupted_at=70 if has_checkpoint else 73, **options)
     expected = jm.minimize(whole.problem, algorithm, evaluations=60, runs=2, log=tmp_path / "whole.csv")
