@@ -104,7 +104,7 @@ def is_right(problem, result):
 
 
 @pytest.mark.parametrize(("store", "options"), STORES)
-@pytest.mark.filterwarnings("ignore:the problem is noisy")
+@pytest.mark.filterwarnings("ignore:.*the problem is noisy")
 def test_the_front_is_right_or_the_user_is_told(written, store, options, tmp_path, monkeypatch):
     rng, is_traced = np.random.default_rng(STORES.index((store, options))), "traceable" not in options
     singles = [[name] for name in rng.permutation(list(EDITS))[: 4 if is_traced else None]]
@@ -127,7 +127,7 @@ def test_the_front_is_right_or_the_user_is_told(written, store, options, tmp_pat
 
 
 @pytest.mark.parametrize(("store", "options"), STORES)
-@pytest.mark.filterwarnings("ignore:the problem is noisy")
+@pytest.mark.filterwarnings("ignore:.*the problem is noisy")
 def test_without_an_edit_nothing_is_said_or_paid(written, store, options, tmp_path, monkeypatch):
     script = written(FIRST, options)
     first = solved(script.problem, store, tmp_path / "store", SMALL, 2)

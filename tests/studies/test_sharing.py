@@ -33,7 +33,7 @@ def users_problems():
 
 
 @pytest.mark.parametrize(("name", "cores"), [("isde-plus", 2), ("ibea", 1)])
-@pytest.mark.filterwarnings("ignore:the problem is noisy")
+@pytest.mark.filterwarnings("ignore:.*the problem is noisy")
 def test_problems_of_one_shape_share_a_program_and_keep_their_bits(
     name, cores, compilations, tmp_path, monkeypatch
 ):
