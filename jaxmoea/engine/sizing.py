@@ -1,4 +1,4 @@
-"""Suits a plan to its devices: the mesh, the default `chunk`, which search `Auto` is, and its default `batch_size`.
+"""Suits a plan to its problem and devices: the search that `Auto` is, the mesh, `chunk` and `batch_size`.
 
 An accelerator evaluates thousands of points in the time of ten, but a run learns only between its rounds.
 """
