@@ -39,6 +39,7 @@ COMMANDS = {
     "quality thresholds": ("quality.thresholds", "thresholds beside constraints and pymoo's R-NSGA-III"),
     "quality few": ("quality.few.report", "25 to 200 evaluations: Bayes beside Optuna and BoTorch"),
     "quality noisy-simulators": ("quality.few.noise", "a noisy front's claimed and true hypervolume"),
+    "quality networks": ("quality.networks.report", "noisy policies and networks, beside OpenES and Adam"),
     "quality spaces": ("quality.spaces", "a catalogue with conditions, and a portfolio of 100 assets"),
     "quality suites": ("quality.suites", "the constrained suites MW and DAS-CMOP"),
     "quality ablation": ("quality.ablation", "what each part of Auto adds"),

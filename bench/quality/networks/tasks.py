@@ -152,7 +152,7 @@ def _teachers(count: int, n_in: int, n_out: int, seed: int) -> Callable[[jax.Arr
     return lambda x: jnp.stack([applied(shared, 2 * x) + applied(one, 2 * x) for one in own], axis=1)
 
 
-def _regression(count: int, hidden: tuple[int, ...], seed: int) -> Task:
+def regression(count: int, hidden: tuple[int, ...], seed: int) -> Task:
     """One output for several related targets, on minibatches of 32."""
     targets = _teachers(count, 6, 1, seed)
     variances = jnp.mean(targets(jax.random.normal(jax.random.key(0), (4096, 6))) ** 2, axis=(0, 2))
@@ -228,7 +228,7 @@ TUNING: dict[str, Callable[[], Task]] = {
     "pendulum": pendulum,
     "mountain-car": mountain_car,
     "cart-pole": cart_pole,
-    "regression-3": functools.partial(_regression, 3, (48,), seed=10),
+    "regression-3": functools.partial(regression, 3, (48,), seed=10),
     "concave-100": concave,
     "ellipsoids-2000": functools.partial(_ellipsoids, 2000, 3, condition=10, noise=0.02, seed=3),
 }
@@ -237,7 +237,7 @@ HELD_OUT: dict[str, Callable[[], Task]] = {
     "swimmer": swimmer,
     "acrobot": acrobot,
     "classification": classification,
-    "regression-4": functools.partial(_regression, 4, (16, 16), seed=20),
+    "regression-4": functools.partial(regression, 4, (16, 16), seed=20),
     "pieces-300": pieces,
     "ellipsoids-10000": functools.partial(_ellipsoids, 10_000, 2, condition=1000, noise=0.005, seed=4),
 }

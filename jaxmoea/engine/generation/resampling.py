@@ -33,7 +33,7 @@ from jaxmoea_kernels.random.fingerprints import places_among
 from jaxmoea_kernels.xla.ordering import true_first
 
 # ε and c, chosen on ZDT1 and DTLZ2 with noise of 0.01 to 0.2.
-_TOLERABLE_ERROR, _GROWTH = 0.02, 0.1
+_TOLERABLE_ERROR, _GROWTH = 0.01, 0.25
 
 
 class Search(NamedTuple):
@@ -144,16 +144,11 @@ class ResampledAuto(Validating):
 
         memory, validated = search.state.memory, members._replace(notes=None)
         old = memory.search_population
-        places = places_among(old.x, validated.x, validated.mask)
-        is_validated = old.mask & (places < self.size)
-        new = validated.take(places)
         # The others were chosen by luck too, which matters if the noise calls for replicates.
-        is_kept = is_validated | (old.mask & (n_replicates == 1))
-        changes: dict[str, Any] = {"f": jnp.where(is_validated[:, None], new.f, old.f), "mask": is_kept}
-        if old.violation is not None and new.violation is not None:
-            changes["violation"] = jnp.where(is_validated, new.violation, old.violation)
+        is_kept = (places_among(old.x, validated.x, validated.mask) >= self.size) & (n_replicates == 1)
+        both = validated.joined(old._replace(mask=old.mask & is_kept))
         memory = memory._replace(
-            search_population=old._replace(**changes).take(true_first(is_kept)),
+            search_population=both.take(true_first(both.mask)[: len(old.x)])._replace(notes=0 * old.notes),
             hypervolume_archive=HypervolumeArchive.of(validated),
         )
         if memory.thresholds is not None:

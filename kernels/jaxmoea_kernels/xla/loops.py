@@ -41,14 +41,21 @@ def as_one_kernel(compute: Callable[[], Carry]) -> Carry:
 
     @sequential_vmap
     def run_on_cpu(*arrays: jax.Array) -> list[Any]:
-        # It also aborts on a large constant in the kernel, which a caller's `jit` may make of any operand.
-        operands = (lax.optimization_barrier(array) if array.size > LANES else array for array in arrays)
+        operands = (lax.optimization_barrier(array) if _must_not_fold(array) else array for array in arrays)
         results = set_xla_metadata(kernel(*operands), **ONE_KERNEL)
         return lax.optimization_barrier(results)[0]
 
     arrays = map(jnp.asarray, traced.consts)
     leaves = by_device(*arrays, cpu=run_on_cpu, default=run) if is_elementary(jaxpr) else run(*arrays)
     return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+
+def _must_not_fold(operand: jax.Array) -> bool:
+    """A caller's `jit` may make a constant of any operand, which XLA then moves into the kernel.
+
+    It aborts on a large one there, and on a counter that it has moved in but still passes.
+    """
+    return operand.size > LANES or (operand.ndim == 0 and operand.dtype.kind == "i")
 
 
 def running_totals(values: jax.Array) -> jax.Array:
