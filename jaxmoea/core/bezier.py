@@ -18,3 +18,11 @@ def basis(t: Any, count: int) -> Any:
         return t
     first, second = np.triu_indices(t.shape[1])
     return t[:, first] * t[:, second] * np.where(first == second, 1, 2).astype(np.int8)
+
+
+def through(vertices: Any, count: int) -> Any:
+    """Returns so many control points of the flat simplex that has these vertices (M, D)."""
+    if count == len(vertices):
+        return vertices
+    first, second = np.triu_indices(len(vertices))
+    return (vertices[first] + vertices[second]) / 2

@@ -34,7 +34,7 @@ class PlainAuto(jm.algorithms.Auto):
 def _test_problem(name: str, n_obj: int, n_var: int) -> tuple[jm.Problem, Callable[..., Any], float]:
     """The problem, whose data is its noise; its true objectives; and its front's hypervolume."""
     known = jm.problems.get(name, n_var=n_var, **({} if name.startswith("zdt") else {"n_obj": n_obj}))
-    front = np.asarray(known.front(2000))
+    front = np.asarray(known.pareto_front(2000))
     low, span = front.min(axis=0), 1.1 * np.ptp(front, axis=0)
 
     def exact(x: jax.Array) -> jax.Array:

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxmoea.algorithms.base import Turn
-from jaxmoea.algorithms.pareto_set import directions, preferences, step_size
+from jaxmoea.algorithms.pareto_set import directions, first_set, preferences, step_size
 from jaxmoea.algorithms.pareto_set.directions import Penalty
 from jaxmoea.algorithms.pareto_set.front_model import FrontModel
 from jaxmoea.algorithms.pareto_set.step_size import Kind, Pairs, StepSize
@@ -29,7 +29,6 @@ from jaxmoea.core.precision import dot
 from jaxmoea.core.pytree import optional, setting
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.variables.space import Space
-from jaxmoea_kernels.geometry.points import min_max_scaled
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.tiles import computed
 
@@ -39,7 +38,7 @@ _MOST_FLOATS, _DEFAULT_SIZES = 2**24, (16, 100)
 _GRADIENTS_IN_A_ROUND = 4
 # As a share of the forward and the backward pass together.
 _COST_OF_A_FORWARD_PASS = 0.4
-# In a box, so many random points show the objectives' scales.
+# In a box, so many random points show which variables trade one objective for another.
 _FEWEST_FIRST_POINTS = 32
 # With more objectives the set is linear in t, so that it has only M control points.
 _MOST_OBJECTIVES_FOR_QUADRATIC = 4
@@ -49,6 +48,7 @@ _SCALE_OF_RANGE = 0.05
 _LEAST_WHOLE_SIGMA = 0.45
 # Running means look back over so many preferences.
 _WINDOW, _WINDOW_WITH_GRADIENTS, _MOST_RATE = 700, 100, 0.3
+# A control point may lie so many σ beyond a bound.
 _ROOM = 0.8
 _MOMENTUM, _SQUARES_DECAY = 0.5, 0.99
 # The offsets' learning rate, as a share of the common weights'.
@@ -171,22 +171,15 @@ class ParetoSet(Validating):
         return self.optimizer or optax.scale_by_adam(_MOMENTUM, _SQUARES_DECAY)
 
     def _first_search(self, first: Population, space: Space, seed: jax.Array) -> Search:
-        costs = min_max_scaled(first.f, first.feasible).max(axis=1)
-        costs = jnp.where(
-            first.feasible.any(), jnp.where(first.feasible, costs, jnp.inf), first.infeasibility
-        )
-        row = costs.argmin()
-        common = first.x[row if space.centre is None else jnp.where(first.mask[0], 0, row)]
-        n_obj = first.f.shape[1]
-        offsets = jnp.zeros((_n_control_points(n_obj), len(common)), common.dtype)
-        parameters = jnp.vstack([common, offsets])
+        points = first_set.control_points(first, space, _n_control_points(first.f.shape[1]))
+        parameters = jnp.vstack([points[0], points - points[0]])
         return Search(
             parameters=parameters,
             optimizer_state=self._transformation.init(parameters),
-            averaged=common + offsets,
+            averaged=points,
             n_steps=jnp.int32(0),
-            front=FrontModel.of(first, is_global=space.centre is None),
-            step_size=StepSize.initial(len(common)),
+            front=FrontModel.flat(first),
+            step_size=StepSize.initial(points.shape[1]),
             penalty=None if first.violation is None or self.gradients else Penalty.initial(),
         )
 
@@ -197,7 +190,7 @@ class ParetoSet(Validating):
 
     def _asked(self, search: Search, space: Space, turn: Turn) -> Offspring:
         t, seed = self._draws(turn)
-        x = dot(_features(t, search), search.parameters)
+        x = search.parameters[0] + dot(_basis(t, search), search.parameters[1:])
         if self.gradients:
             return Offspring(space.legal(x), directions.cotangents(search.front.slopes(t)))
         kinds = step_size.kinds_of(search.n_steps, len(t))
@@ -213,7 +206,7 @@ class ParetoSet(Validating):
             t = preferences.spread(slots, count, self.size, n_obj)
         else:  # the population keeps the best, so new preferences can only add to it
             t = preferences.sampled(turn.seed, len(slots), n_obj)
-        x = space.legal(_averaged_at(t, search))
+        x = space.legal(dot(_basis(t, search), search.averaged))
         return Offspring(x, jnp.zeros((len(x), n_obj + 1)) if self.gradients else None)
 
     def _told(
@@ -234,9 +227,7 @@ class ParetoSet(Validating):
         level, residuals = search.front.residuals(t, children.f, children.mask)
         front = search.front.with_differences(abs(residuals).mean(axis=0), self._rate)
         front = front.refitted(t, level, residuals, children.mask, self._rate)
-        gradient = dot(
-            _features(t, search).T, directions.normalised_gradients(children, space, _scales(space))
-        )
+        gradient = dot(_basis(t, search).T, directions.normalised_gradients(children, space, _scales(space)))
         rate = _GRADIENT_RATE * lax.rsqrt(1 + search.n_steps.astype(float) / _STEPS_AT_FULL_RATE)
         return self._moved(search._replace(front=front), gradient / len(t), rate, space)
 
@@ -260,7 +251,7 @@ class ParetoSet(Validating):
 
         utilities = directions.utilities(jnp.where(is_used, pairs.differences, 0))
         perturbations = directions.perturbations(seed, len(t), len(space.lower))
-        gradient = dot(_features(t, search).T * utilities / len(t), perturbations)
+        gradient = dot(_basis(t, search).T * utilities / len(t), perturbations)
         step = step.with_new_factors(utilities, perturbations)
         is_fitted = children.mask & jnp.repeat(is_used, 2)
         front = front.refitted(of_rows, level, residuals, is_fitted, self._rate)
@@ -268,20 +259,24 @@ class ParetoSet(Validating):
         return self._moved(search, gradient, step.relative_rate(len(t), search.n_steps), space)
 
     def _moved(self, search: Search, gradient: jax.Array, rate: jax.Array, space: Space) -> Search:
+        """`gradient` (K, D) is that of the control points."""
+        sigmas, (lower, upper) = _sigmas(search, space), space.limits
+        if not space.is_open:
+            # A little beyond a bound, most perturbations are clipped to it, and so is the average.
+            room = _ROOM * (sigmas if space.discrete is None else sigmas * ~space.discrete)
+            lower, upper, points = lower - room, upper + room, search.parameters[0] + search.parameters[1:]
+            # Or a point that presses on a bound would draw the others after it, through the common weights.
+            is_blocked = jnp.where(gradient > 0, points <= lower + room / 8, points >= upper - room / 8)
+            gradient = jnp.where(is_blocked, 0, gradient)
+        gradient = jnp.vstack([gradient.sum(axis=0), gradient])
         steps, state = self._transformation.update(gradient, search.optimizer_state, search.parameters)
         if self.optimizer is None:
-            of_rows = jnp.where(jnp.arange(len(steps)) == 0, 1, 1 if self.gradients else _OFFSET_RATE)[
-                :, None
-            ]
-            steps *= -rate * of_rows * _sigmas(search, space)
+            of_rows = jnp.where(jnp.arange(len(steps)) == 0, 1, 1 if self.gradients else _OFFSET_RATE)
+            steps *= -rate * of_rows[:, None] * sigmas
         parameters = search.parameters + steps
         points = parameters[0] + parameters[1:]
         if not space.is_open:
-            # A little beyond a bound, all perturbations reach it, and so does the average.
-            room = (
-                _sigmas(search, space) if space.discrete is None else _sigmas(search, space) * ~space.discrete
-            )
-            points = jnp.clip(points, space.lower - _ROOM * room, space.upper + _ROOM * room)
+            points = jnp.clip(points, lower, upper)
             parameters = jnp.vstack([common := points.mean(axis=0), points - common])
         n_steps = search.n_steps + 1
         weight = (_AVERAGING_POWER + 1) / (n_steps + _AVERAGING_POWER).astype(float)
@@ -298,13 +293,8 @@ def _n_control_points(n_obj: int) -> int:
     return bezier.n_control_points(n_obj, 2 if n_obj <= _MOST_OBJECTIVES_FOR_QUADRATIC else 1)
 
 
-def _features(t: jax.Array, search: Search) -> jax.Array:
-    """(n, 1 + K): x(t) is their product with the parameters."""
-    return jnp.column_stack([jnp.ones(len(t)), bezier.basis(t, len(search.averaged))])
-
-
-def _averaged_at(t: jax.Array, search: Search) -> jax.Array:
-    return dot(bezier.basis(t, len(search.averaged)), search.averaged)
+def _basis(t: jax.Array, search: Search) -> jax.Array:
+    return bezier.basis(t, len(search.averaged))
 
 
 def _scales(space: Space) -> jax.Array:

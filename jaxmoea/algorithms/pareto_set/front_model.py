@@ -17,7 +17,6 @@ from jaxmoea.algorithms.pareto_set import preferences
 from jaxmoea.core import bezier
 from jaxmoea.core.population import Population
 from jaxmoea.core.precision import dot
-from jaxmoea_kernels.geometry.points import lowest
 
 _PREFERENCE_POWER, _DISTANCE_POWER = 3.0, 2.8
 # The ideal point lies so many extents beyond the fit. A greater margin spreads the set further.
@@ -26,10 +25,6 @@ _MARGIN = 0.2
 _LEAST_WEIGHT = 0.02
 # An extent counts as so many typical differences within a pair more, since at first it is 0.
 _DIFFERENCES_IN_AN_EXTENT = 2.0
-# In units of the first points' spreads, no extent is less than this share of the greatest.
-_LEAST_SHARE = 0.3
-# The ideal point follows a fit that has got worse, at this share of the fit's own rate.
-_FORGETTING = 0.05
 # Residuals are winsorised at so many median absolute deviations, against penalties such as 1e30.
 _MOST_DEVIATIONS = 30
 _MOST_OBJECTIVES_FOR_QUADRATIC, _N_PROBES = 10, 48
@@ -39,41 +34,27 @@ _LARGEST = 1e35
 
 
 class FrontModel(NamedTuple):
-    """The fit's `coefficients` (K, M), and the typical size of each objective's `differences` (M,).
-
-    `ideal` has the least values of the fits so far, and of the first points. Those had these `spreads`, which
-    are 0 unless they sampled the whole space. Without these two, the whole set could slide to one end of a
-    concave front, where an objective and its extent vanish together.
-    """
+    """The fit's `coefficients` (K, M), and the typical size of each objective's `differences` (M,)."""
 
     coefficients: jax.Array
     differences: jax.Array
-    ideal: jax.Array
-    spreads: jax.Array
 
     @classmethod
-    def of(cls, first: Population, is_global: bool) -> "FrontModel":
-        """Returns a flat fit, at the first points' median."""
-        n_obj, f = first.f.shape[1], jnp.clip(first.f, -_LARGEST, _LARGEST)
-        level, spreads = _median_and_deviation(f, first.mask)
-        ideal = jnp.minimum(lowest(f, first.feasible), level)
+    def flat(cls, first: Population) -> "FrontModel":
+        """Returns a constant fit, at the first points' median."""
+        n_obj = first.f.shape[1]
+        level, _ = median_and_deviation(jnp.clip(first.f, -_LARGEST, _LARGEST), first.mask)
         count = bezier.n_control_points(n_obj, 2 if n_obj <= _MOST_OBJECTIVES_FOR_QUADRATIC else 1)
-        return cls(jnp.tile(level, (count, 1)), jnp.zeros(n_obj), ideal, spreads * is_global)
+        return cls(jnp.tile(level, (count, 1)), jnp.zeros(n_obj))
 
     def at(self, t: jax.Array) -> jax.Array:
         return dot(bezier.basis(t, len(self.coefficients)), self.coefficients)
 
-    def _probed(self) -> jax.Array:
-        return self.at(preferences.spread(jnp.arange(_N_PROBES), _N_PROBES, _N_PROBES, len(self.ideal)))
-
     def slopes(self, t: jax.Array) -> jax.Array:
         """Returns (n, M): the weight of each objective, in the inverse of its own units."""
-        probed, is_anchored = self._probed(), self.spreads > 0
-        least = probed.min(axis=0)
-        ideal = jnp.where(is_anchored, self.ideal, least)
-        extent = probed.max(axis=0) - least + _DIFFERENCES_IN_AN_EXTENT * self.differences
-        reach = jnp.where(is_anchored, (probed.max(axis=0) - ideal) / self.spreads, 0).max()
-        extent = jnp.maximum(extent, _LEAST_SHARE * jnp.minimum(reach, _MOST_DEVIATIONS) * self.spreads)
+        probed = self.at(preferences.spread(jnp.arange(_N_PROBES), _N_PROBES, _N_PROBES, t.shape[1]))
+        ideal = probed.min(axis=0)
+        extent = probed.max(axis=0) - ideal + _DIFFERENCES_IN_AN_EXTENT * self.differences
         extent = jnp.where(extent > 1 / _LARGEST, extent, 1)
         distances = jnp.clip((self.at(t) - ideal) / extent, 0, 2) + _MARGIN
         weights = jnp.exp(_PREFERENCE_POWER * jnp.log(t + 1e-6) + _DISTANCE_POWER * jnp.log(distances))
@@ -82,7 +63,7 @@ class FrontModel(NamedTuple):
     def residuals(self, t: jax.Array, f: jax.Array, mask: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Returns the median residual (M,) of the marked rows, and each one's winsorised distance from it."""
         residuals = jnp.clip(f, -_LARGEST, _LARGEST) - self.at(t)
-        level, deviation = _median_and_deviation(residuals, mask)
+        level, deviation = median_and_deviation(residuals, mask)
         limit = jnp.where(deviation > 0, _MOST_DEVIATIONS * deviation, _LARGEST)
         return level, jnp.where(mask[:, None], jnp.clip(residuals - level, -limit, limit), 0)
 
@@ -103,12 +84,10 @@ class FrontModel(NamedTuple):
         inverse = jnp.asarray(_inverse_moments(count, t.shape[1]).copy(), float)
         step = dot(inverse, dot(bezier.basis(t, count).T, centred))
         coefficients = self.coefficients + level + mean + rate * step
-        fit = self._replace(coefficients=jnp.clip(coefficients, -_LARGEST, _LARGEST))
-        least = fit._probed().min(axis=0)
-        return fit._replace(ideal=jnp.minimum(least, self.ideal + _FORGETTING * rate * (least - self.ideal)))
+        return self._replace(coefficients=jnp.clip(coefficients, -_LARGEST, _LARGEST))
 
 
-def _median_and_deviation(values: jax.Array, mask: jax.Array) -> tuple[jax.Array, jax.Array]:
+def median_and_deviation(values: jax.Array, mask: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Of the marked rows' columns: the median, and the median absolute deviation from it."""
 
     def median(values: jax.Array) -> jax.Array:

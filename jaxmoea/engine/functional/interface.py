@@ -93,7 +93,7 @@ def ask(problem: Problem | str, algorithm: Algorithm | str, state: State) -> tup
     """
     problem, algorithm = checked_run(problem, algorithm, state)
     if algorithm._cotangent_columns():
-        raise ValueError("with gradients=True the run itself must call the function; use jm.step")
+        raise ValueError("with gradients=True the run itself must call the problem's function; use jm.step")
     codes, state = rounds.asked(problem, algorithm, state)
     with jax_settings.lenient():
         return problem.search_space.layout.unflattened(codes), state
