@@ -30,7 +30,9 @@ def chosen(problem: Problem, algorithm: Algorithm, is_steered: bool = False) -> 
     batch_size = sized.per_generation if is_default else algorithm.batch_size
     can_pair = batch_size % 2 == 0 and batch_size >= FEWEST_POINTS
     if _suits_pareto_set(problem) and can_pair and not is_steered and type(algorithm.variation) is Adaptive:
-        return ParetoSet(pop_size=sized.size, batch_size=batch_size)
+        # A model may be too large for the usual population. A problem with bounds keeps the shapes of old.
+        has_no_sizes = is_default and algorithm.pop_size is None and problem.searched.is_open
+        return ParetoSet() if has_no_sizes else ParetoSet(pop_size=sized.size, batch_size=batch_size)
     return ResampledAuto.of(algorithm) if problem.noisy else algorithm
 
 

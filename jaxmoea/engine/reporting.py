@@ -97,7 +97,7 @@ def _errors_and_failures(replicates: Replicates, mask: np.ndarray, form: Form) -
     return extras | ({"failure_rate": replicates.failure_rates()} if replicates.failures.any() else {})
 
 
-def _learnt_set(problems: Sequence[Problem], state: State) -> dict[str, np.ndarray]:
+def _learnt_set(problems: Sequence[Problem], state: State) -> dict[str, Any]:
     """A result's fields for the set of `ParetoSet`, if clipping is all that makes its points legal."""
     space = problems[0].searched
     if (

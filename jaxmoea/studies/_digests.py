@@ -22,6 +22,7 @@ from jaxmoea.algorithms.sms_emoa import SMSEMOA
 from jaxmoea.compat.old_problems import released_fields
 from jaxmoea.core import references
 from jaxmoea.core.pytree import present_fields
+from jaxmoea.engine.choice import chosen
 from jaxmoea.engine.search import searched_by
 from jaxmoea.fingerprint import declaration
 from jaxmoea.operators.adaptive import Adaptive
@@ -59,6 +60,7 @@ def mends(problem: Problem, algorithm: Algorithm) -> list[str]:
         "linear in a wide box": problem.traceable
         and problem.polytope is not None
         and (problem.polytope.narrowed is not None or problem.polytope.stated.is_wide),
+        "validation": problem.traceable and chosen(problem, algorithm) is not algorithm,
         "posterior means": problem.noisy
         and not problem.traceable
         and isinstance(algorithm, Auto | ModelBased),

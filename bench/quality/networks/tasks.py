@@ -67,9 +67,12 @@ def applied(layers: Any, inputs: jax.Array) -> jax.Array:
     return inputs @ layers[-1]["w"] + layers[-1]["b"]
 
 
-def _control(name: str, steps: int, act: Callable[..., Any], costs: Callable[..., Any]) -> Callable[..., Any]:
+def _control(
+    name: str, steps: int, act: Callable[..., Any], costs: Callable[..., Any], **changes: Any
+) -> Callable[..., Any]:
     """The mean costs of an episode of fixed length, which is never reset."""
     env, settings = gymnax.make(name)
+    settings = settings.replace(**changes)
 
     def rollout(layers: Any, key: jax.Array) -> jax.Array:
         def step(carry: Any, _: None) -> Any:
@@ -123,6 +126,18 @@ def reacher() -> Task:
         return jnp.sum((tip - state.goal_xy) ** 2) / 5, *(torques**2 / 6)
 
     return Task(_control("Reacher-misc", 60, act, costs), network(8, 32, 2))
+
+
+def point_robot() -> Task:
+    """Find a hidden goal from its distance alone, stay near the origin, and move little."""
+
+    def act(layers: Any, seen: jax.Array) -> jax.Array:
+        return 0.1 * jnp.tanh(applied(layers, seen * jnp.array([1, 1, 1, 10, 10, 1])))
+
+    def costs(state: Any, move: jax.Array, reward: jax.Array) -> Any:
+        return -reward / 1.2, jnp.sum(state.pos**2) / 1.2, jnp.mean((10 * move) ** 2) * 3
+
+    return Task(_control("PointRobot-misc", 60, act, costs, dense_reward=True), network(6, 40, 2))
 
 
 def swimmer() -> Task:
@@ -228,12 +243,13 @@ TUNING: dict[str, Callable[[], Task]] = {
     "pendulum": pendulum,
     "mountain-car": mountain_car,
     "cart-pole": cart_pole,
+    "reacher": reacher,
     "regression-3": functools.partial(regression, 3, (48,), seed=10),
     "concave-100": concave,
     "ellipsoids-2000": functools.partial(_ellipsoids, 2000, 3, condition=10, noise=0.02, seed=3),
 }
 HELD_OUT: dict[str, Callable[[], Task]] = {
-    "reacher": reacher,
+    "point-robot": point_robot,
     "swimmer": swimmer,
     "acrobot": acrobot,
     "classification": classification,

@@ -247,7 +247,9 @@ class ParetoSet(Validating):
             penalties = penalty.of(violations)
         weighted = (front.slopes(t)[:, None] * paired).sum(axis=2)
         pairs = Pairs(*directions.scalarised(weighted, mask, penalties), kinds)
-        step = search.step_size.with_new_sigma(pairs, self._rate, is_bounded=not space.is_open)
+        step = search.step_size.with_new_sigma(
+            pairs, search.n_steps.astype(float), self._rate, _travelled(search, space)
+        )
 
         utilities = directions.utilities(jnp.where(is_used, pairs.differences, 0))
         perturbations = directions.perturbations(seed, len(t), len(space.lower))
@@ -299,6 +301,16 @@ def _basis(t: jax.Array, search: Search) -> jax.Array:
 
 def _scales(space: Space) -> jax.Array:
     return _SCALE_OF_RANGE * (space.upper - space.lower)
+
+
+def _travelled(search: Search, space: Space) -> jax.Array | None:
+    """The root mean square distance from the centre, in scales; None in a box."""
+    if not space.is_open:
+        return None
+    return (
+        jnp.sqrt(jnp.mean(((search.averaged.mean(axis=0) - space.centre) / space.unit) ** 2))
+        / _SCALE_OF_RANGE
+    )
 
 
 def _sigmas(search: Search, space: Space) -> jax.Array:

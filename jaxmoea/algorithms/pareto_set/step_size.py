@@ -25,15 +25,19 @@ import jax.numpy as jnp
 from jaxmoea.core.precision import dot
 
 _LEVEL_FACTOR, _NULL_FACTOR, _PERIOD = 1.5, 0.01, 25
-_TARGET_COST, _MOST_NOISE, _MOST_TIES = 0.6, 0.22, 0.5
+_TARGET_COST, _MOST_NOISE, _MOST_TIES = 0.75, 0.22, 0.5
 # The change of log σ for each pair, and at most in a round.
 _CHANGE_PER_PAIR, _MOST_CHANGE = 0.0006, 0.2
+# For about so many pairs, it changes faster by this much.
+_EARLY_PAIRS, _EARLY_SPEED = 1000, 3.0
+# Without bounds, a small cost raises σ only to so many scales, or to this share of the distance travelled.
+_LEAST_RADIUS, _RADIUS_PER_DISTANCE = 2.0, 0.1
 _NOISE_RATE, _MOST_NOISE_OF_A_PAIR = 0.05, 10.0
-_BASE_DIVISOR, _COST_DIVISOR = 11.0, 3.0
+_BASE_DIVISOR, _COST_DIVISOR = 9.0, 3.0
 # With more pairs than this, steps are more exact but no longer.
 _MOST_PAIRS_FOR_THE_RATE = 200
-# The learning rate falls as the root of the pairs after so many.
-_PAIRS_AT_FULL_RATE = 10_000
+# The learning rate rises over the first so many pairs, and after the second falls as their root.
+_WARM_UP_PAIRS, _PAIRS_AT_FULL_RATE = 400, 10_000
 # A variable's own σ shrinks if its running share is above this, and above so many fair shares.
 _MOST_SHARE, _MOST_FAIR_SHARES, _PAIRS_FOR_A_SHARE = 0.15, 2.0, 500
 # The changes of its logarithm for each pair: then, and otherwise towards 0.
@@ -105,10 +109,14 @@ class StepSize(NamedTuple):
     def relative_rate(self, n_pairs: int, n_steps: jax.Array) -> jax.Array:
         """Returns the learning rate over σ."""
         decay = jnp.sqrt(1 + n_steps.astype(float) * n_pairs / _PAIRS_AT_FULL_RATE)
+        decay *= 1 + _WARM_UP_PAIRS / ((n_steps + 1) * n_pairs)
         divisor = _BASE_DIVISOR + _COST_DIVISOR * jnp.maximum(self.cost, 0)
         return math.sqrt(min(n_pairs, _MOST_PAIRS_FOR_THE_RATE)) / (divisor * decay)
 
-    def with_new_sigma(self, pairs: Pairs, rate: float, is_bounded: bool) -> "StepSize":
+    def with_new_sigma(
+        self, pairs: Pairs, n_steps: jax.Array, rate: float, travelled: jax.Array | None
+    ) -> "StepSize":
+        """`rate` is that of the running means. The distance `travelled` is in scales, and None in a box."""
         is_used, is_null = pairs.are_used, pairs.of_kind(Kind.NULL)
         typical = _mean(abs(pairs.differences), is_used)
         differences, means = (one / jnp.where(typical > 0, typical, 1) for one in pairs[:2])
@@ -123,15 +131,19 @@ class StepSize(NamedTuple):
         noise_rate = jnp.minimum(_NOISE_RATE * is_null.sum(dtype=cost.dtype), 0.5)
         noise = self.noise + noise_rate * (share - self.noise)
 
-        for_the_noise, most = noise / _MOST_NOISE - 1, _MOST_SIGMA_OPEN
-        if is_bounded:  # perturbations that are clipped bias the gradient
+        for_the_cost, for_the_noise, most = 1 - cost / _TARGET_COST, noise / _MOST_NOISE - 1, _MOST_SIGMA_OPEN
+        if travelled is None:  # perturbations that are clipped bias the gradient
             for_the_noise, most = (
                 jnp.minimum(for_the_noise, 1 - cost / _MOST_COST_BOUNDED),
                 _MOST_SIGMA_BOUNDED,
             )
-        change = jnp.clip(jnp.maximum(1 - cost / _TARGET_COST, for_the_noise), -1, 1)
+        else:  # or σ, the steps and the weights could grow together until a network saturates
+            radius = jnp.hypot(_LEAST_RADIUS, _RADIUS_PER_DISTANCE * travelled)
+            for_the_cost = jnp.minimum(for_the_cost, jnp.where(self.sigma < radius, 1, -1))
+        change = jnp.clip(jnp.maximum(for_the_cost, for_the_noise), -1, 1)
         change = jnp.where(_mean(jnp.where(differences == 0, 1.0, 0), is_used) > _MOST_TIES, 1, change)
-        change = jnp.where(is_used.any(), change, -1) * min(_CHANGE_PER_PAIR * len(means), _MOST_CHANGE)
+        speed = _CHANGE_PER_PAIR * len(means) * (1 + _EARLY_SPEED / (1 + n_steps * len(means) / _EARLY_PAIRS))
+        change = jnp.where(is_used.any(), change, -1) * jnp.minimum(speed, _MOST_CHANGE)
         sigma = jnp.clip(self.sigma * jnp.exp(change), _LEAST_SIGMA, most)
         return self._replace(sigma=sigma, cost=cost, noise=noise)
 
