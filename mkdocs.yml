@@ -63,6 +63,7 @@ nav:
       - Algorithms:
           - Auto: auto.md
           - Bayes: bayes.md
+          - Pareto set learning: pareto-set.md
           - All algorithms: algorithms.md
           - Your own algorithm: your-own-algorithm.md
           - The assignment solver: assignment.md

@@ -40,7 +40,7 @@ def cells(runner: Runner) -> pd.DataFrame:
         {
             name: {"algorithm": name, "runs": runner.runs(SLOW_RUNS if name in SLOW else RUNS)}
             for name in jm.algorithms.names()
-            if name != "bayes"  # it is for hundreds of evaluations
+            if name not in ("bayes", "pareto-set")  # for hundreds of evaluations, and for many variables
         },
         lambda _: False,
         evaluations=EVALUATIONS,

@@ -17,7 +17,7 @@ from jaxmoea.problem.definition import n_searched
 from jaxmoea.problem.problem import Problem
 
 # `ParetoSet` is chosen from so many variables on, by (is noisy, has no bounds).
-_FEWEST_VARIABLES = {(True, True): 1, (True, False): 50, (False, True): 100}
+_FEWEST_VARIABLES = {(True, True): 1, (True, False): 10, (False, True): 100}
 _MOST_OBJECTIVES = 10
 
 

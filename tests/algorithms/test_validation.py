@@ -25,9 +25,7 @@ def episode(x, failure_rate, key):
 
 
 NOISY = jm.Problem(episode, np.zeros(4), 1, data=0.0, noisy=True)
-SEARCHES = pytest.mark.parametrize(
-    "algorithm", ["pareto-set", pytest.param("auto", marks=pytest.mark.optimized)]
-)
+SEARCHES = pytest.mark.parametrize("algorithm", ["pareto-set", "auto"])
 
 
 @SEARCHES

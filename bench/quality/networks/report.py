@@ -2,7 +2,7 @@
 
 Every search has 48,000 evaluations. A rival that was faster than "auto" runs again for as long, and one that
 was slower runs again with fewer evaluations. Adam has 3,200 gradients, and `ParetoSet(gradients=True)` has
-1,600 evaluations, some without a gradient. OpenES and Adam count with the best mean of four settings for each
+1,600, beside its validations. OpenES and Adam count with the best mean of four settings for each
 task. True values are means of 1,024 new evaluations, or exact for a test function.
 
 Scores are added to results/networks.csv, and a rerun computes only what that lacks. `rule` compares the two
@@ -81,7 +81,9 @@ def beside_open_es(names: list[str], seeds: int) -> None:
 def beside_adam(names: list[str], seeds: int) -> None:
     header("Task", "With gradients", "Adam for each weight")
     for name in (name for name in names if scores.TASKS[name]().is_differentiable):
-        ours = _library(name, "gradients", jm.algorithms.ParetoSet(gradients=True), seeds, GRADIENTS // 2)
+        ours = _stored(
+            name, "gradients", seeds, functools.partial(scores.with_gradients, name, gradients=GRADIENTS // 2)
+        )
         row(name, _cell(ours), _cell(_tuned(name, "adam", rivals.ADAM_SETTINGS, seeds, GRADIENTS)[0]))
 
 

@@ -21,39 +21,53 @@ from jaxmoea.engine.generation.resampling import ResampledAuto
 
 EVALUATIONS, RUNS, SEED = 20_000, 5, 1
 PROBLEMS = {2: ("zdt1", "zdt3", "dtlz2", "wfg4"), 3: ("dtlz2", "wfg4")}
-SHAPES = (2, 10), (2, 30), (2, 100), (3, 10), (3, 100)
+SHAPES = (2, 10), (3, 10), (2, 100), (3, 100)
 NOISES = 0.02, 0.2
-HIDDEN_UNITS = 2, 8, 48
+HIDDEN_UNITS = 2, 48
 
 
 class PlainAuto(jm.algorithms.Auto):
     """A subclass always searches by its population, and validates nothing."""
 
 
-@functools.cache
-def _test_problem(name: str, n_obj: int, n_var: int) -> tuple[jm.Problem, Callable[..., Any], float]:
-    """The problem, whose data is its noise; its true objectives; and its front's hypervolume."""
+def _scaled(name: str, n_obj: int, n_var: int) -> tuple[Callable[..., Any], float]:
+    """The true objectives on the unit box, and the front's hypervolume."""
     known = jm.problems.get(name, n_var=n_var, **({} if name.startswith("zdt") else {"n_obj": n_obj}))
     front = np.asarray(known.pareto_front(2000))
     low, span = front.min(axis=0), 1.1 * np.ptp(front, axis=0)
 
     def exact(x: jax.Array) -> jax.Array:
-        return (known.model(x, *[known.data] * (known.data is not None)).objectives - low) / span
+        point = known.lower + x * (known.upper - known.lower)
+        return (known.model(point, *[known.data] * (known.data is not None)).objectives - low) / span
 
-    def noisy(x: jax.Array, level: jax.Array, key: jax.Array) -> jax.Array:
-        return tasks.with_noise(exact, level / 1.1)(x, key)
+    return exact, hypervolume((front - low) / span)
 
-    problem = jm.Problem(noisy, known.lower, known.upper, data=0.0, noisy=True)
-    return problem, jax.jit(jax.vmap(exact)), hypervolume((front - low) / span)
+
+@functools.cache
+def _test_problems(n_obj: int, n_var: int) -> tuple[jm.Problem, Callable[..., Any], tuple[float, ...]]:
+    """One problem for all, so that it compiles once. Its data are a test problem's number, and the noise."""
+    functions, volumes = zip(*(_scaled(name, n_obj, n_var) for name in PROBLEMS[n_obj]), strict=True)
+
+    def exact(number: jax.Array, x: jax.Array) -> jax.Array:
+        return jax.lax.switch(number, functions, x)
+
+    def noisy(x: jax.Array, data: Any, key: jax.Array) -> jax.Array:
+        return tasks.with_noise(functools.partial(exact, data[0]), data[1] / 1.1)(x, key)
+
+    problem = jm.Problem(noisy, np.zeros(n_var), 1, data=(0, 0.0), noisy=True)
+    return problem, jax.jit(jax.vmap(exact, (None, 0))), volumes
 
 
 def _score(
     shape: tuple[str, int, int], noise: float, algorithm: Any, evaluations: int = EVALUATIONS
 ) -> float:
-    problem, exact, best = _test_problem(*shape)
-    result = jm.minimize(problem.with_data(noise), algorithm, evaluations=evaluations, runs=RUNS, seed=SEED)
-    true = [np.asarray(exact(x))[result._front_rows(run)] for run, x in enumerate(_members_first(result))]
-    return float(np.mean(list(map(hypervolume, true)))) / best
+    (problem, exact, volumes), number = _test_problems(*shape[1:]), PROBLEMS[shape[1]].index(shape[0])
+    problem = problem.with_data((number, noise))
+    result = jm.minimize(problem, algorithm, evaluations=evaluations, runs=RUNS, seed=SEED)
+    true = [
+        np.asarray(exact(number, x))[result._front_rows(run)] for run, x in enumerate(_members_first(result))
+    ]
+    return float(np.mean(list(map(hypervolume, true)))) / volumes[number]
 
 
 def _members_first(result: jm.Result) -> np.ndarray:

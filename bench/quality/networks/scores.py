@@ -1,8 +1,10 @@
 """Runs one method on one task, and scores what it returns."""
 
 import functools
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +13,7 @@ import numpy as np
 
 import jaxmoea as jm
 from bench.quality.networks import rivals, tasks
+from jaxmoea.results import storage
 
 EVALUATIONS, GRADIENTS = 48_000, 3_200
 # MO-CMA-ES has a matrix of D² floats for each member.
@@ -41,10 +44,24 @@ def prepared(name: str) -> tuple[tasks.Task, jm.Problem, Callable[[Any], np.ndar
 
 def of_library(name: str, algorithm: Any, seed: int, evaluations: int) -> Score:
     """Its seconds are those of the result, which leave out compiling."""
-    _, problem, true_values = prepared(name)
-    result = jm.minimize(problem, algorithm, evaluations=evaluations, seed=seed)
+    return _of_result(name, jm.minimize(prepared(name)[1], algorithm, evaluations=evaluations, seed=seed))
+
+
+def with_gradients(name: str, seed: int, gradients: int) -> Score:
+    """Validations take no gradients, so the run goes on in pieces until it has had so many."""
+    algorithm, budget, n_steps = jm.algorithms.ParetoSet(gradients=True), 0, 0
+    batch_size = algorithm.resolve(2).n_children
+    with tempfile.TemporaryDirectory() as folder:
+        while left := gradients - batch_size * n_steps:
+            budget, path = budget + left, Path(folder) / "run"
+            result = jm.minimize(prepared(name)[1], algorithm, evaluations=budget, seed=seed, checkpoint=path)
+            n_steps = int(storage.read(path)[1]["run/state/memory/search/n_steps"][0])
+    return _of_result(name, result)
+
+
+def _of_result(name: str, result: jm.Result) -> Score:
     front = result.front()
-    true = true_values(front.variables)
+    true = prepared(name)[2](front.variables)
     score = Score(hypervolume(true), result.seconds, hypervolume(front.f))
     if front.std_error is None:
         return score
