@@ -13,11 +13,13 @@ from jaxmoea.algorithms.pareto_set.algorithm import FEWEST_POINTS
 from jaxmoea.algorithms.validation import Traits, Validating
 from jaxmoea.engine.generation.resampling import ResampledAuto
 from jaxmoea.operators.adaptive import Adaptive
-from jaxmoea.problem.definition import n_searched
+from jaxmoea.problem.definition import moves_points, n_searched
 from jaxmoea.problem.problem import Problem
 
-# `ParetoSet` is chosen from so many variables on, by (is noisy, has no bounds).
-_FEWEST_VARIABLES = {(True, True): 1, (True, False): 10, (False, True): 100}
+# `ParetoSet` is chosen from so many variables on. Without bounds: under noise, and without it.
+_FEWEST_IN_A_NOISY_MODEL, _FEWEST_IN_A_MODEL = 10, 100
+# With bounds, only under noise: for two objectives, and for more.
+_FEWEST_FOR_TWO, _FEWEST_FOR_MORE = 10, 300
 _MOST_OBJECTIVES = 10
 
 
@@ -37,17 +39,14 @@ def chosen(problem: Problem, algorithm: Algorithm, is_steered: bool = False) -> 
 
 
 def _suits_pareto_set(problem: Problem) -> bool:
-    space = problem.searched
-    is_plain = (
-        space.discrete is None and not space.is_restricted and not (problem.repair or problem.requirement)
-    )
-    fewest = _FEWEST_VARIABLES.get((problem.noisy, space.centre is not None))
-    return (
-        is_plain
-        and fewest is not None
-        and n_searched(problem) >= fewest
-        and problem.n_obj <= _MOST_OBJECTIVES
-    )
+    space, count = problem.searched, n_searched(problem)
+    if space.discrete is not None or space.is_restricted or moves_points(problem):
+        return False
+    if problem.n_obj > _MOST_OBJECTIVES:
+        return False
+    if space.is_open:
+        return count >= (_FEWEST_IN_A_NOISY_MODEL if problem.noisy else _FEWEST_IN_A_MODEL)
+    return problem.noisy and count >= (_FEWEST_FOR_TWO if problem.n_obj == 2 else _FEWEST_FOR_MORE)
 
 
 def suited(problem: Problem, algorithm: Any, is_traced: bool) -> Any:

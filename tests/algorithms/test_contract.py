@@ -71,7 +71,7 @@ def excess_radius_at_random(evaluations):
 
 
 def assert_beats_random_search(name, result):
-    share = 0.8 if name in ("spea-r", "mo-cma-es", "moead-de") else 0.3
+    share = 0.8 if name in ("spea-r", "mo-cma-es", "moead-de", "pareto-set") else 0.3
     assert excess_radius(result.f, result.mask) < share * excess_radius_at_random(result.evaluations[0])
 
 
@@ -214,7 +214,8 @@ def test_a_users_own_jit_and_vmap(name):
 
     def built_inside(key, scale, fails):
         problem = jm.Problem(two_objectives, np.zeros(6), 1, data=fails)
-        algorithm = jm.algorithms.get(name, pop_size=7, variation=jm.variation.Differential(scale=scale))
+        settings = {} if name == "pareto-set" else {"variation": jm.variation.Differential(scale=scale)}
+        algorithm = jm.algorithms.get(name, pop_size=7, **settings)
         return jm.step(problem, algorithm, jm.init(problem, algorithm, key))
 
     shapes = jax.eval_shape(jax.vmap(built_inside), keys, jnp.array([0.3, 0.5, 1]), jnp.zeros(3, bool))

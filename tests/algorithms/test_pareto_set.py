@@ -60,6 +60,7 @@ def test_the_step_size_adapts_over_orders_of_magnitude(scale):
     assert np.ptp(result.front().x.mean(axis=1)) > 0.7
 
 
+@pytest.mark.own_form
 def test_a_step_is_that_of_the_plain_version():
     """With plain gradient descent as the optimiser, the parameters' change is the gradient."""
     problem, algorithm = (
@@ -71,7 +72,7 @@ def test_a_step_is_that_of_the_plain_version():
         jm.init(problem, algorithm, jax.random.key(0)),
     )
     resolved = jm.engine.functional.arguments.resolved_for(problem, algorithm)[1]
-    for _ in range(7):
+    for _ in range(6):
         x, before = jm.ask(problem, algorithm, state)
         f = np.abs(np.asarray(x)[:, None] - optima).sum(axis=2)
         state = jm.tell(problem, algorithm, before, f)
@@ -92,7 +93,7 @@ def test_a_step_is_that_of_the_plain_version():
     np.testing.assert_allclose(old.parameters - new.parameters, expected, atol=2e-4)
 
 
-@pytest.mark.parametrize("name", ["zdt2", "zdt3"])
+@pytest.mark.parametrize("name", ["zdt2", pytest.param("zdt3", marks=pytest.mark.exhaustive)])
 def test_finds_a_front_that_is_concave_or_in_pieces(name):
     """Random search has no hypervolume on either, and weighted sums find only the ends of the first."""
     problem = jm.problems.get(name)

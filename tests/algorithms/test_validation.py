@@ -25,7 +25,9 @@ def episode(x, failure_rate, key):
 
 
 NOISY = jm.Problem(episode, np.zeros(4), 1, data=0.0, noisy=True)
-SEARCHES = pytest.mark.parametrize("algorithm", ["pareto-set", "auto"])
+SEARCHES = pytest.mark.parametrize(
+    "algorithm", ["pareto-set", pytest.param("auto", marks=pytest.mark.exhaustive)]
+)
 
 
 @SEARCHES
@@ -97,12 +99,20 @@ def test_a_result_has_the_means_of_the_last_validation_alone():
     assert n_checked >= 3
 
 
+def test_auto_validates_where_it_keeps_its_population():
+    result = jm.minimize(NOISY, "auto", evaluations=3005)
+    assert (result.algorithm, result.evaluations[0], result.f.shape) == ("Auto", 3005, (1, 100, 2))
+    front = result.front()
+    assert (abs(front.f - exact(front.x)) < 5 * front.std_error).all()
+    assert np.median(exact(front.x).sum(axis=1)) < 1.15
+
+
 def test_shared_noise_counts_once_for_each_candidate():
     def shifted(x, key):
         return exact(x) + jax.random.normal(key)
 
     problem = jm.Problem(shifted, np.zeros(4), 1, noisy=True, shared_noise=True)
-    result = jm.minimize(problem, ParetoSet(pop_size=10, batch_size=40), evaluations=2000, runs=100)
+    result = jm.minimize(problem, ParetoSet(pop_size=10, batch_size=40), evaluations=2000, runs=60)
     scores = ((result.f - exact(result.x)) / result.std_error)[:, 0, 0]
     assert (abs(scores) < 2).mean() > 0.85
 

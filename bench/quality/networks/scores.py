@@ -16,8 +16,8 @@ from bench.quality.networks import rivals, tasks
 from jaxmoea.results import storage
 
 EVALUATIONS, GRADIENTS = 48_000, 3_200
-# MO-CMA-ES has a matrix of D² floats for each member.
-MOST_WEIGHTS_FOR_CMA = 500
+# MO-CMA-ES has a matrix of D² floats for each member, and takes minutes a run with 300.
+MOST_WEIGHTS_FOR_CMA = 330
 TASKS = tasks.TUNING | tasks.HELD_OUT
 
 

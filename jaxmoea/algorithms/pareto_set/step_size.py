@@ -26,18 +26,18 @@ from jaxmoea.core.precision import dot
 
 _LEVEL_FACTOR, _NULL_FACTOR, _PERIOD = 1.5, 0.01, 25
 _TARGET_COST, _MOST_NOISE, _MOST_TIES = 0.75, 0.22, 0.5
-# The change of log σ for each pair, and at most in a round.
-_CHANGE_PER_PAIR, _MOST_CHANGE = 0.0006, 0.2
-# For about so many pairs, it changes faster by this much.
-_EARLY_PAIRS, _EARLY_SPEED = 1000, 3.0
+# The change of log σ in a round of so many pairs. It grows as their root, up to a limit.
+_CHANGE, _USUAL_PAIRS, _MOST_CHANGE = 0.03, 50, 0.2
+# For about so many steps, it changes faster by this much.
+_EARLY_STEPS, _EARLY_SPEED = 20, 3.0
 # Without bounds, a small cost raises σ only to so many scales, or to this share of the distance travelled.
 _LEAST_RADIUS, _RADIUS_PER_DISTANCE = 2.0, 0.1
 _NOISE_RATE, _MOST_NOISE_OF_A_PAIR = 0.05, 10.0
 _BASE_DIVISOR, _COST_DIVISOR = 9.0, 3.0
 # With more pairs than this, steps are more exact but no longer.
 _MOST_PAIRS_FOR_THE_RATE = 200
-# The learning rate rises over the first so many pairs, and after the second falls as their root.
-_WARM_UP_PAIRS, _PAIRS_AT_FULL_RATE = 400, 10_000
+# The learning rate rises over so many steps, and after so many pairs falls as their root.
+_WARM_UP_STEPS, _PAIRS_AT_FULL_RATE = 8, 10_000
 # A variable's own σ shrinks if its running share is above this, and above so many fair shares.
 _MOST_SHARE, _MOST_FAIR_SHARES, _PAIRS_FOR_A_SHARE = 0.15, 2.0, 500
 # The changes of its logarithm for each pair: then, and otherwise towards 0.
@@ -109,7 +109,7 @@ class StepSize(NamedTuple):
     def relative_rate(self, n_pairs: int, n_steps: jax.Array) -> jax.Array:
         """Returns the learning rate over σ."""
         decay = jnp.sqrt(1 + n_steps.astype(float) * n_pairs / _PAIRS_AT_FULL_RATE)
-        decay *= 1 + _WARM_UP_PAIRS / ((n_steps + 1) * n_pairs)
+        decay *= 1 + _WARM_UP_STEPS / (n_steps.astype(float) + 1)
         divisor = _BASE_DIVISOR + _COST_DIVISOR * jnp.maximum(self.cost, 0)
         return math.sqrt(min(n_pairs, _MOST_PAIRS_FOR_THE_RATE)) / (divisor * decay)
 
@@ -142,7 +142,9 @@ class StepSize(NamedTuple):
             for_the_cost = jnp.minimum(for_the_cost, jnp.where(self.sigma < radius, 1, -1))
         change = jnp.clip(jnp.maximum(for_the_cost, for_the_noise), -1, 1)
         change = jnp.where(_mean(jnp.where(differences == 0, 1.0, 0), is_used) > _MOST_TIES, 1, change)
-        speed = _CHANGE_PER_PAIR * len(means) * (1 + _EARLY_SPEED / (1 + n_steps * len(means) / _EARLY_PAIRS))
+        speed = (
+            _CHANGE * math.sqrt(len(means) / _USUAL_PAIRS) * (1 + _EARLY_SPEED / (1 + n_steps / _EARLY_STEPS))
+        )
         change = jnp.where(is_used.any(), change, -1) * jnp.minimum(speed, _MOST_CHANGE)
         sigma = jnp.clip(self.sigma * jnp.exp(change), _LEAST_SIGMA, most)
         return self._replace(sigma=sigma, cost=cost, noise=noise)
