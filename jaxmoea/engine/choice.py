@@ -1,8 +1,10 @@
 """Which search "auto" is for a problem, and what an algorithm that validates must know of one.
 
-The rule looks only at what was declared. `python -m bench quality networks rule` measures it.
+The rule looks only at what was declared, and at whether a run is short. `python -m bench quality networks rule` measures it.
 """
 
+import numbers
+from collections.abc import Mapping
 from typing import Any
 
 from jaxmoea.algorithms.auto import Auto
@@ -21,9 +23,11 @@ _FEWEST_IN_A_NOISY_MODEL, _FEWEST_IN_A_MODEL = 10, 100
 # With bounds, only under noise: for two objectives, and for more.
 _FEWEST_FOR_TWO, _FEWEST_FOR_MORE = 10, 300
 _MOST_OBJECTIVES = 10
+# With fewer evaluations, `ParetoSet` would take under 25 steps.
+_FEWEST_EVALUATIONS = 3_000
 
 
-def chosen(problem: Problem, algorithm: Algorithm, is_steered: bool = False) -> Algorithm:
+def chosen(problem: Problem, algorithm: Algorithm, keeps_population: bool = False) -> Algorithm:
     """Returns the search that `Auto` stands for on a traced problem, or any other algorithm as it is."""
     if type(algorithm) is not Auto or algorithm.opening:
         return algorithm
@@ -31,11 +35,27 @@ def chosen(problem: Problem, algorithm: Algorithm, is_steered: bool = False) -> 
     is_default = isinstance(algorithm.batch_size, DefaultBatchSize)
     batch_size = sized.per_generation if is_default else algorithm.batch_size
     can_pair = batch_size % 2 == 0 and batch_size >= FEWEST_POINTS
-    if _suits_pareto_set(problem) and can_pair and not is_steered and type(algorithm.variation) is Adaptive:
+    if (
+        _suits_pareto_set(problem)
+        and can_pair
+        and not keeps_population
+        and type(algorithm.variation) is Adaptive
+    ):
         # A model may be too large for the usual population. A problem with bounds keeps the shapes of old.
         has_no_sizes = is_default and algorithm.pop_size is None and problem.searched.is_open
         return ParetoSet() if has_no_sizes else ParetoSet(pop_size=sized.size, batch_size=batch_size)
     return ResampledAuto.of(algorithm) if problem.noisy else algorithm
+
+
+def needs_population(problem: Problem, algorithm: Algorithm, rules: Mapping[str, Any]) -> bool:
+    """Returns whether these arguments of `minimize` rule `ParetoSet` out: thresholds, or a short run in a box."""
+    if rules.get("thresholds") is not None:
+        return True
+    if type(algorithm) is not Auto or problem.searched.is_open:
+        return False
+    sizes = {"evaluations": 1, "generations": algorithm.resolve(problem.n_obj).per_generation}
+    limits = (rules[name] * size for name, size in sizes.items() if isinstance(rules.get(name), numbers.Real))
+    return any(limit < _FEWEST_EVALUATIONS for limit in limits)
 
 
 def _suits_pareto_set(problem: Problem) -> bool:

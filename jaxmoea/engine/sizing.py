@@ -14,8 +14,9 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.pareto_set import ParetoSet
 from jaxmoea.core import jax_settings, meshes
 from jaxmoea.engine.checkpoint import CheckpointFile
-from jaxmoea.engine.choice import chosen
+from jaxmoea.engine.choice import chosen, needs_population
 from jaxmoea.engine.device import grouping, memory, sharding
+from jaxmoea.engine.generation.resampling import ResampledAuto
 from jaxmoea.engine.plan import Plan, checked_plan
 from jaxmoea.problem import probing, traced
 from jaxmoea.problem.problem import Problem
@@ -39,12 +40,15 @@ def sized_plan(
     devices = None if mesh is None else tuple(mesh.devices.flat)
     description = None if checkpoint is None else checkpoint.description()
     stored = None if description is None else description.get("job", {}).get("algorithm", {})
-    # A run that began as `Auto` goes on as that, whatever would be chosen today.
-    is_choosing = problem.traceable and (stored is None or stored.get("name") != Auto.__name__)
+    # A run goes on with the search that it began with, whatever would be chosen today.
+    began_as = None if stored is None else stored.get("name")
+    keeps_population = began_as == ResampledAuto.__name__
+    if began_as is None:
+        keeps_population = needs_population(problem, variants[0], rules)
 
     def planned(variants: Sequence[Algorithm]) -> Plan:
-        if is_choosing:
-            variants = [chosen(problem, one, rules.get("thresholds") is not None) for one in variants]
+        if problem.traceable and began_as != Auto.__name__:
+            variants = [chosen(problem, one, keeps_population) for one in variants]
         return dataclasses.replace(checked_plan(problem, variants, **rules), devices=devices)
 
     with jax_settings.without_users_settings():

@@ -1,5 +1,7 @@
 """What "pareto-set" and "auto" report for a noisy traced problem."""
 
+from unittest import mock
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.algorithms import Auto, ParetoSet
 from jaxmoea.engine.choice import chosen, with_paired_noise
+from jaxmoea.engine.sizing import sized_plan
 from jaxmoea.problem import traced
 from tests.oracles import pareto_set as oracle
 
@@ -145,12 +148,25 @@ def test_what_auto_chooses():
     assert search(box(100, noisy=True)) == search(model(1000)) == search(model(50, noisy=True)) == "ParetoSet"
     assert search(box(4, noisy=True)) == search(box(100, noisy=True, integer=[0])) == "ResampledAuto"
     large = model(1000, noisy=True)
-    assert search(large, is_steered=True) == search(large, Auto(batch_size=5)) == "ResampledAuto"
+    assert search(large, keeps_population=True) == search(large, Auto(batch_size=5)) == "ResampledAuto"
     assert search(large, Auto(variation=jm.variation.Differential())) == "ResampledAuto"
     assert (
         chosen(large, Auto(pop_size=25)).resolve(2).per_generation
         == Auto(pop_size=25).resolve(2).per_generation
     )
+
+
+def test_a_short_run_in_a_box_keeps_the_population_and_a_checkpoint_keeps_its_search():
+    problem = jm.Problem(episode, np.zeros(12), 1, data=0.0, noisy=True)
+
+    def search(began_as=None, **rules):
+        description = {"job": {"algorithm": {"name": began_as, "batch_size": 10}}}
+        checkpoint = began_as and mock.Mock(description=lambda: description)
+        return type(sized_plan(problem, [Auto()], checkpoint, **rules).algorithm).__name__
+
+    assert search(evaluations=3000) == search() == search("ParetoSet", evaluations=500) == "ParetoSet"
+    assert search(evaluations=50) == search(generations=29) == search(thresholds=[1, 1]) == "ResampledAuto"
+    assert [search(name, evaluations=9000) for name in ("Auto", "ResampledAuto")] == ["Auto", "ResampledAuto"]
 
 
 def test_a_simulator_can_use_it_and_pays_for_nothing_twice(tmp_path):

@@ -94,6 +94,9 @@ class Auto(Algorithm):
        100 points and ten more for each variable, up to 250. Not so with a permutation, a repair, or over 100
        variables.
 
+    For a traced function that is noisy, or a model with no bounds, `ParetoSet` may take this search's place.
+    Under noise, either evaluates its solutions again, and returns those means.
+
     It is never told the budget, and spends `evaluations` exactly. It does not evaluate a point twice, and
     ends as "exhausted" if a small space has none left. With no stopping rule, it stops when the hypervolume
     has grown by less than 0.1 % over the second half of the run, and over at least 5,000 evaluations.

@@ -152,5 +152,6 @@ class ResampledAuto(Validating):
             hypervolume_archive=HypervolumeArchive.of(validated),
         )
         if memory.thresholds is not None:
-            members = members._replace(mask=memory.thresholds.useful(members.f, members.mask))
+            eligible = jnp.where(members.feasible.any(), members.feasible, members.mask)
+            members = members._replace(mask=memory.thresholds.useful(members.f, eligible))
         return search._replace(state=search.state._replace(memory=memory), n_replicates=n_replicates), members
