@@ -1,6 +1,7 @@
 """Which search "auto" is for a problem, and what an algorithm that validates must know of one.
 
-The rule looks only at what was declared, and at whether a run is short. `python -m bench quality networks rule` measures it.
+The rule looks only at what was declared, and at whether a run is short.
+`python -m bench quality networks rule` measures it.
 """
 
 import numbers
@@ -48,7 +49,7 @@ def chosen(problem: Problem, algorithm: Algorithm, keeps_population: bool = Fals
 
 
 def needs_population(problem: Problem, algorithm: Algorithm, rules: Mapping[str, Any]) -> bool:
-    """Returns whether these arguments of `minimize` rule `ParetoSet` out: thresholds, or a short run in a box."""
+    """Returns whether `minimize`'s arguments rule `ParetoSet` out: thresholds, or a short run in a box."""
     if rules.get("thresholds") is not None:
         return True
     if type(algorithm) is not Auto or problem.searched.is_open:

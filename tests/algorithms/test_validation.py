@@ -174,7 +174,8 @@ def test_a_simulator_can_use_it_and_pays_for_nothing_twice(tmp_path):
 
     def simulator(x, rng):
         calls.append(x)
-        return np.array([x[0], 1 - x[0]]) + ((x[1:] - 0.3) ** 2).sum() + 0.1 * rng.normal(size=2)
+        f = np.array([x[0], 1 - x[0]]) + ((x[1:] - 0.3) ** 2).sum() + 0.1 * rng.normal(size=2)
+        return jm.Evaluation(f, extras={"first": x[0]})
 
     problem = jm.Problem(simulator, np.zeros(4), 1, noisy=True, traceable=False, n_obj=2)
     for budget in (400, 800):
@@ -182,4 +183,5 @@ def test_a_simulator_can_use_it_and_pays_for_nothing_twice(tmp_path):
     assert len(calls) == 800
     front = result.front()
     assert (abs(front.f - exact(front.x)) < 4 * front.std_error).all()
+    np.testing.assert_array_equal(front["first"], front.x[:, 0])
     assert 0.02 < np.median(front.std_error) < 0.05

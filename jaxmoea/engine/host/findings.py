@@ -7,6 +7,7 @@ from typing import TypeVar
 import moocore
 import numpy as np
 
+from jaxmoea.algorithms.validation import Validating
 from jaxmoea.core.limits import names_of
 from jaxmoea.engine.host.estimates import Estimates, Estimator
 from jaxmoea.engine.plan import Plan
@@ -71,12 +72,14 @@ def _completed(
         pairs = zip(points[run], found.f[run], strict=True)
         trials += shown.get(run) or (_shown_trial(plan, own.at.get(key_of(x), []), f) for x, f in pairs)
     outputs = outputs_of_trials(plan.problem.limits, found.objective_names, found.f, trials)
+    if isinstance(plan.algorithm, Validating):  # its own errors and failure rates, which no trial has
+        outputs["extras"] = outputs["extras"] | found.extras
     return dataclasses.replace(found, **outputs)
 
 
 def _shown_trial(plan: Plan, trials: list[Trial], f: np.ndarray) -> Trial | None:
     """The one whose outputs go with these objectives."""
-    if plan.algorithm.anytime and trials[1:]:
+    if (plan.algorithm.anytime or isinstance(plan.algorithm, Validating)) and trials[1:]:
         return _mean(plan, trials)
     chosen = [trial for trial in trials if np.array_equal(trial.f, f)] or trials  # type: ignore[arg-type]
     return chosen[-1] if chosen else None
