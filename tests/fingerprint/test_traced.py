@@ -164,6 +164,7 @@ def run(tmp_path):
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_a_tighter_limit_is_refused_by_name(run, noise, tmp_path):
     run(limited(0.9, noise))
     content = (tmp_path / "run").read_bytes()
@@ -178,6 +179,7 @@ def test_an_edit_that_changes_no_stored_value_goes_on(run):
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.filterwarnings("ignore:the problem is noisy")
 def test_an_earlier_releases_checkpoint_is_judged_afresh(run, noise, tmp_path):
     first = run(limited(0.9, noise))
     as_of_an_earlier_release(tmp_path / "run")
