@@ -162,11 +162,8 @@ def checked_plan(
     is_told: bool = False,
 ) -> Plan:
     """Returns a plan, from the arguments of `minimize`. If it `is_told`, the user evaluates the points."""
-    original, is_traced, searched = (
-        problem,
-        problem.traceable and not is_told,
-        searched_by(variants[0], problem),
-    )
+    original, is_traced = problem, problem.traceable and not is_told
+    searched = searched_by(variants[0], problem)
     first = suited(searched, variants[0], is_traced)
     resolved(searched, first)  # so that a wrong algorithm is the first error
     variants = [one._replace(opening=None) if isinstance(one, Auto) else one for one in variants]

@@ -18,7 +18,7 @@ from jaxmoea.problem.value_form import Form
 from jaxmoea.results import constraints, std_errors
 from jaxmoea.results.labels import labels_of
 from jaxmoea.results.result import Result, Solutions, shown_slots, with_empty_slots_filled
-from jaxmoea.tables.extras import apart_from
+from jaxmoea.tables.extras import FAILURE_RATE, apart_from
 from jaxmoea.variables.search_space import SearchSpace
 
 _from_search = jax_settings.leniently(jax.jit(SearchSpace.from_search))
@@ -94,7 +94,7 @@ def _errors_and_failures(replicates: Replicates, mask: np.ndarray, form: Form) -
     replicates = jax.tree.map(lambda leaf: np.asarray(leaf)[shown_slots(mask)], replicates)
     errors = np.moveaxis(replicates.std_errors(), -1, 0)
     extras = dict(zip(std_errors.extra_names(form.objective_names), errors, strict=True))
-    return extras | ({"failure_rate": replicates.failure_rates()} if replicates.failures.any() else {})
+    return extras | ({FAILURE_RATE: replicates.failure_rates()} if replicates.failures.any() else {})
 
 
 def _learnt_set(problems: Sequence[Problem], state: State) -> dict[str, Any]:
