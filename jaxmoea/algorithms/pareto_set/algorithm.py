@@ -30,7 +30,7 @@ from jaxmoea.core.pytree import optional, setting
 from jaxmoea.operators.genetic import Genetic
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
-from jaxmoea_kernels.xla.tiles import computed
+from jaxmoea_kernels.xla.tiles import computed, computed_on_cpu
 
 MAX_BATCH_SIZE, FEWEST_POINTS = 8192, 4
 # By default a population has 100 members, or as few as 16 if those would hold more floats than this.
@@ -194,9 +194,11 @@ class ParetoSet(Validating):
         if self.gradients:
             return Offspring(space.legal(x), directions.cotangents(search.front.slopes(t)))
         kinds = step_size.kinds_of(search.n_steps, len(t))
-        sigmas = step_size.factors_of(kinds)[:, None] * _sigmas(search, space)
-        steps = sigmas * directions.perturbations(seed, *x.shape)
-        return Offspring(space.legal(jnp.stack([x + steps, x - steps], axis=1).reshape(-1, x.shape[1])))
+        factors = computed_on_cpu(step_size.factors_of(kinds)[:, None] * jnp.array([1, -1]))
+        steps = computed_on_cpu(_sigmas(search, space)) * directions.perturbations(seed, *x.shape)
+        return Offspring(
+            space.legal((x[:, None] + factors[..., None] * steps[:, None]).reshape(-1, x.shape[1]))
+        )
 
     def _candidates(
         self, search: Search, slots: jax.Array, count: jax.Array, space: Space, turn: Turn

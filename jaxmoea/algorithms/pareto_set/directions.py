@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jaxmoea.core.population import Population
 from jaxmoea.variables.space import Space
 from jaxmoea_kernels.random import draws
+from jaxmoea_kernels.xla.tiles import stored_on_cpu
 
 # A failed evaluation counts as its partner's value plus so many typical differences.
 _FAILURE_COST = 4.0
@@ -53,7 +54,7 @@ class Penalty(NamedTuple):
 
 def perturbations(seed: jax.Array, count: int, n_var: int) -> jax.Array:
     """Returns ε with variance 1. Uniform numbers give as good a gradient as normal ones, and cost less."""
-    return (draws.uniform(seed, (count, n_var)) - 0.5) * math.sqrt(12)
+    return stored_on_cpu((draws.uniform(seed, (count, n_var)) - 0.5) * math.sqrt(12))
 
 
 def scalarised(

@@ -17,6 +17,7 @@ from jaxmoea.algorithms.pareto_set import preferences
 from jaxmoea.core import bezier
 from jaxmoea.core.population import Population
 from jaxmoea.core.precision import dot
+from jaxmoea_kernels.xla.sorting import order_statistic
 
 _PREFERENCE_POWER, _DISTANCE_POWER = 3.0, 2.8
 # The ideal point lies so many extents beyond the fit. A greater margin spreads the set further.
@@ -91,8 +92,8 @@ def median_and_deviation(values: jax.Array, mask: jax.Array) -> tuple[jax.Array,
     """Of the marked rows' columns: the median, and the median absolute deviation from it."""
 
     def median(values: jax.Array) -> jax.Array:
-        ordered = jnp.sort(jnp.where(mask[:, None], values, jnp.inf), axis=0)
-        return jnp.where(mask.any(), ordered[(mask.sum() - 1) // 2], 0)
+        middle = order_statistic(jnp.where(mask[:, None], values, jnp.inf), (mask.sum() - 1) // 2)
+        return jnp.where(mask.any(), middle, 0)
 
     centre = median(values)
     return centre, median(abs(values - centre))

@@ -1,4 +1,4 @@
-"""An exact argsort of floats."""
+"""An exact argsort of floats, and order statistics."""
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,10 @@ from jaxmoea_kernels.xla.bits import reinterpreted, sortable
 from jaxmoea_kernels.xla.counting_sort import digits, order_by_digits
 from jaxmoea_kernels.xla.forms import by_device
 from jaxmoea_kernels.xla.ordering import counted_if_many
+from jaxmoea_kernels.xla.tiles import stored_on_cpu
+
+# Up to here, comparing all pairs is quicker than a sort.
+_MOST_FOR_ALL_PAIRS = 256
 
 
 def order_by(values: jax.Array, group: jax.Array | None = None, n_groups: int = 1) -> jax.Array:
@@ -58,6 +62,19 @@ def _by_words(values: jax.Array, group: jax.Array | None, n_groups: int) -> jax.
         order = moved if order is None else along(order, moved)
     assert order is not None
     return order
+
+
+def order_statistic(columns: jax.Array, place: jax.Array) -> jax.Array:
+    """(n, K) floats with no NaN -> (K,): the entry that sorting each column would put in this place.
+
+    >>> order_statistic(jnp.array([[3.0, 0.0], [1.0, 0.0], [2.0, -1.0]]), 1).tolist()
+    [2.0, 0.0]
+    """
+    if len(columns) > _MOST_FOR_ALL_PAIRS:
+        return jnp.sort(columns, axis=0)[place]
+    rows = stored_on_cpu(columns.T)
+    n_less = lax.reduce((rows[:, None] < rows[..., None]).astype(jnp.int32), np.int32(0), lax.add, [2])
+    return jnp.where(n_less <= place, rows, -jnp.inf).max(axis=1)
 
 
 def along(values: jax.Array, places: jax.Array) -> jax.Array:
