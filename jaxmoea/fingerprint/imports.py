@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import functools
 import importlib.util
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,21 +17,34 @@ def is_installed(file: str) -> bool:
     return file.startswith(references.INSTALLED) or "site-packages" in file or "dist-packages" in file
 
 
-def sources(modules: Iterable[str]) -> dict[str, Path]:
-    """Returns the file of each of these modules that is the user's, and of those that it imports in turn."""
-    found: dict[str, Path] = {}
-    pending, tried = list(modules), set[str]()
-    while pending and len(found) < _MOST_FILES:
-        if (name := pending.pop()) in tried or not name:
-            continue
-        tried.add(name)
-        pending.append(name.rpartition(".")[0])
-        if (file := _file_of(name)) is not None:
-            found[name] = file
-            with contextlib.suppress(OSError, SyntaxError, ValueError, ImportError):
-                package = name if file.stem == "__init__" else name.rpartition(".")[0]
-                pending.extend(_imported_by(ast.parse(file.read_bytes()), package))
-    return dict(sorted(found.items()))
+class Sources:
+    """It reads each module once, so one serves only as long as no file is edited."""
+
+    def __init__(self) -> None:
+        self._read = functools.cache(_file_and_imports)
+
+    def of(self, modules: Iterable[str]) -> dict[str, Path]:
+        """Returns the file of each of these modules that is the user's, and of those that it imports."""
+        found: dict[str, Path] = {}
+        pending, tried = list(modules), set[str]()
+        while pending and len(found) < _MOST_FILES:
+            if (name := pending.pop()) in tried or not name:
+                continue
+            tried.add(name)
+            file, imported = self._read(name)
+            pending += [name.rpartition(".")[0], *imported]
+            if file is not None:
+                found[name] = file
+        return dict(sorted(found.items()))
+
+
+def _file_and_imports(module: str) -> tuple[Path | None, list[str]]:
+    imported: list[str] = []
+    if (file := _file_of(module)) is not None:
+        with contextlib.suppress(OSError, SyntaxError, ValueError, ImportError):
+            package = module if file.stem == "__init__" else module.rpartition(".")[0]
+            imported.extend(_imported_by(ast.parse(file.read_bytes()), package))
+    return file, imported
 
 
 def _file_of(module: str) -> Path | None:

@@ -88,6 +88,7 @@ class _Search:
         # Of a module or a class, only the members count that some code names.
         self._namespaces: list[_Place] = []
         self._names: set[str] = set()
+        self._sources = imports.Sources()
 
     def described(self, value: Any, path: str, known: Description | None) -> Description:
         root: dict[str, Any] = {}
@@ -218,7 +219,7 @@ class _Search:
         parts |= {f"'s file {text!r}": _File(text) for text in said.texts if len(text) < 256}
         parent = function.__globals__.get("__package__")
         modules = [*said.imports, *(f"{parent}.{name.lstrip('.')}" for name in said.imports if parent)]
-        for name, file in imports.sources(modules).items():
+        for name, file in self._sources.of(modules).items():
             parts[f"'s module {name}"] = _File(file)
             if name in said.imports and name in sys.modules:
                 parts[f"'s module {name} as loaded"] = sys.modules[name]
