@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxmoea.core.population import Population
 from jaxmoea_kernels.geometry.points import FAR
 from jaxmoea_kernels.xla.ordering import smallest
+from jaxmoea_kernels.xla.sorting import order_statistic
 
 # So many designs are kept while none is inside the thresholds.
 _NEAREST = 10
@@ -29,8 +30,7 @@ class Thresholds(NamedTuple):
         """The first points that differ set a scale for good, so that "nearest" keeps its meaning."""
 
         def median(values: jax.Array) -> jax.Array:
-            ordered = jnp.sort(jnp.where(points.mask[:, None], values, jnp.inf), axis=0)
-            return ordered[points.mask.sum() // 2]
+            return order_statistic(jnp.where(points.mask[:, None], values, jnp.inf), points.mask.sum() // 2)
 
         largest = jnp.finfo(points.f.dtype).max / 4  # so that differences stay finite
         f = jnp.clip(points.f, -largest, largest)

@@ -208,6 +208,10 @@ class Algorithm(Pytree, NamedArguments):
         """What a result calls it."""
         return type(self).__name__
 
+    def _reported_memory(self, memory: Any) -> Any:
+        """The part of the memory that a result shows."""
+        return None
+
     def _cotangent_columns(self) -> int:
         """If it needs gradients: M + 1, and the notes of `propose` weigh the objectives and the violation."""
         return 0

@@ -16,7 +16,7 @@ from jaxmoea.algorithms.pareto_set.algorithm import FEWEST_POINTS
 from jaxmoea.algorithms.validation import Traits, Validating
 from jaxmoea.engine.generation.resampling import ResampledAuto
 from jaxmoea.operators.adaptive import Adaptive
-from jaxmoea.problem.definition import moves_points, n_searched
+from jaxmoea.problem.definition import is_legal_once_clipped, n_searched
 from jaxmoea.problem.problem import Problem
 
 # `ParetoSet` is chosen from so many variables on. Without bounds: under noise, and without it.
@@ -61,9 +61,7 @@ def needs_population(problem: Problem, algorithm: Algorithm, rules: Mapping[str,
 
 def _suits_pareto_set(problem: Problem) -> bool:
     space, count = problem.searched, n_searched(problem)
-    if space.discrete is not None or space.is_restricted or moves_points(problem):
-        return False
-    if problem.n_obj > _MOST_OBJECTIVES:
+    if not is_legal_once_clipped(problem) or problem.n_obj > _MOST_OBJECTIVES:
         return False
     if space.is_open:
         return count >= (_FEWEST_IN_A_NOISY_MODEL if problem.noisy else _FEWEST_IN_A_MODEL)

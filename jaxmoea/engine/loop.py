@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.algorithms.pareto_set import ParetoSet
 from jaxmoea.core import jax_settings
 from jaxmoea.engine.checkpoint import CheckpointFile
 from jaxmoea.engine.device import memory
@@ -207,5 +206,5 @@ class Loop:
 
     def _as_reported(self, run: Run) -> Run:
         """Without what no result shows, which may be most of it."""
-        memory = run.state.memory if isinstance(self._plan.algorithm, ParetoSet) else None
+        memory = self._plan.algorithm._reported_memory(run.state.memory)
         return Run(run.state._replace(memory=memory, variation_memory=None, visited=None), None)

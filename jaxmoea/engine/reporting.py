@@ -12,7 +12,7 @@ from jaxmoea.algorithms.validation import Replicates
 from jaxmoea.core import jax_settings
 from jaxmoea.core.population import Population
 from jaxmoea.engine.generation.state import State
-from jaxmoea.problem.definition import moves_points
+from jaxmoea.problem.definition import is_legal_once_clipped
 from jaxmoea.problem.problem import Problem
 from jaxmoea.problem.value_form import Form
 from jaxmoea.results import constraints, std_errors
@@ -99,18 +99,12 @@ def _errors_and_failures(replicates: Replicates, mask: np.ndarray, form: Form) -
 
 def _learnt_set(problems: Sequence[Problem], state: State) -> dict[str, Any]:
     """A result's fields for the set of `ParetoSet`, if clipping is all that makes its points legal."""
-    space = problems[0].searched
-    if (
-        space.discrete is not None
-        or space.is_restricted
-        or moves_points(problems[0])
-        or problems[0].log_scale
-    ):
+    if not is_legal_once_clipped(problems[0]) or problems[0].log_scale:
         return {}
     points = np.asarray(state.memory.search.averaged)
     shares = list(zip(problems, np.split(points, len(problems)), strict=True))
     found = {"_control_points": np.concatenate([to_codes(problem, share) for problem, share in shares])}
-    if not space.is_open:
+    if not problems[0].searched.is_open:
         bounds = np.array([(problem.space.lower, problem.space.upper) for problem in problems])
         found["_bounds"] = np.repeat(bounds, len(points) // len(problems), axis=0)
     return found

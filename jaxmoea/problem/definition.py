@@ -191,6 +191,12 @@ def unlabelled(problem: Definition) -> Definition:
     return Definition(**fields)._weakly()
 
 
+def is_legal_once_clipped(problem: Definition) -> bool:
+    """Returns whether every point within the limits is a design that the problem takes as it is."""
+    space = problem.searched
+    return space.discrete is None and not space.is_restricted and not moves_points(problem)
+
+
 def moves_points(problem: Definition) -> bool:
     """Returns whether a proposed point may not be the one that is kept."""
     return problem.repair is not None or problem.requirement is not None or problem.search_space.may_round

@@ -9,6 +9,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.algorithms import ParetoSet
 from jaxmoea.algorithms.pareto_set import directions, preferences, step_size
+from jaxmoea.algorithms.pareto_set.screening import Screening
 from jaxmoea.engine.generation.reproduction import turn_of
 from tests.oracles import pareto_set as oracle
 
@@ -82,7 +83,10 @@ def test_a_step_is_that_of_the_plain_version():
     t, seed = resolved._draws(turn_of(resolved, before, np.int32(0))[0])
     t, perturbations = np.asarray(t), np.asarray(directions.perturbations(seed, 30, 7))
     factors = np.asarray(step_size.factors_of(step_size.kinds_of(old.n_steps, 30)))
-    centres = [np.r_[1, oracle.bernstein(one)] @ old.parameters for one in t]
+    centres = [
+        oracle.bernstein(one) @ (old.averaged if factor < 0.1 else old.parameters[0] + old.parameters[1:])
+        for one, factor in zip(t, factors, strict=True)
+    ]
     np.testing.assert_allclose(x[::2] + x[1::2], 2 * np.array(centres), atol=1e-5)
     np.testing.assert_allclose(
         x[::2] - x[1::2], 0.2 * factors[:, None] * old.step_size.sigmas * perturbations, atol=1e-5
@@ -101,6 +105,52 @@ def test_finds_a_front_that_is_concave_or_in_pieces(name):
     volumes = [jm.indicators.hypervolume(result.front(run).f, [1.1, 1.1]) for run in range(3)]
     assert np.median(volumes) > 0.9 * jm.indicators.hypervolume(true, [1.1, 1.1])
     assert np.all((result.at_weights([1, 0]) >= 0) & (result.at_weights([1, 0]) <= 1))
+
+
+@pytest.mark.own_form
+def test_few_candidates_avoid_the_gaps_of_a_front_and_are_otherwise_evenly_spread():
+    rng = np.random.default_rng(0)
+    t = rng.uniform(size=300).astype(np.float32)
+    nominated = jax.jit(
+        lambda f, count: (
+            Screening.empty(100).including(np.c_[t, 1 - t], f, t >= 0).nominating(count).nominated[:, 0]
+        )
+    )
+
+    def front(t, amplitude):
+        return np.c_[t, 1 - t + amplitude * np.sin(8 * np.pi * t)]
+
+    def volume(t):
+        return jm.indicators.hypervolume(front(np.asarray(t), 0.3), [1.1, 1.1])
+
+    noise = 0.1 * rng.normal(size=(300, 2))
+    noise[-5] = 1e30
+    best = volume(np.linspace(0, 1, 1000))
+    for unit in (1, 1e-8):
+        assert volume(nominated((front(t, 0.3) + noise) * [1, unit], 9)[:9]) > 0.95 * best
+    assert volume(np.linspace(0, 1, 9)) < 0.75 * best
+    for amplitude, count in [(0, 9), (0.3, 100)]:
+        found = nominated(front(t, amplitude) + noise, count)[:count]
+        np.testing.assert_allclose(found, np.linspace(0, 1, count), atol=1e-6)
+
+
+@pytest.mark.own_form
+def test_the_learning_rate_falls_sooner_only_if_a_large_step_size_costs_little():
+    def rate(sigma, cost):
+        step = step_size.StepSize.initial(3)._replace(sigma=sigma, cost=cost)
+        return step.relative_rate(50, jnp.int32(300), True) / step.relative_rate(50, jnp.int32(0), True)
+
+    assert rate(3.0, 0.75) == pytest.approx(rate(0.5, 0.1))
+    assert rate(3.0, 0.1) < rate(0.5, 0.1) / 2
+
+
+@pytest.mark.exhaustive
+def test_wide_rounds_and_gradients_in_chunks_learn_the_set():
+    chunked = jm.Problem.around(distances, START, data=9.0, maximize=["high"], chunk=3)
+    for algorithm, budget in [(ParetoSet(batch_size=1024), 200_000), (WITH_GRADIENTS, 2_001)]:
+        result = jm.minimize(chunked if algorithm.gradients else model(), algorithm, evaluations=budget)
+        assert result.evaluations.tolist() == [budget]
+        assert np.median(excess(result.front())) < 0.02
 
 
 @pytest.mark.exhaustive

@@ -161,6 +161,18 @@ def acrobot() -> Task:
     return Task(_control("Acrobot-v1", 80, act, costs), network(6, 32, 3))
 
 
+def catch() -> Task:
+    """Catch five balls in turn, and move little. Its actions are discrete too."""
+
+    def act(layers: Any, seen: jax.Array) -> jax.Array:
+        return jnp.argmax(applied(layers, seen.ravel()))
+
+    def costs(_: Any, action: jax.Array, reward: jax.Array) -> Any:
+        return 12.5 * (reward < 0), (action != 1) / 0.5
+
+    return Task(_control("Catch-bsuite", 50, act, costs), network(50, 8, 3))
+
+
 def _teachers(count: int, n_in: int, n_out: int, seed: int) -> Callable[[jax.Array], jax.Array]:
     """Related functions, (batch, count, n_out): each is one that they share, plus one of its own."""
     shared, *own = (network(n_in, 8, n_out, seed=seed + i) for i in range(count + 1))
@@ -244,13 +256,14 @@ TUNING: dict[str, Callable[[], Task]] = {
     "mountain-car": mountain_car,
     "cart-pole": cart_pole,
     "reacher": reacher,
+    "swimmer": swimmer,
     "regression-3": functools.partial(regression, 3, (48,), seed=10),
     "concave-100": concave,
     "ellipsoids-2000": functools.partial(_ellipsoids, 2000, 3, condition=10, noise=0.02, seed=3),
 }
 HELD_OUT: dict[str, Callable[[], Task]] = {
     "point-robot": point_robot,
-    "swimmer": swimmer,
+    "catch": catch,
     "acrobot": acrobot,
     "classification": classification,
     "regression-4": functools.partial(regression, 4, (16, 16), seed=20),

@@ -21,6 +21,7 @@ from jaxmoea.algorithms.base import Turn
 from jaxmoea.algorithms.pareto_set import directions, first_set, preferences, step_size
 from jaxmoea.algorithms.pareto_set.directions import Penalty
 from jaxmoea.algorithms.pareto_set.front_model import FrontModel
+from jaxmoea.algorithms.pareto_set.screening import Screening
 from jaxmoea.algorithms.pareto_set.step_size import Kind, Pairs, StepSize
 from jaxmoea.algorithms.validation import Traits, Validating
 from jaxmoea.core import bezier, checks
@@ -79,6 +80,7 @@ class Search(NamedTuple):
     front: FrontModel
     step_size: StepSize
     penalty: Penalty | None
+    screening: Screening | None
 
 
 class ParetoSet(Validating):
@@ -173,6 +175,8 @@ class ParetoSet(Validating):
     def _first_search(self, first: Population, space: Space, seed: jax.Array) -> Search:
         points = first_set.control_points(first, space, _n_control_points(first.f.shape[1]))
         parameters = jnp.vstack([points[0], points - points[0]])
+        is_screened = self.traits.is_noisy and self.traits.n_obj == 2
+        is_screened &= first.violation is None and not self.gradients
         return Search(
             parameters=parameters,
             optimizer_state=self._transformation.init(parameters),
@@ -181,6 +185,7 @@ class ParetoSet(Validating):
             front=FrontModel.flat(first),
             step_size=StepSize.initial(points.shape[1]),
             penalty=None if first.violation is None or self.gradients else Penalty.initial(),
+            screening=Screening.empty(self.size) if is_screened else None,
         )
 
     def _draws(self, turn: Turn) -> tuple[jax.Array, jax.Array]:
@@ -190,21 +195,31 @@ class ParetoSet(Validating):
 
     def _asked(self, search: Search, space: Space, turn: Turn) -> Offspring:
         t, seed = self._draws(turn)
-        x = search.parameters[0] + dot(_basis(t, search), search.parameters[1:])
+        basis, points = _basis(t, search), search.parameters[0] + search.parameters[1:]
         if self.gradients:
-            return Offspring(space.legal(x), directions.cotangents(search.front.slopes(t)))
+            return Offspring(space.legal(dot(basis, points)), directions.cotangents(search.front.slopes(t)))
         kinds = step_size.kinds_of(search.n_steps, len(t))
+        # An unperturbed pair takes no part in a step, so it lies on the result's set, for the screening.
+        is_null = (kinds == int(Kind.NULL))[:, None]
+        x = dot(jnp.hstack([basis * ~is_null, basis * is_null]), jnp.vstack([points, search.averaged]))
         factors = computed_on_cpu(step_size.factors_of(kinds)[:, None] * jnp.array([1, -1]))
         steps = computed_on_cpu(_sigmas(search, space)) * directions.perturbations(seed, *x.shape)
         return Offspring(
             space.legal((x[:, None] + factors[..., None] * steps[:, None]).reshape(-1, x.shape[1]))
         )
 
+    def _nominating(self, search: Search, count: jax.Array) -> Search:
+        if search.screening is None:
+            return search
+        return search._replace(screening=search.screening.nominating(count))
+
     def _candidates(
         self, search: Search, slots: jax.Array, count: jax.Array, space: Space, turn: Turn
     ) -> Offspring:
         n_obj = self.traits.n_obj
-        if self.traits.is_noisy:
+        if search.screening is not None:
+            t = search.screening.nominated[slots]
+        elif self.traits.is_noisy:
             t = preferences.spread(slots, count, self.size, n_obj)
         else:  # the population keeps the best, so new preferences can only add to it
             t = preferences.sampled(turn.seed, len(slots), n_obj)
@@ -259,8 +274,12 @@ class ParetoSet(Validating):
         step = step.with_new_factors(utilities, perturbations)
         is_fitted = children.mask & jnp.repeat(is_used, 2)
         front = front.refitted(of_rows, level, residuals, is_fitted, self._rate)
-        search = search._replace(front=front, penalty=penalty, step_size=step)
-        return self._moved(search, gradient, step.relative_rate(len(t), search.n_steps), space)
+        is_unperturbed = mask.all(axis=1) & ~is_used
+        screening = search.screening and search.screening.including(
+            t, children.f[::2] / 2 + children.f[1::2] / 2, is_unperturbed
+        )
+        search = search._replace(front=front, penalty=penalty, step_size=step, screening=screening)
+        return self._moved(search, gradient, step.relative_rate(len(t), search.n_steps, space.is_open), space)
 
     def _moved(self, search: Search, gradient: jax.Array, rate: jax.Array, space: Space) -> Search:
         """`gradient` (K, D) is that of the control points."""
@@ -288,6 +307,11 @@ class ParetoSet(Validating):
         return search._replace(
             parameters=parameters, optimizer_state=state, averaged=averaged, n_steps=n_steps
         )
+
+    def _reported_memory(self, memory: Any) -> Any:
+        """Only the result's control points."""
+        search = jax.tree.map(lambda _: None, memory.search)._replace(averaged=memory.search.averaged)
+        return jax.tree.map(lambda _: None, memory)._replace(search=search)
 
     def _cotangent_columns(self) -> int:
         return self.traits.n_obj + 1 if self.gradients else 0

@@ -11,7 +11,9 @@ first rule holds σ in proportion to the distance from the optimum over D, as th
 A variable that alone causes much of the differences' variance hides the others' gradient. Its own σ shrinks
 until it no longer does. Its share of that variance is the covariance of a squared difference with its ε².
 
-The learning rate is σ·√n / (a + b·cost ratio) for n pairs, where the second term is a Newton step's.
+The learning rate is σ·√n / (a + b·cost ratio) for n pairs, where the second term is a Newton step's. If a
+large σ still has little cost, the differences come from a rugged surface and not from its slope. Long steps
+would then be a random walk of the weights, so the rate falls sooner.
 The constants were chosen on the tuning tasks of `python -m bench quality networks`.
 """
 
@@ -38,6 +40,10 @@ _BASE_DIVISOR, _COST_DIVISOR = 9.0, 3.0
 _MOST_PAIRS_FOR_THE_RATE = 200
 # The learning rate rises over so many steps, and after so many pairs falls as their root.
 _WARM_UP_STEPS, _PAIRS_AT_FULL_RATE = 8, 10_000
+# It falls this much sooner in a box. Without bounds, up to this much sooner while σ is near its limit.
+_DECAY_IN_A_BOX, _DECAY_WHEN_RUGGED, _RUGGED_SIGMA = 2.5, 40.0, 0.85 * _LEAST_RADIUS
+# Every search begins with little cost, so that counts fully only after this share of those pairs.
+_RUGGED_AGE = 0.5
 # A variable's own σ shrinks if its running share is above this, and above so many fair shares.
 _MOST_SHARE, _MOST_FAIR_SHARES, _PAIRS_FOR_A_SHARE = 0.15, 2.0, 500
 # The changes of its logarithm for each pair: then, and otherwise towards 0.
@@ -106,9 +112,14 @@ class StepSize(NamedTuple):
     def sigmas(self) -> jax.Array:
         return self.sigma * jnp.exp(self.log_factors)
 
-    def relative_rate(self, n_pairs: int, n_steps: jax.Array) -> jax.Array:
+    def relative_rate(self, n_pairs: int, n_steps: jax.Array, is_open: bool) -> jax.Array:
         """Returns the learning rate over σ."""
-        decay = jnp.sqrt(1 + n_steps.astype(float) * n_pairs / _PAIRS_AT_FULL_RATE)
+        age = n_steps.astype(float) * n_pairs / _PAIRS_AT_FULL_RATE
+        speed: jax.Array | float = _DECAY_IN_A_BOX
+        if is_open:
+            shortfall = jnp.clip(1 - self.cost / _TARGET_COST, 0, 1) * (self.sigma > _RUGGED_SIGMA)
+            speed = 1 + _DECAY_WHEN_RUGGED * (shortfall * jnp.minimum(age / _RUGGED_AGE, 1)) ** 2
+        decay = jnp.sqrt(1 + speed * age)
         decay *= 1 + _WARM_UP_STEPS / (n_steps.astype(float) + 1)
         divisor = _BASE_DIVISOR + _COST_DIVISOR * jnp.maximum(self.cost, 0)
         return math.sqrt(min(n_pairs, _MOST_PAIRS_FOR_THE_RATE)) / (divisor * decay)

@@ -4,7 +4,7 @@ import pytest
 
 from jaxmoea.core.precision import enable_x64
 from jaxmoea_kernels.xla.ordering import sort_rows, with_ties_broken
-from jaxmoea_kernels.xla.sorting import order_by
+from jaxmoea_kernels.xla.sorting import order_by, order_statistic
 
 
 @pytest.mark.parametrize(
@@ -19,6 +19,13 @@ def test_order_by_is_a_stable_lexical_sort(dtype, n, n_groups, both_forms):
     with enable_x64(dtype is float):
         order = jax.jit(order_by, static_argnums=2)(values, group, n_groups)
     np.testing.assert_array_equal(order, [np.lexsort([row, group]) for row in values])
+
+
+@pytest.mark.parametrize("n", [1, 100, 300])
+def test_an_order_statistic_is_that_entry_of_the_sorted_column(n):
+    columns = np.random.default_rng(n).choice([-np.inf, np.inf, *range(-20, 20)], (n, 3)).astype(np.float32)
+    found = jax.jit(jax.vmap(order_statistic, (None, 0)))(columns, np.arange(n))
+    np.testing.assert_array_equal(found, np.sort(columns, axis=0))
 
 
 @pytest.mark.parametrize("limit", [2**15, 2**15 + 1])
