@@ -42,6 +42,7 @@ COMMANDS = {
     "quality networks": ("quality.networks.report", "noisy policies and networks, beside OpenES and Adam"),
     "quality spaces": ("quality.spaces", "a catalogue with conditions, and a portfolio of 100 assets"),
     "quality suites": ("quality.suites", "the constrained suites MW and DAS-CMOP"),
+    "quality modact": ("quality.modact", "real actuator designs, beside NSGA-II, NSGA-III, CCMO and C-TAEA"),
     "quality ablation": ("quality.ablation", "what each part of Auto adds"),
     "quality optuna": ("quality.samplers", "the Optuna sampler beside Optuna's TPE and GPSampler"),
     "quality examples": ("quality.examples", "the neural controller and the tour, beside pymoo"),

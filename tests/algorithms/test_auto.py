@@ -144,6 +144,14 @@ def test_goes_on_from_within_a_generation_to_the_same_bits(tmp_path):
     np.testing.assert_array_equal(pieces.x, jm.minimize(problem, "auto", evaluations=250).x)
 
 
+@pytest.mark.exhaustive
+def test_goes_on_to_the_same_bits_with_many_objectives_whose_parents_follow_the_gain(tmp_path):
+    problem = jm.problems.get("dtlz2", 4)
+    for evaluations in (170, 330, 600):
+        pieces = jm.minimize(problem, "auto", evaluations=evaluations, checkpoint=tmp_path / "run")
+    np.testing.assert_array_equal(pieces.x, jm.minimize(problem, "auto", evaluations=600).x)
+
+
 def test_an_optimizers_result_holds_all_that_was_told():
     problem, _ = recorded(distances)
     optimizer = jm.Optimizer(problem, "auto")

@@ -5,7 +5,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms import Population
-from jaxmoea.operators.adaptive import credit_assignment, moves, quadratic_model
+from jaxmoea.operators.adaptive import credit_assignment, moves, nonlinearity, quadratic_model
 from jaxmoea.operators.adaptive.cma_es import SearchDistribution
 from jaxmoea.operators.ring import Ring
 from jaxmoea_kernels.random import draws
@@ -25,13 +25,48 @@ def test_the_model_finds_a_rotated_minimum_and_steps_onto_a_constraint():
 
     @jax.jit
     def steps():
-        model = quadratic_model.fit(jnp.asarray(z), jnp.asarray(outputs), jnp.ones(200, bool), starts[0])
+        model = quadratic_model.fit(jnp.asarray(z), jnp.asarray(outputs), jnp.ones(200, bool), starts[0], 2)
         ends = quadratic_model.minimize_in_trust_region(model, starts, 2, box, SEED)
         return ends, quadratic_model.project_onto_constraints(model, ends, 2, box)
 
     ends, projected = steps()
     assert ellipsoid(ends).max() < ellipsoid(starts[0]) / 100
     np.testing.assert_allclose(projected.sum(axis=1), 2.008, atol=0.01)
+
+
+def test_the_nonlinearity_is_that_of_a_weighted_linear_fit_to_the_violated_constraints():
+    rng, measured, levels = np.random.default_rng(0), jax.jit(nonlinearity.of_constraints), []
+    z, weights = rng.normal(size=(128, 6)), rng.dirichlet(np.full(128, 9)) * (np.arange(128) < 100)
+    weights /= weights.sum()
+    design = np.c_[np.ones(128), z] * np.sqrt(weights)[:, None]
+    for bend in (0, 0.4, 0.5, 3):
+        violated = np.c_[z[:, 0] + bend * z[:, 1] ** 2, 1e25 * (z[:, 2] + bend * z[:, 3] * z[:, 4])]
+        centred = (violated - weights @ violated) * np.sqrt(weights)[:, None]
+        unexplained = np.mean(np.linalg.lstsq(design, centred)[1] / (centred**2).sum(axis=0))
+        # One that is never violated, one that is constant, and an unused column.
+        g = np.c_[violated, np.sin(9 * z[:, 0]) - 2, np.ones(128), np.zeros(128)]
+        levels.append(measured(z, g, weights))
+        assert levels[-1] == pytest.approx(np.clip((unexplained - 0.15) / 0.2, 0, 1), abs=2e-3)
+    assert levels[0] == 0 < levels[2] < levels[3] == 1
+    assert measured(0 * z, g, weights) == measured(z, 0 * g, weights) == 0
+
+
+def test_tails_are_compressed_in_order_and_constraints_keep_their_signs():
+    outputs = np.sort(np.random.default_rng(0).normal(size=(50, 3)), axis=0).astype(np.float32)
+    outputs[-1], outputs[:, 2] = 1e30, 0
+    compress = jax.jit(lambda level: nonlinearity.with_compressed_tails(outputs, 7, 1, np.ones(50), level))
+    np.testing.assert_array_equal(compress(0.0), outputs - np.float32([outputs[7, 0], 0, 0]))
+    compressed = compress(1.0)
+    assert (np.diff(compressed[:, :2], axis=0) > 0).all()
+    assert compressed.max() < 1e3
+    np.testing.assert_array_equal(np.sign(compressed[:, 1:]), np.sign(outputs[:, 1:]))
+
+
+def test_steps_keep_to_subspaces_only_if_the_constraints_are_nonlinear():
+    assert nonlinearity.subspaces((500, 20), 0.0, SEED).all()
+    counts = nonlinearity.subspaces((500, 20), 1.0, SEED).sum(axis=1)
+    assert counts.min() == 1
+    assert (counts < 20).mean() == pytest.approx(0.6, abs=0.06)
 
 
 def test_cma_solves_a_rotated_ellipsoid():

@@ -44,9 +44,11 @@ _MAX_NARROW_BATCH_SIZE = 64
 # A run may stall before it improves, so the default stopping rule looks back over at least all of these.
 _MIN_WINDOW_EVALUATIONS, _MIN_WINDOW_PER_VARIABLE, _MIN_WINDOW_GENERATIONS = 5_000, 200, 50
 # With many objectives the population grows faster. The archive then holds many points that have not
-# converged, so it and its extreme points supply fewer parents.
-_GROWTH_FACTOR_WITH_MANY = 1.7
-_ARCHIVE_FACTOR_WITH_MANY, _EXTREMES_FACTOR_WITH_MANY = 0.55, 0.8
+# converged, so it supplies fewer parents, and its extreme points more.
+_GROWTH_FACTOR_WITH_MANY = 1.4
+_ARCHIVE_FACTOR_WITH_MANY, _EXTREMES_FACTOR_WITH_MANY = 0.55, 2.0
+# Its members fall behind while the front advances. Their share is halved when d(log HV)/d(log t) is this.
+_HALVING_PROGRESS = 0.03
 _TINY = 1e-9  # keeps a count from 0
 
 
@@ -113,7 +115,7 @@ class Auto(Algorithm):
     """
 
     anytime = True
-    revision = 2
+    revision = 3
     max_pop_size = 5_000
     _has_many_operations = True
     # A subclass may change these four, to measure what they add. First, the factor of t^(2/3) in μ.
@@ -224,7 +226,7 @@ class Auto(Algorithm):
         source_draws = draws.uniform(source_seed, (2, count, 1))
         if members.f.shape[1] > 2:
             archived = memory.hypervolume_archive.members
-            probabilities = self._parent_probabilities(archived)
+            probabilities = self._parent_probabilities(memory)
             from_archive = archived.x[draws.weighted(archive_seed, count, probabilities)]
             parents = jnp.where(source_draws[0] < probabilities.sum(), from_archive, parents)
         if memory.relaxed_population is not None:
@@ -233,12 +235,16 @@ class Auto(Algorithm):
             parents = jnp.where(is_from_relaxed, tournament_selection(relaxed, count, relaxed_seed), parents)
         return parents
 
-    def _parent_probabilities(self, archived: Population) -> jax.Array:
+    def _parent_probabilities(self, memory: Memory) -> jax.Array:
         """(N,): for each member of the archive, the probability that it is a given child's parent."""
+        archived = memory.hypervolume_archive.members
         is_extreme = archived.mask & archived.notes
-        archive_factor, extremes_factor = 1.0, 1.0
+        archive_factor: jax.Array | float = 1.0
+        extremes_factor = 1.0
         if archived.f.shape[1] >= MANY_OBJECTIVES:
-            archive_factor, extremes_factor = _ARCHIVE_FACTOR_WITH_MANY, _EXTREMES_FACTOR_WITH_MANY
+            progress = jnp.maximum(memory.gain, 0) * memory.spent / self.per_generation
+            archive_factor = _ARCHIVE_FACTOR_WITH_MANY / (1 + progress / _HALVING_PROGRESS)
+            extremes_factor = _EXTREMES_FACTOR_WITH_MANY
         as_member = archive_factor * self._archive_share * archived.mask / (archived.mask.sum() + _TINY)
         as_extreme = extremes_factor * self._extremes_share * is_extreme / (is_extreme.sum() + _TINY)
         return as_member + as_extreme
@@ -277,6 +283,8 @@ class Auto(Algorithm):
         if unarchived is not None:
             # Within a generation the memory stays, so that a run which goes on is as if it had not stopped.
             is_complete = unarchived.next == 0
-            archive = tree_where(is_complete, archive, memory.hypervolume_archive)
+            archive, gain = tree_where(
+                is_complete, (archive, gain), (memory.hypervolume_archive, memory.gain)
+            )
             unarchived = unarchived._replace(rows=offered._replace(mask=offered.mask & ~is_complete))
         return result, memory._replace(hypervolume_archive=archive, unarchived_children=unarchived, gain=gain)

@@ -24,6 +24,7 @@ from jax import lax
 
 from jaxmoea.algorithms._thresholds import Thresholds
 from jaxmoea.core.population import Population
+from jaxmoea.operators.adaptive.moves import MANY_OBJECTIVES
 from jaxmoea_kernels.geometry.points import extent, scaled
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.ranking import batch_thinning, thinning
@@ -94,12 +95,17 @@ def _select_by_fronts(
 
 
 def tournament_selection(members: Population, count: int, seed: jax.Array) -> jax.Array:
-    """Returns (count, D) parents, each the fittest of two to four members of `environmental_selection`."""
+    """Returns (count, D) parents, each the fittest of two to four members of `environmental_selection`.
+
+    With many objectives survival puts little pressure on the members, so every tournament has four.
+    """
     entrant_seed, size_seed = draws.split(seed, 2)
     words = draws.words(entrant_seed, (count, _MAX_TOURNAMENT_SIZE))
     entrants = draws.below(words, total(members.mask))
-    size = draws.log_uniform(size_seed, (count, 1), 1, _MAX_TOURNAMENT_SIZE)
-    fitness = jnp.where(jnp.arange(_MAX_TOURNAMENT_SIZE) < size, members.notes[entrants], jnp.inf)
+    fitness = members.notes[entrants]
+    if members.f.shape[1] < MANY_OBJECTIVES:
+        size = draws.log_uniform(size_seed, (count, 1), 1, _MAX_TOURNAMENT_SIZE)
+        fitness = jnp.where(jnp.arange(_MAX_TOURNAMENT_SIZE) < size, fitness, jnp.inf)
     return members.x[entrants[jnp.arange(count), fitness.argmin(axis=1)]]
 
 

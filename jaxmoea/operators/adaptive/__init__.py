@@ -6,6 +6,7 @@
     moves               SBX, differential evolution and blend crossover
     mutation            mutation with adaptive step sizes, and the repetition of successful steps
     quadratic_model     trust-region steps on a local quadratic surrogate
+    nonlinearity        how that surrogate allows for constraints that are far from linear
     local_search        CMA-ES local search with restarts
     cma_es              the CMA-ES update
     orders              the portfolio for permutations

@@ -39,8 +39,8 @@ OPERATORS = {
     "de_binomial": _Weights(0.07, 0.07, exploration=0.5),
     "de_current_to_neighbour": _Weights(0.02, 0.02, exploration=0.1),
     "de_current": _Weights(0.02, 0.02, exploration=0.3),
-    "blend": _Weights(0.02, 0.3, exploration=0.1),
-    "mutation": _Weights(0.12, 0.3, exploration=1.5),
+    "blend": _Weights(0.02, 0.2, exploration=0.1),
+    "mutation": _Weights(0.12, 0.18, exploration=1.5),
     "repeated_step": _Weights(0.02, 0.02, exploration=0.1),
     "quadratic_model": _Weights(0.0, 0.0, exploration=0.1),
     "local_search": _Weights(0.0, 0.0, exploration=1.0),
@@ -56,6 +56,8 @@ LOCAL_SEARCH_SHARES = 0.15, 0.5
 _EARLY_EVALUATIONS_PER_VARIABLE, _LATE_FIT_PROBABILITY = 200, 0.35
 # A model with under a fifth of an average operator's quality is fitted less, down to a tenth as often.
 _FIT_QUALITY_FACTOR, _MIN_FIT_FACTOR = 5, 0.1
+# With many objectives, so is any that is below the average.
+_FIT_QUALITY_FACTOR_WITH_MANY = 1
 # The share of a round that its one fit serves. More steps than the model has points would crowd one place.
 _MODEL_SHARE = 0.8
 MAX_MODEL_STEPS = quadratic_model.N_TRAINING_POINTS
@@ -78,9 +80,10 @@ def select_operators(
     """Returns (count,): each child's place in `OPERATORS`, in rising order, among those `allowed`."""
     min_weights, min_weights_with_many, exploration_weights = np.array(list(OPERATORS.values())).T
     min_search_share, max_search_share = LOCAL_SEARCH_SHARES
-    fit_factor = 1.0
+    fit_factor, quality_factor = 1.0, _FIT_QUALITY_FACTOR
     if n_obj >= MANY_OBJECTIVES:
         min_weights, fit_factor = min_weights_with_many, _FIT_FACTOR_WITH_MANY
+        quality_factor = _FIT_QUALITY_FACTOR_WITH_MANY
         min_search_share *= _LOCAL_SEARCH_FACTOR_WITH_MANY
     allowed = jnp.asarray(allowed)
     is_matched = allowed & (np.arange(len(OPERATORS)) < QUADRATIC_MODEL)
@@ -92,7 +95,7 @@ def select_operators(
     search_share *= local_search.has_started & allowed[LOCAL_SEARCH]
 
     fit_probability = jnp.clip(_EARLY_EVALUATIONS_PER_VARIABLE * n_var / spent, _LATE_FIT_PROBABILITY, 1)
-    relative_quality = _FIT_QUALITY_FACTOR * is_matched.sum() * quality[QUADRATIC_MODEL]
+    relative_quality = quality_factor * is_matched.sum() * quality[QUADRATIC_MODEL]
     fit_probability *= jnp.clip(relative_quality, _MIN_FIT_FACTOR, 1)
     model_share = jnp.minimum(_MODEL_SHARE * (1 - search_share), MAX_MODEL_STEPS / count)
     is_fitted = (fit_draw < fit_factor * fit_probability) & allowed[QUADRATIC_MODEL]

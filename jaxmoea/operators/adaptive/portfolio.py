@@ -20,7 +20,7 @@ import numpy as np
 from jax import lax
 
 from jaxmoea.core.population import Offspring, Population
-from jaxmoea.operators.adaptive import credit_assignment, moves, mutation, quadratic_model
+from jaxmoea.operators.adaptive import credit_assignment, moves, mutation, nonlinearity, quadratic_model
 from jaxmoea.operators.adaptive.credit_assignment import Credit
 from jaxmoea.operators.adaptive.local_search import MAX_SAMPLES, LocalSearch
 from jaxmoea.operators.adaptive.operator_selection import (
@@ -83,7 +83,8 @@ class Adaptive(LearningVariation):
       many objectives a move to the population's centroid in the variables that have converged.
     - Mutation of a few variables by a step size that has succeeded, or a repeat of a successful step.
     - A trust-region step on a local quadratic surrogate, for a random weighted sum of the objectives,
-      followed by Newton steps onto surrogates of the constraints.
+      followed by Newton steps onto surrogates of the constraints. If those are far from linear, the surrogate
+      is smoother, and most steps move only some variables.
     - A sample of a CMA-ES local search with restarts, which looks for better basins than the population's.
     - For a permutation: order crossover; a reversal, shift or swap at random; or one that copies an edge or a
       position from another member.
@@ -97,6 +98,7 @@ class Adaptive(LearningVariation):
     Adaptive()
     """
 
+    revision = 2
     # A subclass may leave operators out, to measure what they add.
     _allowed: ClassVar[Any] = (True,) * len(OPERATORS)
 
@@ -261,15 +263,19 @@ def _model_steps(
     n_obj = population.f.shape[1]
     box = quadratic_model.Box(*(limit / space.unit for limit in space.limits))
     points, outputs, mask = memory.history.rows
-    model = quadratic_model.fit(points, outputs, mask, population.x[centre] / space.unit)
+    model = quadratic_model.fit(points, outputs, mask, population.x[centre] / space.unit, n_obj)
 
     neighbours = moves.draw_neighbours(population, jnp.full(count, centre), start_seed)
     starts = population.x[jnp.where(jnp.arange(count) % _CENTRE_PERIOD == 0, centre, neighbours)]
-    z = quadratic_model.minimize_in_trust_region(model, starts / space.unit, n_obj, box, step_seed)
+    z, is_free = starts / space.unit, jnp.ones(starts.shape, bool)
+    if model.nonlinearity is not None:
+        is_free = nonlinearity.subspaces(z.shape, model.nonlinearity, draws.fold_in(seed, jnp.int32(0)))
+        box = quadratic_model.Box(*(jnp.where(is_free, limit, z) for limit in box))
+    z = quadratic_model.minimize_in_trust_region(model, z, n_obj, box, step_seed)
     if outputs.shape[1] > n_obj:
         project = functools.partial(quadratic_model.project_onto_constraints, model, z, n_obj, box)
         z = lax.cond(memory.has_violated, project, lambda: z)
-    return starts, z * space.unit
+    return starts, jnp.where(is_free, z * space.unit, starts)
 
 
 def _history_rows(points: Population, space: Space) -> tuple[jax.Array, jax.Array, jax.Array]:

@@ -13,7 +13,7 @@ Fletcher and Reeves, "Function minimization by conjugate gradients", 1964.
 
 The rest is ours, with constants chosen by experiment. S is the covariance of the training points, and shapes
 the trust region too, so that steps follow a narrow valley. The radius is random and not adapted, since each
-fit is around another member and serves many children.
+fit is around another member and serves many children. Under constraints, it follows their `nonlinearity`.
 """
 
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
+from jaxmoea.operators.adaptive import nonlinearity
 from jaxmoea_kernels.random import draws
 from jaxmoea_kernels.xla.loops import repeated
 from jaxmoea_kernels.xla.ordering import smallest
@@ -35,6 +36,9 @@ _MAX_FULL_COVARIANCE = 40
 _MIN_SHRINKAGE = 0.05
 # A point's ridge is scale·(floor + d²)^exponent at the relative distance d: far points fit a quadratic worse.
 _RIDGE_SCALE, _RIDGE_FLOOR, _RIDGE_EXPONENT = 1e-3, 0.1, 1.5
+# At the greatest nonlinearity the ridge is so many times as large, and has this exponent. And S loses this
+# share of its correlations, which would keep the steps in the span of the earlier ones.
+_NONLINEAR_RIDGE_FACTOR, _NONLINEAR_RIDGE_EXPONENT, _NONLINEAR_DECORRELATION = 200.0, 0.7, 0.7
 # This share of the diagonal keeps the Gram matrix positive definite in float32.
 _JITTER = 1e-5
 
@@ -51,7 +55,7 @@ _TINY = 1e-30  # keeps a divisor from 0
 
 
 class Box(NamedTuple):
-    """The bounds, each (D,)."""
+    """The bounds: each (D,), or (n, D) for n steps."""
 
     lower: jax.Array
     upper: jax.Array
@@ -61,7 +65,7 @@ class QuadraticModel(NamedTuple):
     """The surrogate of K outputs, each divided by its `scale` (K,), from P training points.
 
     `basis` (P, D) has the rows S⁻¹(zᵢ − centre), and `weights` is (P, K). `covariance` is S and `precision`
-    is S⁻¹: each (D, D), or a scalar for a multiple of I.
+    is S⁻¹: each (D, D), or a scalar for a multiple of I. `nonlinearity` is None where it is not measured.
     """
 
     centre: jax.Array
@@ -71,6 +75,7 @@ class QuadraticModel(NamedTuple):
     scale: jax.Array
     covariance: jax.Array
     precision: jax.Array
+    nonlinearity: jax.Array | None
 
     def predict(self, z: jax.Array) -> jax.Array:
         """Returns the scaled outputs (n, K) at the points (n, D)."""
@@ -97,8 +102,11 @@ class QuadraticModel(NamedTuple):
         return dot(z - self.centre, self.basis.T)
 
 
-def fit(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array) -> QuadraticModel:
-    """Returns the model of the outputs (n, K) at the marked points (n, D) nearest to the centre (D,)."""
+def fit(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array, n_obj: int) -> QuadraticModel:
+    """Returns the model of the outputs (n, K) at the marked points (n, D) nearest to the centre (D,).
+
+    The outputs are the objectives, and then any constraints.
+    """
     squared_distances = jnp.square(z - centre).sum(axis=1)
     rows, is_present = smallest(squared_distances, N_TRAINING_POINTS, mask, may_count=False)
     squared = squared_distances[rows]
@@ -110,15 +118,25 @@ def fit(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array) ->
     point_weights = jnp.where(is_present, 1 / (1 + relative), 0)
     point_weights /= point_weights.sum()
 
-    covariance, precision = _covariance_and_precision(offsets, point_weights, is_present.sum())
+    outputs, level = outputs[rows], None
+    ridge_scale: jax.Array | float = _RIDGE_SCALE
+    ridge_exponent: jax.Array | float = _RIDGE_EXPONENT
+    if outputs.shape[1] > n_obj and z.shape[1] <= _MAX_FULL_COVARIANCE:
+        level = nonlinearity.of_constraints(offsets, outputs[:, n_obj:], point_weights)
+        nearest = point_weights.argmax()
+        outputs = nonlinearity.with_compressed_tails(outputs, nearest, n_obj, point_weights, level)
+        ridge_scale *= _NONLINEAR_RIDGE_FACTOR**level
+        ridge_exponent += level * (_NONLINEAR_RIDGE_EXPONENT - _RIDGE_EXPONENT)
+
+    covariance, precision = _covariance_and_precision(offsets, point_weights, is_present.sum(), level)
     basis = dot(offsets, precision)
     s = dot(basis, offsets.T)
     gram = jnp.where(is_present & is_present[:, None], 1 + s + s * s, 0)
-    ridge = _RIDGE_SCALE * (_RIDGE_FLOOR + relative) ** _RIDGE_EXPONENT + _JITTER * jnp.diag(gram)
+    ridge = ridge_scale * (_RIDGE_FLOOR + relative) ** ridge_exponent + _JITTER * jnp.diag(gram)
     cholesky = lax.linalg.cholesky(gram + jnp.diag(jnp.where(is_present, ridge, 1)), symmetrize_input=False)
 
-    mean = dot(point_weights, outputs[rows])
-    residuals = jnp.where(is_present[:, None], outputs[rows] - mean, 0)
+    mean = dot(point_weights, outputs)
+    residuals = jnp.where(is_present[:, None], outputs - mean, 0)
     scale = dot(point_weights, jnp.abs(residuals))
     divisor = jnp.where(scale > 0, scale, 1)
     weights = cho_solve((cholesky, True), residuals / divisor)
@@ -130,11 +148,12 @@ def fit(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array) ->
         scale=scale,
         covariance=covariance * typical,
         precision=precision / typical,
+        nonlinearity=level,
     )
 
 
 def _covariance_and_precision(
-    offsets: jax.Array, point_weights: jax.Array, count: jax.Array
+    offsets: jax.Array, point_weights: jax.Array, count: jax.Array, level: jax.Array | None
 ) -> tuple[jax.Array, jax.Array]:
     """S and S⁻¹, sized to put the points at about length 1, and shrunk further towards I if they are few."""
     n_var = offsets.shape[1]
@@ -143,6 +162,8 @@ def _covariance_and_precision(
         return trace, 1 / trace
     covariance = n_var * dot(offsets.T * point_weights, offsets)
     covariance += (_MIN_SHRINKAGE + n_var / count) * trace * jnp.eye(n_var)
+    if level is not None:
+        covariance *= jnp.where(jnp.eye(n_var, dtype=bool), 1, 1 - _NONLINEAR_DECORRELATION * level)
     cholesky = lax.linalg.cholesky(covariance, symmetrize_input=False)
     inverse = solve_triangular(cholesky, jnp.eye(n_var), lower=True)
     return covariance, dot(inverse.T, inverse)

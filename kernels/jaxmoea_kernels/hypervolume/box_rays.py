@@ -1,6 +1,11 @@
 """Hypervolume along fixed rays that each stand for an equal share of the unit box.
 
 A point is given by the sides of its box, which reaches from it to the reference point.
+
+With many objectives a box can be so thin that no fixed ray runs along it. Pruning then takes some of its rays
+from the boxes themselves, and weights all by the balance heuristic of multiple importance sampling:
+
+Veach and Guibas, "Optimally combining sampling techniques for Monte Carlo rendering", 1995.
 """
 
 import functools
@@ -8,9 +13,11 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxmoea_kernels.hypervolume._boxes import (
     credited,
+    fold_boxes,
     longest,
     ray_lengths,
     reciprocal,
@@ -26,6 +33,10 @@ from jaxmoea_kernels.xla.marks import total
 from jaxmoea_kernels.xla.ordering import true_first
 
 _COARSE = 512
+# A box's thickness is its share of the least cube around it. The boxes supply up to this share of the rays,
+# and half as many at this mean thickness. Rays that change add noise, so a smaller share is not worth it.
+_MAX_OWN_SHARE, _HALVING_THICKNESS, _MIN_OWN_SHARE = 0.95, 1e-3, 0.15
+_FEWEST_OBJECTIVES_FOR_OWN_RAYS = 4
 
 
 @functools.cache
@@ -61,10 +72,43 @@ def volume(sides: jax.Array, mask: jax.Array) -> jax.Array:
     return (lengths ** sides.shape[1]).mean()
 
 
+def rays_for(boxes: jax.Array, count: int) -> jax.Array:
+    """(count, M) rays, along which the mean of length^M estimates a volume inside these boxes (n, M).
+
+    An absent box has sides of 0.
+    """
+    n_obj = boxes.shape[1]
+    fixed = jnp.asarray(_rays(n_obj, count), boxes.dtype)
+    if n_obj < _FEWEST_OBJECTIVES_FOR_OWN_RAYS:
+        return fixed
+    is_present = boxes[:, 0] > 0
+    n_boxes = total(is_present)
+    thickness = jnp.where(is_present, (boxes / boxes.max(axis=1, keepdims=True)).prod(axis=1), 0).sum()
+    share = _MAX_OWN_SHARE / (1 + thickness / jnp.maximum(n_boxes, 1) / _HALVING_THICKNESS)
+
+    def mixed() -> jax.Array:
+        sizes = jnp.exp(jnp.log(jnp.where(is_present[:, None], boxes, 1)).mean(axis=1, keepdims=True))
+        shapes = gathered(boxes / sizes, true_first(is_present))  # each of volume 1
+        places, n_own = lax.iota(jnp.int32, count), (share * count).astype(jnp.int32)
+        rays = fixed * jnp.where((places < n_own)[:, None], gathered(shapes, places % n_boxes), 1)
+        inverse_rays = reciprocal(rays).T
+        # Among the rays of a box of volume 1, a direction has the density length^M.
+        sums = by_device(
+            cpu=lambda: fold_boxes(
+                lambda sums, _, lengths: sums + lengths**n_obj, 0 * rays[:, 0], shapes, inverse_rays, n_boxes
+            ),
+            default=lambda: (ray_lengths(shapes, inverse_rays) ** n_obj).sum(axis=0),
+        )
+        density = share * sums / n_boxes + (1 - share) * inverse_rays.min(axis=0) ** n_obj
+        return rays * density[:, None] ** (1 / n_obj)
+
+    return lax.cond((share > _MIN_OWN_SHARE) & (n_boxes > 0), mixed, lambda: fixed)
+
+
 def pruned(sides: jax.Array, mask: jax.Array, pinned: jax.Array, keep: int, n_rays: int) -> jax.Array:
     """Drops the least contributor among the marked boxes until `keep` are left. The `pinned` stay."""
-    rays = jnp.asarray(_rays(sides.shape[1], n_rays), sides.dtype)
-    return prune_boxes(_present(sides, mask), mask & ~pinned, rays, keep - pinned.sum()) | pinned
+    boxes = _present(sides, mask)
+    return prune_boxes(boxes, mask & ~pinned, rays_for(boxes, n_rays), keep - pinned.sum()) | pinned
 
 
 def pruned_in_batches(
@@ -73,7 +117,7 @@ def pruned_in_batches(
     """Like `pruned`, by `batch_thinning`. A box's rival is the one that comes nearest to containing it."""
     n, n_obj = sides.shape
     boxes = near_one(_present(sides, mask))
-    inverse_rays = reciprocal(jnp.asarray(_rays(n_obj, n_rays), sides.dtype)).T
+    inverse_rays = reciprocal(rays_for(boxes, n_rays)).T
 
     def of_those_left(alive: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         order = true_first(alive)

@@ -41,6 +41,23 @@ def test_a_cluster_keeps_a_member_and_copies_end():
 
 
 @pytest.mark.usefixtures("both_forms")
+def test_rays_measure_thin_boxes_that_fixed_ones_miss_and_are_fixed_for_thick_ones():
+    rng, rays_for = np.random.default_rng(0), jax.jit(box_rays.rays_for, static_argnums=1)
+    thin = np.full((12, 9), 0.1, np.float32)
+    thin[np.arange(12), rng.integers(9, size=(2, 12))] = rng.uniform(0.5, 1.1, (2, 12))
+    thin[3] = 0
+
+    def share_of_the_volume(rays):
+        lengths = (thin[:, None] / np.asarray(rays)).min(axis=2).max(axis=0)
+        return np.mean(lengths**9) / moocore.hypervolume(-thin, ref=0)
+
+    fixed = rays_for(rng.uniform(0.5, 1, (12, 9)).astype(np.float32), 4096)
+    np.testing.assert_array_equal(fixed, rays_for(0 * thin, 4096))
+    assert share_of_the_volume(rays_for(thin, 4096)) == pytest.approx(1, abs=0.03)
+    assert share_of_the_volume(fixed) < 0.5
+
+
+@pytest.mark.usefixtures("both_forms")
 def test_pruning_in_batches_keeps_the_pinned_and_nearly_the_greedy_volume():
     prune, rng = jax.jit(box_rays.pruned_in_batches, static_argnums=(3, 4)), np.random.default_rng(0)
     for seed in range(3):
