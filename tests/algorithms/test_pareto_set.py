@@ -144,6 +144,20 @@ def test_the_learning_rate_falls_sooner_only_if_a_large_step_size_costs_little()
     assert rate(3.0, 0.1) < rate(0.5, 0.1) / 2
 
 
+@pytest.mark.own_form
+def test_the_common_weights_stop_when_half_of_the_pairs_tie():
+    problem, algorithm = (
+        jm.Problem.around(None, np.ones(7), n_obj=3),
+        ParetoSet(pop_size=60, optimizer=optax.sgd(1.0)),
+    )
+    state = jm.init(problem, algorithm, jax.random.key(0))
+    for n_tied in (0, 0, 40):
+        x, before = jm.ask(problem, algorithm, state)
+        state = jm.tell(problem, algorithm, before, np.where(np.arange(60)[:, None] < n_tied, 1, x[:, :3]))
+    old, new = before.memory.search, state.memory.search
+    assert (old.parameters != new.parameters).any(axis=1).tolist() == [False] + [True] * 6
+
+
 @pytest.mark.exhaustive
 def test_wide_rounds_and_gradients_in_chunks_learn_the_set():
     chunked = jm.Problem.around(distances, START, data=9.0, maximize=["high"], chunk=3)

@@ -28,7 +28,8 @@ from bench.quality.networks.scores import EVALUATIONS, GRADIENTS, Score
 RESULTS = Path(__file__).parents[1] / "results" / "networks.csv"
 FIRST_SEED = 100
 PUBLISHED = "nsga2", "rvea", "mo-cma-es"
-CONTROL = "pendulum", "mountain-car", "cart-pole", "reacher", "swimmer", "point-robot", "catch", "acrobot"
+CONTROL = "pendulum", "mountain-car", "cart-pole", "reacher", "swimmer", "catch"
+CONTROL += "point-robot", "discrete-car", "acrobot"
 
 
 def _stored(task: str, method: str, seeds: int, run: Callable[[int], Score]) -> np.ndarray:

@@ -161,8 +161,20 @@ def acrobot() -> Task:
     return Task(_control("Acrobot-v1", 80, act, costs), network(6, 32, 3))
 
 
+def discrete_car() -> Task:
+    """The mountain car with three actions: a full push either way, or none."""
+
+    def act(layers: Any, seen: jax.Array) -> jax.Array:
+        return jnp.argmax(applied(layers, (seen + jnp.array([0.5, 0])) * jnp.array([2, 30])))
+
+    def costs(state: Any, action: jax.Array, _: jax.Array) -> Any:
+        return 1 - jnp.clip(abs(state.position + 0.52), 0, 0.7) / 0.7, (action != 1) / 1.1
+
+    return Task(_control("MountainCar-v0", 100, act, costs), network(2, 48, 3))
+
+
 def catch() -> Task:
-    """Catch five balls in turn, and move little. Its actions are discrete too."""
+    """Catch a ball, and move little. Its actions are discrete too, and it either succeeds or fails."""
 
     def act(layers: Any, seen: jax.Array) -> jax.Array:
         return jnp.argmax(applied(layers, seen.ravel()))
@@ -257,13 +269,14 @@ TUNING: dict[str, Callable[[], Task]] = {
     "cart-pole": cart_pole,
     "reacher": reacher,
     "swimmer": swimmer,
+    "catch": catch,
     "regression-3": functools.partial(regression, 3, (48,), seed=10),
     "concave-100": concave,
     "ellipsoids-2000": functools.partial(_ellipsoids, 2000, 3, condition=10, noise=0.02, seed=3),
 }
 HELD_OUT: dict[str, Callable[[], Task]] = {
     "point-robot": point_robot,
-    "catch": catch,
+    "discrete-car": discrete_car,
     "acrobot": acrobot,
     "classification": classification,
     "regression-4": functools.partial(regression, 4, (16, 16), seed=20),

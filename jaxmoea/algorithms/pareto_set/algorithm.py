@@ -54,6 +54,9 @@ _ROOM = 0.8
 _MOMENTUM, _SQUARES_DECAY = 0.5, 0.99
 # The offsets' learning rate, as a share of the common weights'.
 _OFFSET_RATE = 0.6
+# The common weights slow down as pairs tie, and stop at this share. Or the preferences for an easy objective
+# would draw all others onto a plateau, such as a policy that never acts, where no gradient leads back.
+_TIES_THAT_STOP = 0.5
 # Step i has a weight of about i to this power in the average.
 _AVERAGING_POWER = 4
 # With gradients the learning rate starts at so many scales, and falls as the root of the steps after these.
@@ -246,7 +249,7 @@ class ParetoSet(Validating):
         front = front.refitted(t, level, residuals, children.mask, self._rate)
         gradient = dot(_basis(t, search).T, directions.normalised_gradients(children, space, _scales(space)))
         rate = _GRADIENT_RATE * lax.rsqrt(1 + search.n_steps.astype(float) / _STEPS_AT_FULL_RATE)
-        return self._moved(search._replace(front=front), gradient / len(t), rate, space)
+        return self._moved(search._replace(front=front), gradient / len(t), rate, 1.0, space)
 
     def _after_pairs(self, search: Search, children: Population, space: Space, turn: Turn) -> Search:
         t, seed = self._draws(turn)
@@ -279,10 +282,20 @@ class ParetoSet(Validating):
             t, children.f[::2] / 2 + children.f[1::2] / 2, is_unperturbed
         )
         search = search._replace(front=front, penalty=penalty, step_size=step, screening=screening)
-        return self._moved(search, gradient, step.relative_rate(len(t), search.n_steps, space.is_open), space)
+        rate = step.relative_rate(len(t), search.n_steps, space.is_open)
+        return self._moved(
+            search, gradient, rate, jnp.maximum(1 - pairs.tie_share / _TIES_THAT_STOP, 0), space
+        )
 
-    def _moved(self, search: Search, gradient: jax.Array, rate: jax.Array, space: Space) -> Search:
-        """`gradient` (K, D) is that of the control points."""
+    def _moved(
+        self,
+        search: Search,
+        gradient: jax.Array,
+        rate: jax.Array,
+        common_factor: jax.Array | float,
+        space: Space,
+    ) -> Search:
+        """`gradient` (K, D) is that of the control points. `common_factor` shortens the step of c."""
         sigmas, (lower, upper) = _sigmas(search, space), space.limits
         if not space.is_open:
             # A little beyond a bound, most perturbations are clipped to it, and so is the average.
@@ -293,9 +306,10 @@ class ParetoSet(Validating):
             gradient = jnp.where(is_blocked, 0, gradient)
         gradient = jnp.vstack([gradient.sum(axis=0), gradient])
         steps, state = self._transformation.update(gradient, search.optimizer_state, search.parameters)
+        is_common = (jnp.arange(len(steps)) == 0)[:, None]
         if self.optimizer is None:
-            of_rows = jnp.where(jnp.arange(len(steps)) == 0, 1, 1 if self.gradients else _OFFSET_RATE)
-            steps *= -rate * of_rows[:, None] * sigmas
+            steps *= -rate * jnp.where(is_common, 1, 1 if self.gradients else _OFFSET_RATE) * sigmas
+        steps *= jnp.where(is_common, common_factor, 1)
         parameters = search.parameters + steps
         points = parameters[0] + parameters[1:]
         if not space.is_open:

@@ -4,7 +4,7 @@ A mirrored pair x ± σε gives a difference, which carries the gradient, and a 
 at x by the *curvature cost* σ²·tr(H)/2. Half of the pairs have a larger σ and half a smaller one, which
 measures that cost. One pair in 25 has almost none, and measures the noise that a shared key does not cancel.
 
-σ grows while the cost is small beside the differences, or noise makes up much of them, or most of them are 0.
+σ grows while the cost is small beside the differences, or noise makes up much of them, or nearly all are 0.
 Otherwise it shrinks. These ratios depend on neither the objectives' units nor the variables'. On a sphere the
 first rule holds σ in proportion to the distance from the optimum over D, as the 1/5th success rule does.
 
@@ -27,7 +27,7 @@ import jax.numpy as jnp
 from jaxmoea.core.precision import dot
 
 _LEVEL_FACTOR, _NULL_FACTOR, _PERIOD = 1.5, 0.01, 25
-_TARGET_COST, _MOST_NOISE, _MOST_TIES = 0.75, 0.22, 0.5
+_TARGET_COST, _MOST_NOISE, _MOST_TIES = 0.75, 0.22, 0.9
 # The change of log σ in a round of so many pairs. It grows as their root, up to a limit.
 _CHANGE, _USUAL_PAIRS, _MOST_CHANGE = 0.03, 50, 0.2
 # For about so many steps, it changes faster by this much.
@@ -89,6 +89,11 @@ class Pairs(NamedTuple):
     def are_used(self) -> jax.Array:
         """Marks those that estimate the gradient."""
         return self.mask & (self.kinds != int(Kind.NULL))
+
+    @property
+    def tie_share(self) -> jax.Array:
+        """The share of those whose two values are equal, as with discrete actions."""
+        return _mean(jnp.where(self.differences == 0, 1.0, 0), self.are_used)
 
 
 class StepSize(NamedTuple):
@@ -152,7 +157,7 @@ class StepSize(NamedTuple):
             radius = jnp.hypot(_LEAST_RADIUS, _RADIUS_PER_DISTANCE * travelled)
             for_the_cost = jnp.minimum(for_the_cost, jnp.where(self.sigma < radius, 1, -1))
         change = jnp.clip(jnp.maximum(for_the_cost, for_the_noise), -1, 1)
-        change = jnp.where(_mean(jnp.where(differences == 0, 1.0, 0), is_used) > _MOST_TIES, 1, change)
+        change = jnp.where(pairs.tie_share > _MOST_TIES, 1, change)
         speed = (
             _CHANGE * math.sqrt(len(means) / _USUAL_PAIRS) * (1 + _EARLY_SPEED / (1 + n_steps / _EARLY_STEPS))
         )
