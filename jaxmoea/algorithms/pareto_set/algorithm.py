@@ -43,10 +43,6 @@ _COST_OF_A_FORWARD_PASS = 0.4
 _FEWEST_FIRST_POINTS = 32
 # With more objectives the set is linear in t, so that it has only M control points.
 _MOST_OBJECTIVES_FOR_QUADRATIC = 4
-# A bounded variable's scale is this share of its range.
-_SCALE_OF_RANGE = 0.05
-# With less, rounding would undo every perturbation of a whole number.
-_LEAST_WHOLE_SIGMA = 0.45
 # Running means look back over so many preferences.
 _WINDOW, _WINDOW_WITH_GRADIENTS, _MOST_RATE = 700, 100, 0.3
 # A control point may lie so many σ beyond a bound.
@@ -206,10 +202,10 @@ class ParetoSet(Validating):
         is_null = (kinds == int(Kind.NULL))[:, None]
         x = dot(jnp.hstack([basis * ~is_null, basis * is_null]), jnp.vstack([points, search.averaged]))
         factors = computed_on_cpu(step_size.factors_of(kinds)[:, None] * jnp.array([1, -1]))
-        steps = computed_on_cpu(_sigmas(search, space)) * directions.perturbations(seed, *x.shape)
-        return Offspring(
-            space.legal((x[:, None] + factors[..., None] * steps[:, None]).reshape(-1, x.shape[1]))
-        )
+        sigmas = computed_on_cpu(search.step_size.in_units_of(space))
+        steps = sigmas * directions.perturbations(seed, *x.shape)
+        pairs = x[:, None] + factors[..., None] * steps[:, None]
+        return Offspring(space.legal(pairs.reshape(-1, x.shape[1])))
 
     def _nominating(self, search: Search, count: jax.Array) -> Search:
         if search.screening is None:
@@ -247,7 +243,9 @@ class ParetoSet(Validating):
         level, residuals = search.front.residuals(t, children.f, children.mask)
         front = search.front.with_differences(abs(residuals).mean(axis=0), self._rate)
         front = front.refitted(t, level, residuals, children.mask, self._rate)
-        gradient = dot(_basis(t, search).T, directions.normalised_gradients(children, space, _scales(space)))
+        gradient = dot(
+            _basis(t, search).T, directions.normalised_gradients(children, space, step_size.scales_of(space))
+        )
         rate = _GRADIENT_RATE * lax.rsqrt(1 + search.n_steps.astype(float) / _STEPS_AT_FULL_RATE)
         return self._moved(search._replace(front=front), gradient / len(t), rate, 1.0, space)
 
@@ -268,7 +266,10 @@ class ParetoSet(Validating):
         weighted = (front.slopes(t)[:, None] * paired).sum(axis=2)
         pairs = Pairs(*directions.scalarised(weighted, mask, penalties), kinds)
         step = search.step_size.with_new_sigma(
-            pairs, search.n_steps.astype(float), self._rate, _travelled(search, space)
+            pairs,
+            search.n_steps.astype(float),
+            self._rate,
+            step_size.distance_travelled(search.averaged, space),
         )
 
         utilities = directions.utilities(jnp.where(is_used, pairs.differences, 0))
@@ -278,14 +279,12 @@ class ParetoSet(Validating):
         is_fitted = children.mask & jnp.repeat(is_used, 2)
         front = front.refitted(of_rows, level, residuals, is_fitted, self._rate)
         is_unperturbed = mask.all(axis=1) & ~is_used
-        screening = search.screening and search.screening.including(
-            t, children.f[::2] / 2 + children.f[1::2] / 2, is_unperturbed
-        )
+        means = children.f[::2] / 2 + children.f[1::2] / 2
+        screening = search.screening and search.screening.including(t, means, is_unperturbed)
         search = search._replace(front=front, penalty=penalty, step_size=step, screening=screening)
         rate = step.relative_rate(len(t), search.n_steps, space.is_open)
-        return self._moved(
-            search, gradient, rate, jnp.maximum(1 - pairs.tie_share / _TIES_THAT_STOP, 0), space
-        )
+        common_factor = jnp.maximum(1 - pairs.tie_share / _TIES_THAT_STOP, 0)
+        return self._moved(search, gradient, rate, common_factor, space)
 
     def _moved(
         self,
@@ -296,7 +295,7 @@ class ParetoSet(Validating):
         space: Space,
     ) -> Search:
         """`gradient` (K, D) is that of the control points. `common_factor` shortens the step of c."""
-        sigmas, (lower, upper) = _sigmas(search, space), space.limits
+        sigmas, (lower, upper) = search.step_size.in_units_of(space), space.limits
         if not space.is_open:
             # A little beyond a bound, most perturbations are clipped to it, and so is the average.
             room = _ROOM * (sigmas if space.discrete is None else sigmas * ~space.discrete)
@@ -337,22 +336,3 @@ def _n_control_points(n_obj: int) -> int:
 
 def _basis(t: jax.Array, search: Search) -> jax.Array:
     return bezier.basis(t, len(search.averaged))
-
-
-def _scales(space: Space) -> jax.Array:
-    return _SCALE_OF_RANGE * (space.upper - space.lower)
-
-
-def _travelled(search: Search, space: Space) -> jax.Array | None:
-    """The root mean square distance from the centre, in scales; None in a box."""
-    if not space.is_open:
-        return None
-    return (
-        jnp.sqrt(jnp.mean(((search.averaged.mean(axis=0) - space.centre) / space.unit) ** 2))
-        / _SCALE_OF_RANGE
-    )
-
-
-def _sigmas(search: Search, space: Space) -> jax.Array:
-    sigmas = search.step_size.sigmas * _scales(space)
-    return sigmas if space.discrete is None else jnp.maximum(sigmas, _LEAST_WHOLE_SIGMA * space.discrete)

@@ -25,7 +25,12 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.core.precision import dot
+from jaxmoea.variables.space import Space
 
+# A bounded variable's scale is this share of its range.
+_SCALE_OF_RANGE = 0.05
+# With less, rounding would undo every perturbation of a whole number.
+_LEAST_WHOLE_SIGMA = 0.45
 _LEVEL_FACTOR, _NULL_FACTOR, _PERIOD = 1.5, 0.01, 25
 _TARGET_COST, _MOST_NOISE, _MOST_TIES = 0.75, 0.22, 0.9
 # The change of log σ in a round of so many pairs. It grows as their root, up to a limit.
@@ -74,6 +79,18 @@ def factors_of(kinds: jax.Array) -> jax.Array:
     return jnp.array([_LEVEL_FACTOR, 1 / _LEVEL_FACTOR, _NULL_FACTOR])[kinds]
 
 
+def scales_of(space: Space) -> jax.Array:
+    """Returns (D,): the variables' scales, in which σ is measured."""
+    return _SCALE_OF_RANGE * (space.upper - space.lower)
+
+
+def distance_travelled(points: jax.Array, space: Space) -> jax.Array | None:
+    """Returns the root mean square distance of their mean from the centre, in scales; None in a box."""
+    if not space.is_open:
+        return None
+    return jnp.sqrt(jnp.mean(((points.mean(axis=0) - space.centre) / space.unit) ** 2)) / _SCALE_OF_RANGE
+
+
 class Pairs(NamedTuple):
     """The half differences and means of the scalarised values, which count where there is a `mask`."""
 
@@ -116,6 +133,11 @@ class StepSize(NamedTuple):
     @property
     def sigmas(self) -> jax.Array:
         return self.sigma * jnp.exp(self.log_factors)
+
+    def in_units_of(self, space: Space) -> jax.Array:
+        """Returns (D,): each variable's σ in its own units."""
+        sigmas = self.sigmas * scales_of(space)
+        return sigmas if space.discrete is None else jnp.maximum(sigmas, _LEAST_WHOLE_SIGMA * space.discrete)
 
     def relative_rate(self, n_pairs: int, n_steps: jax.Array, is_open: bool) -> jax.Array:
         """Returns the learning rate over σ."""
