@@ -151,10 +151,11 @@ def test_the_common_weights_stop_when_half_of_the_pairs_tie():
         ParetoSet(pop_size=60, optimizer=optax.sgd(1.0)),
     )
     state = jm.init(problem, algorithm, jax.random.key(0))
-    for n_tied in (0, 0, 40):
+    for n_tied in (0, 0, 0, 40):  # the first population, a step, a validation, and a step
         x, before = jm.ask(problem, algorithm, state)
         state = jm.tell(problem, algorithm, before, np.where(np.arange(60)[:, None] < n_tied, 1, x[:, :3]))
     old, new = before.memory.search, state.memory.search
+    assert new.n_steps == old.n_steps + 1
     assert (old.parameters != new.parameters).any(axis=1).tolist() == [False] + [True] * 6
 
 

@@ -282,7 +282,7 @@ class ParetoSet(Validating):
         means = children.f[::2] / 2 + children.f[1::2] / 2
         screening = search.screening and search.screening.including(t, means, is_unperturbed)
         search = search._replace(front=front, penalty=penalty, step_size=step, screening=screening)
-        rate = step.relative_rate(len(t), search.n_steps, space.is_open)
+        rate = step.relative_rate(len(t), search.n_steps, bool(space.is_open))
         common_factor = jnp.maximum(1 - pairs.tie_share / _TIES_THAT_STOP, 0)
         return self._moved(search, gradient, rate, common_factor, space)
 
