@@ -1,8 +1,9 @@
 """Four large suites: python -m bench quality many [held-out|tuning|lir-cmop|lsmop] [SOLVER ...]
 
-`held-out` is the even-numbered ZCAT and MaF problems, and `tuning` the odd ones. Each run returns 100
-solutions, which are scaled by the true front; the reference point is 1.1. The named solvers' runs go to
-results/many.csv, and are not made again. With no solver, it only prints the tables.
+`held-out` is the even-numbered ZCAT and MaF problems, and `tuning` the odd ones; but Auto was tuned on MaF10
+and ZCAT8 too. Each run returns 100 solutions, which are scaled by the true front; the reference point is 1.1.
+The named solvers' runs go to results/many.csv, and are not made again. With no solver, it only prints the
+tables.
 """
 
 import argparse

@@ -13,7 +13,8 @@ Fletcher and Reeves, "Function minimization by conjugate gradients", 1964.
 
 The rest is ours, with constants chosen by experiment. S is the covariance of the training points, and shapes
 the trust region too, so that steps follow a narrow valley. The radius is random and not adapted, since each
-fit is around another member and serves many children. Under constraints, it follows their `nonlinearity`.
+fit is around another member and serves many children. Under constraints, a fit follows their
+`nonlinearity`.
 """
 
 from typing import Any, NamedTuple
@@ -75,7 +76,7 @@ class QuadraticModel(NamedTuple):
     scale: jax.Array
     covariance: jax.Array
     precision: jax.Array
-    nonlinearity: jax.Array | None
+    nonlinearity: jax.Array | None = None
 
     def predict(self, z: jax.Array) -> jax.Array:
         """Returns the scaled outputs (n, K) at the points (n, D)."""
@@ -102,10 +103,12 @@ class QuadraticModel(NamedTuple):
         return dot(z - self.centre, self.basis.T)
 
 
-def fit(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array, n_obj: int) -> QuadraticModel:
+def fit(
+    z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array, n_obj: int | None = None
+) -> QuadraticModel:
     """Returns the model of the outputs (n, K) at the marked points (n, D) nearest to the centre (D,).
 
-    The outputs are the objectives, and then any constraints.
+    If `n_obj` is given, the outputs after so many are constraints.
     """
     squared_distances = jnp.square(z - centre).sum(axis=1)
     rows, is_present = smallest(squared_distances, N_TRAINING_POINTS, mask, may_count=False)
@@ -121,7 +124,7 @@ def fit(z: jax.Array, outputs: jax.Array, mask: jax.Array, centre: jax.Array, n_
     outputs, level = outputs[rows], None
     ridge_scale: jax.Array | float = _RIDGE_SCALE
     ridge_exponent: jax.Array | float = _RIDGE_EXPONENT
-    if outputs.shape[1] > n_obj and z.shape[1] <= _MAX_FULL_COVARIANCE:
+    if n_obj is not None and outputs.shape[1] > n_obj and z.shape[1] <= _MAX_FULL_COVARIANCE:
         level = nonlinearity.of_constraints(offsets, outputs[:, n_obj:], point_weights)
         nearest = point_weights.argmax()
         outputs = nonlinearity.with_compressed_tails(outputs, nearest, n_obj, point_weights, level)
